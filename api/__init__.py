@@ -1,0 +1,1 @@
+"""Quantile effects with valid confidence intervals after selecting among many controls."""

@@ -1,0 +1,78 @@
+"""An order of rows and columns that depends on their content alone.
+
+Where several fits are optimal the solvers choose by position, and the bands' draws go to rows by position.
+Sorting by fingerprints of the standardised values makes both blind to the user's order, units and origins,
+and lets a study with other targets find the same cache entries.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.solvers.compiled import kernel
+
+Prints = NDArray[np.uint64]
+
+
+def canonical_order(
+    outcome: Floats, columns: Floats, centre: Floats, scale: Floats, weights: Floats, clusters: Indices | None
+) -> tuple[Indices, Indices]:
+    """The orders of the rows and of the columns."""
+    row_prints = _seed_prints((outcome - outcome.mean()) / (outcome.std() or 1.0), weights)
+    column_prints = np.zeros(len(centre), np.uint64)
+    # Columns are told apart by their rows and rows by their columns, so the two take turns.
+    for _ in range(2):
+        row_prints = _refine(columns.T, centre, scale, row_prints, column_prints)
+    cluster_prints = np.zeros(len(outcome), np.uint64)
+    if clusters is not None:
+        np.add.at(cluster_prints, clusters, row_prints)
+        cluster_prints = cluster_prints[clusters]
+    rows = np.argsort(row_prints ^ (cluster_prints * np.uint64(3)))
+    rows = _break_ties(rows, row_prints[rows], outcome)
+    order = np.argsort(column_prints)
+    if len(np.unique(column_prints)) < len(order):
+        probe = np.sin(np.arange(len(rows)))
+        finer = [abs(probe @ (columns[rows, j] - centre[j])) / scale[j] for j in range(len(order))]
+        order = np.lexsort((finer, column_prints))
+    return rows, order
+
+
+def _break_ties(rows: Indices, prints: Prints, outcome: Floats) -> Indices:
+    """Order runs of rows that share a fingerprint by their outcome."""
+    changes = prints[1:] != prints[:-1]
+    if changes.all():
+        return rows
+    return rows[np.lexsort((rows, outcome[rows], np.append(0, np.cumsum(changes))))]
+
+
+@kernel
+def _mix(salt: np.uint64, value: float) -> np.uint64:
+    # The grid is coarse, and off round numbers, so that rounding error does not move a value across it.
+    bits = (salt + np.uint64(np.int64(abs(value) * 251.3 + 0.377))) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
+    return np.uint64(bits ^ (bits >> np.uint64(29)))
+
+
+@kernel
+def _seed_prints(outcome: Floats, weights: Floats) -> Prints:
+    prints = np.empty(len(outcome), np.uint64)
+    for i in range(len(outcome)):
+        prints[i] = _mix(_mix(np.uint64(outcome[i] > 1e-3), outcome[i]), weights[i])
+    return prints
+
+
+@kernel
+def _refine(
+    columns: Floats, centre: Floats, scale: Floats, row_prints: Prints, column_prints: Prints
+) -> Prints:
+    """Update the columns' fingerprints in place and return the rows'. Wrapping sums ignore order."""
+    refined = row_prints.copy()
+    for j in range(len(columns)):
+        column, middle, unit = columns[j], centre[j], 1.0 / scale[j]
+        total = np.uint64(0)
+        for i in range(len(column)):
+            total += _mix(row_prints[i], (column[i] - middle) * unit)
+        column_prints[j] = total
+        for i in range(len(column)):
+            refined[i] += _mix(total, (column[i] - middle) * unit)
+    return refined

@@ -1,0 +1,134 @@
+"""What each stage returns.
+
+Records are small and flat (numbers, strings and one-dimensional arrays), so that the store can hold any of
+them as named columns. Vectors with an entry per row are rebuilt from them. Column numbers refer to
+`Sample.columns`, and coefficients to those standardised columns unless a comment says otherwise.
+"""
+
+from dataclasses import dataclass, field
+from enum import IntFlag
+from math import inf, nan
+from typing import Any
+
+import numpy as np
+
+from orthoqr.stats.arrays import Flags, Floats, Indices
+
+OK = "ok"
+
+
+def _empty(dtype: type) -> Any:
+    return field(default_factory=lambda: np.empty(0, dtype))
+
+
+class Step(IntFlag):
+    """Why a control is in the final fit. Several reasons can hold at once."""
+
+    OUTCOME = 1  # stages 1 and 2: it predicts the outcome
+    TARGET = 2  # stage 4: it predicts the target
+    RESELECTION = 4  # it predicts the outcome once the target is left out
+    ALWAYS = 8
+    FULL = 16  # the method selects nothing
+
+
+@dataclass(frozen=True, eq=False)
+class SparseFit:
+    """Stages 1 and 2: a fitted quantile, intercept + columns[:, support] @ coef."""
+
+    quantile: float
+    penalty: float  # λ_u
+    intercept: float
+    support: Indices
+    coef: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Density:
+    """Stage 3: 1/f = intercept + columns[:, support] @ coef, held between floor and ceiling."""
+
+    quantile: float
+    bandwidth: float  # h
+    status: str = OK
+    intercept: float = nan
+    support: Indices = _empty(np.int64)
+    coef: Floats = _empty(np.float64)
+    floor: float = 0.0
+    ceiling: float = inf
+    vanishes_below: float = 0.0  # rows whose 1/f is no more than this get f = 0
+    crossed: int = 0  # rows where the fitted quantiles are in the wrong order
+    clipped: int = 0
+    supplied: Floats = _empty(np.float64)  # the user's own f, which replaces the formula
+
+
+@dataclass(frozen=True, eq=False)
+class Auxiliary:
+    """Stage 4: the penalised regression of one target on the other columns."""
+
+    quantile: float
+    target: int
+    status: str = OK
+    support: Indices = _empty(np.int64)  # S
+    coef: Floats = _empty(np.float64)  # θ̂
+    weighted: bool = True  # by the density
+    solves: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Stage 5: one method's answer for one quantile and target."""
+
+    method: str
+    quantile: float
+    target: int
+    status: str = OK  # or why there are no numbers
+    estimate: float = nan  # in the user's units
+    std_error: float = nan  # in the user's units
+    degrees_of_freedom: float = inf  # of the t distribution behind the interval
+    controls: Indices = _empty(np.int64)  # for a spanned target, the columns that span it
+    chosen_by: Indices = _empty(np.int64)  # `Step` flags, one per control
+    unexplained: float = nan  # the share of the target's variance that the controls leave
+    # These two are coefficients on (1, target, controls).
+    outcome_coef: Floats = _empty(np.float64)  # the fitted quantile
+    instrument_coef: Floats = _empty(np.float64)  # v, before it is multiplied by f^density_power
+    density_power: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreRegion:
+    """The values of one effect that the score test accepts, in the user's units."""
+
+    low: float = nan
+    high: float = nan
+    pieces: int = 0  # above one, the region has holes between low and high
+    at_edge: bool = False  # it reaches the end of the search interval, and may go on
+    p_value: float = nan  # of no effect
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """Everything that depends on the level, for one method.
+
+    Rows are all the (target, quantile) pairs, sorted; one that has no estimate holds NaN.
+    """
+
+    method: str
+    critical_value: float
+    target: Indices
+    quantile: Floats
+    ci_low: Floats
+    ci_high: Floats
+    p_value: Floats
+    band_low: Floats
+    band_high: Floats
+    p_adjusted: Floats
+    # One entry per target, sorted; NaN where it has too few estimates.
+    p_no_effect: Floats
+    p_same_effect: Floats
+    # Flattened (target, quantile, quantile): the correlation between one target's estimates.
+    correlation: Floats
+    # One entry per row with `score_region`, and empty without.
+    score_low: Floats = _empty(np.float64)
+    score_high: Floats = _empty(np.float64)
+    score_p_value: Floats = _empty(np.float64)
+    score_pieces: Indices = _empty(np.int64)
+    score_at_edge: Flags = _empty(np.bool_)

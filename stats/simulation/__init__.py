@@ -1,0 +1,1 @@
+"""Designs with a known answer, and the estimators' record on them."""

@@ -1,0 +1,1 @@
+"""Exact solvers. They know nothing of the estimators."""

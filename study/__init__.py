@@ -1,0 +1,1 @@
+"""What goes into a study and what comes out of it."""

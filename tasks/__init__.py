@@ -1,0 +1,1 @@
+"""The cached stages, their keys and the zarr store."""
