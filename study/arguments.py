@@ -1,0 +1,122 @@
+"""Arguments as people write them in Python, in TOML and on a command line, brought to one form."""
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from numbers import Integral, Real
+from typing import Any
+
+from orthoqr.stats.errors import InputError, did_you_mean
+from orthoqr.stats.options import METHODS, RULES
+
+_DELIMITER_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+def listed(value: Any) -> list[Any]:
+    """The items of a collection or of a string with commas; anything else is one item."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",")]
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=str)
+    return list(value) if isinstance(value, Iterable) else [value]
+
+
+def as_name(value: Any) -> str:
+    """A column's name. DataFrames may have numbers for names."""
+    if not isinstance(value, str | Real):
+        raise ValueError(f"it takes the name of a column, not a {type(value).__name__}")
+    return str(value)
+
+
+def as_names(value: Any) -> str | tuple[str, ...]:
+    """A string stays whole, because only the data can tell whether a comma is part of a name."""
+    return value if isinstance(value, str) else tuple(map(as_name, listed(value)))
+
+
+def as_spellings(value: Any) -> tuple[str, ...]:
+    return tuple(str(item).strip() for item in listed(value))
+
+
+def as_location(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def as_delimiter(value: Any) -> str:
+    character = _DELIMITER_WORDS.get(str(value).lower(), str(value))
+    if len(character) != 1 or not character.isascii() or character in '"\r\n':
+        raise ValueError(f"it takes one ASCII character, 'tab' or 'space', not {value!r}")
+    return character
+
+
+def as_sheet(value: Any) -> Any:
+    return str(value) if isinstance(value, Integral) else value
+
+
+def as_quantile(value: Any) -> float:
+    try:
+        # Rounding makes 0.1 + 0.2 and 0.3 one quantile, with one cache entry.
+        quantile = round(float(value), 12)
+    except (TypeError, ValueError):
+        raise InputError(f"A quantile must be a number, not {value!r}.") from None
+    if not 0 < quantile < 1:
+        hint = f" For that percentile, write {quantile / 100:g}." if 1 < quantile < 100 else ""
+        raise InputError(f"A quantile must be strictly between 0 and 1, not {value}.{hint}")
+    return quantile
+
+
+def as_quantiles(value: Any) -> tuple[float, ...]:
+    quantiles = set(map(as_quantile, listed(value)))
+    if not quantiles:
+        raise InputError("The list of quantiles is empty.")
+    return tuple(sorted(quantiles))
+
+
+def as_methods(value: Any) -> tuple[str, ...]:
+    methods = tuple(dict.fromkeys(map(str, listed(value))))
+    for method in methods or ("",):
+        if method not in METHODS:
+            known = ", ".join(METHODS)
+            raise InputError(f"The method must be one of {known}, not {method!r}.{did_you_mean(method, METHODS)}")
+    return methods
+
+
+def as_pairs(value: Any) -> dict[str, str]:
+    """A mapping, or `key=value` items."""
+    if isinstance(value, Mapping):
+        return {str(key): str(item) for key, item in value.items()}
+    pairs = [str(item).partition("=") for item in listed(value)]
+    if not all(sign for _, sign, _ in pairs):
+        raise ValueError(f"it takes a mapping, or items written as name=value, not {value!r}")
+    return {key.strip(): item.strip() for key, _, item in pairs}
+
+
+def density_by_quantile(density: Any, quantiles: Any) -> dict[float, str]:
+    """The density column of each quantile. A list follows the quantiles as the user listed them."""
+    asked = [as_quantile(quantile) for quantile in listed(quantiles)]
+    if isinstance(density, Mapping) or (isinstance(density, str) and "=" in density):
+        columns = {as_quantile(key): name for key, name in as_pairs(density).items()}
+        for quantile in columns.keys() - asked:
+            raise InputError(f"density names the quantile {quantile:g}, which is not among the quantiles.")
+        return columns
+    names = listed(density)
+    if len(names) not in (1, len(asked)):
+        raise InputError(
+            f"density takes one column name, or one for each of the {len(asked)} quantiles, not {len(names)}."
+        )
+    return dict(zip(asked, map(as_name, names * (len(asked) // len(names))), strict=True))
+
+
+def as_option(name: str, value: Any) -> object:
+    """An option of the method, checked. On a command line its number or truth value is a string."""
+    if isinstance(value, str) and value not in RULES[name].choices:
+        value = _literal(value)
+    return RULES[name].checked(name, value.item() if getattr(value, "shape", None) == () else value)
+
+
+def _literal(text: str) -> object:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False}.get(text.lower(), text)

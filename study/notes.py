@@ -1,0 +1,16 @@
+"""What happened to the data on its way to the design."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class DataNotes:
+    """Everything that was dropped or interpreted. `dataclasses.asdict` gives plain JSON."""
+
+    rows_read: int
+    rows_used: int
+    missing: dict[str, int] = field(default_factory=dict)  # by column, worst first; a row may be in several
+    zero_weight_rows: int = 0  # among the rows that miss nothing
+    constant: list[str] = field(default_factory=list)
+    duplicates: dict[str, str] = field(default_factory=dict)  # the column dropped: the one kept for it
+    remarks: list[str] = field(default_factory=list)
