@@ -1,0 +1,129 @@
+"""The simplex tableau of a block of rows and columns, and the exchange that moves it to the next vertex.
+
+Residuals and coefficients are alike here: each is a variable that costs `up` a unit above zero and `down`
+a unit below. With m rows and q columns, q variables are held at zero and define the vertex; the other m
+follow. Arrays over variables list the followers first. Edge j raises held variable j at unit speed, and
+follower i then falls at the speed `rates[j, i]`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.solvers.centred import gather
+from orthoqr.stats.solvers.compiled import kernel
+from orthoqr.stats.solvers.problem import EPSILON, Problem
+from orthoqr.stats.solvers.vertex import Point
+
+
+class Tableau(NamedTuple):
+    rates: Floats
+    label: Indices  # below m the block's row; from m on, m + the block's column
+    up: Floats
+    down: Floats
+    tilt: Floats
+    value: Floats
+    nudge: Floats
+    distance: Floats  # a follower's value, or ε times its nudge where that is zero
+    price: Floats  # a follower's cost a unit, on its present side
+    gain: Floats  # how fast the followers' cost falls along each edge
+    length: Floats  # each edge's squared length
+    folded: Floats  # the gain from the rows outside the block, and in line 1 its tilt
+    size: Floats  # what each of the block's columns was divided by
+
+
+@kernel
+def build(problem: Problem, rows: Indices, columns: Indices, point: Point, folded: Floats) -> Tableau:
+    """The tableau in which the coefficients are held, for now at their values in `point`."""
+    m, q = len(rows), len(columns)
+    rates = gather(problem.design, rows, columns)
+    label, size = np.empty(m + q, np.int64), np.empty(q)
+    up, down, tilt = np.empty(m + q), np.empty(m + q), np.empty(m + q)
+    value, nudge = np.empty(m + q), np.empty(m + q)
+    for i, row in enumerate(rows):
+        weight = problem.weights[row]
+        label[i], up[i], down[i] = i, weight * problem.quantile, weight * (1.0 - problem.quantile)
+        tilt[i], value[i], nudge[i] = problem.row_tilt[row], point.residuals[row], problem.nudge[row]
+    for j, column in enumerate(columns):
+        total, coef_nudge = 0.0, point.coef_nudge[column]
+        for i in range(m):
+            total += abs(rates[j, i])
+            nudge[i] -= rates[j, i] * coef_nudge
+        size[j] = total / m if total > 0 else 1.0
+        shrink = 1.0 / size[j]
+        for i in range(m):
+            rates[j, i] *= shrink
+        folded[0, j] *= shrink
+        folded[1, j] *= shrink
+        label[m + j], tilt[m + j] = m + j, problem.column_tilt[column]
+        up[m + j] = down[m + j] = problem.penalty[column] * shrink
+        value[m + j], nudge[m + j] = point.coef[column] * size[j], coef_nudge * size[j]
+    distance, price, gain, length = np.zeros(m), np.zeros(m), np.zeros(q), np.zeros(q)
+    return Tableau(rates, label, up, down, tilt, value, nudge, distance, price, gain, length, folded, size)
+
+
+@kernel
+def advance(tableau: Tableau, j: int, step: float, nudge_step: float, rounding: float) -> None:
+    """Move along edge j."""
+    rates, value, nudge = tableau.rates, tableau.value, tableau.nudge
+    m = rates.shape[1]
+    for i in range(m):
+        moved = value[i] - step * rates[j, i]
+        value[i] = moved if abs(moved) > rounding else 0.0
+        nudge[i] -= nudge_step * rates[j, i]
+    value[m + j] += step
+    nudge[m + j] += nudge_step
+
+
+@kernel
+def take_sides(tableau: Tableau) -> float:
+    """Renew the distances and prices. Returns the sum of the squared prices."""
+    value, nudge, up, down = tableau.value, tableau.nudge, tableau.up, tableau.down
+    distance, price = tableau.distance, tableau.price
+    for i in range(len(distance)):
+        nudged = EPSILON * nudge[i]
+        distance[i] = value[i] if value[i] != 0.0 else nudged
+    squares = 0.0
+    for i in range(len(distance)):
+        above, below = up[i], -down[i]
+        price[i] = above if distance[i] > 0 else below
+        squares += price[i] * price[i]
+    return squares
+
+
+@kernel
+def exchange(tableau: Tableau, j: int, i: int, rounding: float, spare: Floats) -> float:
+    """Follow edge j until follower i is zero, and hold that in place of variable j.
+
+    One pass over the tableau updates it and measures every edge. Returns the sum of the squared prices.
+    """
+    rates, price, folded = tableau.rates, tableau.price, tableau.folded
+    q, m = rates.shape
+    pivot = rates[j, i]
+    advance(tableau, j, tableau.value[i] / pivot, tableau.nudge[i] / pivot, rounding)
+    tableau.value[i] = tableau.nudge[i] = 0.0
+    tableau.label[i], tableau.label[m + j] = tableau.label[m + j], tableau.label[i]
+    for field in (tableau.up, tableau.down, tableau.tilt, tableau.value, tableau.nudge):
+        field[i], field[m + j] = field[m + j], field[i]
+    squares = take_sides(tableau)
+
+    # With these entries, line j and place i need no rule of their own below.
+    for r in range(m):
+        spare[r], rates[j, r] = rates[j, r], 0.0
+    spare[i], rates[j, i] = -1.0, 1.0
+    outside, outside_tilt = folded[0, j], folded[1, j]
+    folded[0, j] = folded[1, j] = 0.0
+    for c in range(q):
+        factor = rates[c, i] / pivot
+        rates[c, i] = 0.0
+        gain = length = 0.0
+        for r in range(m):
+            rate = rates[c, r] - factor * spare[r]
+            rates[c, r] = rate
+            gain += rate * price[r]
+            length += rate * rate
+        folded[0, c] -= factor * outside
+        folded[1, c] -= factor * outside_tilt
+        tableau.gain[c], tableau.length[c] = gain + folded[0, c], length + 1.0
+    return squares
