@@ -15,6 +15,7 @@ import numpy as np
 from orthoqr.stats.arrays import Flags, Floats, Indices
 
 OK = "ok"
+SPANNED = "not identified: the controls span the target"
 
 
 def _empty(dtype: type) -> Any:
@@ -40,6 +41,7 @@ class SparseFit:
     intercept: float
     support: Indices
     coef: Floats
+    loadings: Floats = _empty(np.float64)  # each column's multiple of λ_u; empty in a refit
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +93,9 @@ class Estimate:
     outcome_coef: Floats = _empty(np.float64)  # the fitted quantile
     instrument_coef: Floats = _empty(np.float64)  # v, before it is multiplied by f^density_power
     density_power: int = 0
+    projected: bool = True  # whether the fitted quantile moves along v or along the target
+    search_low: float = nan  # where the score is searched, as a coefficient
+    search_high: float = nan
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,113 @@
+"""Stage 4: the controls that predict a target, from a density-weighted sparse regression."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.density import density_values
+from orthoqr.stats.errors import SolverError
+from orthoqr.stats.options import Options
+from orthoqr.stats.penalty import cluster_loadings, lasso_level
+from orthoqr.stats.records import OK, SPANNED, Auxiliary, Density
+from orthoqr.stats.sample import Sample
+from orthoqr.stats.solvers.dantzig import dantzig
+from orthoqr.stats.solvers.gram import Gram
+from orthoqr.stats.solvers.lasso import COLLINEAR, lasso, least_squares, sqrt_lasso
+from orthoqr.stats.solvers.working_set import solve_together
+
+_SOLVERS = {"lasso": lasso, "sqrt_lasso": sqrt_lasso, "dantzig": dantzig}
+_MOST_SOLVES = {"iterated": 10, "two_step": 2}
+_STARTING_CONTROLS = 5
+
+
+def fit_auxiliaries(
+    sample: Sample, density: Density, targets: Sequence[int], options: Options
+) -> list[Auxiliary]:
+    """Minimise Eₙ[w·f²(d − x'θ)²] + (λ/n)·Σ Γ_j|θ_j| for each target d, with Γ from the residuals."""
+    if density.status != OK:
+        return [Auxiliary(density.quantile, target, density.status) for target in targets]
+    try:
+        return _iterate_loadings(sample, density, [int(target) for target in targets], options)
+    except SolverError as error:
+        if len(targets) == 1:
+            return [Auxiliary(density.quantile, targets[0], f"not solved: {error}")]
+        return [fit_auxiliaries(sample, density, [target], options)[0] for target in targets]
+
+
+def _iterate_loadings(
+    sample: Sample, density: Density, targets: list[int], options: Options
+) -> list[Auxiliary]:
+    weighted = options.auxiliary_weights == "density"
+    f = density_values(sample, density) if weighted else np.ones(sample.n)
+    f = f / f.mean()  # the problem is free of f's units
+    gram = Gram(sample.columns, sample.weights * f**2)
+    level = lasso_level(sample, density.bandwidth, options) / (2 * sample.n)
+    gram.fetch(targets)
+    supports = {target: _starting_support(sample, gram, target, options) for target in targets}
+    fits: dict[int, Auxiliary] = {}
+
+    for solves in range(1, _MOST_SOLVES[options.loadings] + 1):
+        gram.fetch(np.concatenate(list(supports.values())).tolist())
+        residuals = {}
+        for target, support in supports.items():
+            coef = least_squares(gram, target, support)
+            residual = gram.residual(target, support, coef)
+            if np.mean(gram.weights * residual**2) > COLLINEAR * max(gram.diagonal[target], 1.0):
+                residuals[target] = residual
+            else:
+                needed = np.abs(coef) > 1e-6
+                fits[target] = Auxiliary(density.quantile, target, SPANNED, support[needed], coef[needed])
+        if not (pending := list(residuals)):
+            break
+        bounded = options.loadings == "two_step" and solves == 1
+        loadings = (
+            _bounds(sample, f, pending) if bounded else _loadings(sample, gram, list(residuals.values()))
+        )
+        loadings[:, sample.always] = 0.0
+        if options.auxiliary == "sqrt_lasso":
+            loadings /= np.sqrt([[np.mean(gram.weights * residual**2)] for residual in residuals.values()])
+        starts = [supports[target] for target in pending]
+        solutions = solve_together(_SOLVERS[options.auxiliary], gram, pending, list(level * loadings), starts)
+
+        supports = {}
+        for target, start, solution in zip(pending, starts, solutions, strict=True):
+            fits[target] = Auxiliary(
+                density.quantile, target, OK, solution.support, solution.coef, weighted, solves
+            )
+            if bounded or not np.array_equal(solution.support, start):
+                supports[target] = solution.support
+        if not supports:
+            break
+    return [fits[target] for target in targets]
+
+
+def _starting_support(sample: Sample, gram: Gram, target: int, options: Options) -> Indices:
+    """The columns that are always kept and, for iterated loadings, the target's most correlated ones."""
+    support = sample.always
+    if options.loadings == "iterated":
+        strength = np.abs(gram.rows([target])[0]) / np.sqrt(np.maximum(gram.diagonal, COLLINEAR))
+        strength[target] = -1.0
+        count = min(_STARTING_CONTROLS, sample.n // 4)  # leave a residual even in a tiny sample
+        support = np.union1d(support, np.argsort(-strength.round(10), kind="stable")[:count])
+    return support[support != target]
+
+
+def _loadings(sample: Sample, gram: Gram, residuals: list[Floats]) -> Floats:
+    """Γ_j = √Eₙ[w²f²x_j²v²], a row per target; with clusters, the spread of their sums if that is larger."""
+    scores = [gram.weights * residual for residual in residuals]
+    loadings = np.sqrt(gram.products([score**2 for score in scores], squared=True))
+    if sample.clusters is None:
+        return loadings
+    clustered = [cluster_loadings(sample.columns, gram.means, score, sample.clusters) for score in scores]
+    return np.maximum(loadings, clustered)
+
+
+def _bounds(sample: Sample, f: Floats, targets: list[int]) -> Floats:
+    """The paper's first loadings, max|f_i·x_ij|·√Eₙ[f²d²] with the maximum over the target's controls."""
+    largest = np.array([np.abs(sample.weights * f * column).max() for column in sample.columns.T])
+    bounds = [
+        np.delete(largest, target).max(initial=0.0) * np.sqrt(np.mean((f * sample.columns[:, target]) ** 2))
+        for target in targets
+    ]
+    return np.outer(bounds, np.ones(sample.p))

@@ -1,0 +1,99 @@
+"""Stage 3: each row's density at its conditional quantile, from the slope of the fitted quantiles."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from orthoqr.stats.arrays import Floats
+from orthoqr.stats.bandwidth import density_bandwidth
+from orthoqr.stats.options import Options
+from orthoqr.stats.records import Density, SparseFit
+from orthoqr.stats.sample import Sample
+from orthoqr.stats.selection import dense_coef, refit_on
+from orthoqr.stats.summaries import effective_rows, weighted_variance
+
+#: Over U, these weights give h·Q′(τ) with an error of order h² or h⁴ in Q′.
+_STENCILS = {2: np.array([-1, 0, 1]) / 2, 4: np.array([1, -8, 0, 8, -1]) / 12}
+_CLIP = 3.0
+_NO_DENSITY = "no density: the fitted quantiles around this one coincide, as at a point mass in the outcome"
+
+
+def density_quantiles(n: int, quantile: float, options: Options) -> tuple[float, ...]:
+    """U: τ and its neighbours, rounded so that two τ with a common neighbour share its fit."""
+    bandwidth, reach = density_bandwidth(n, quantile, options), options.density_order // 2
+    return tuple(round(quantile + k * bandwidth, 12) if k else quantile for k in range(-reach, reach + 1))
+
+
+def estimate_density(
+    sample: Sample,
+    quantile: float,
+    penalized: Sequence[SparseFit],
+    refits: Sequence[SparseFit],
+    options: Options,
+) -> Density:
+    """1/f as a difference quotient of the fits over U."""
+    bandwidth = density_bandwidth(sample.n, quantile, options)
+    stencil = _STENCILS[options.density_order] / bandwidth
+    fits = penalized if options.density_fits == "penalized" else refits
+    support = reduce(np.union1d, (fit.support for fit in fits))
+    terms = [(weight, fit) for weight, fit in zip(stencil, fits, strict=True) if weight]
+    if options.density_shrinkage and options.density_fits == "refit":
+        # A column that only one fit had would pass for heteroscedasticity.
+        terms = [
+            (w, fit if len(fit.support) == len(support) else refit_on(sample, support, fit))
+            for w, fit in terms
+        ]
+    intercept = float(sum(weight * fit.intercept for weight, fit in terms))
+    coef = np.sum(
+        [weight * dense_coef(sample, fit.support, fit.coef)[support] for weight, fit in terms], axis=0
+    )
+
+    sparsity = sample.predict(intercept, support, coef)
+    negligible = 1e-8 * float(np.mean(sample.weights * np.abs(sparsity)))
+    rounding = 1e-12 * max(abs(fit.intercept) + np.abs(fit.coef).sum() for fit in fits) / bandwidth
+    crossed = int(np.sum(sparsity <= max(negligible, rounding)))
+    if intercept <= rounding:  # the columns are centred, so this is the mean
+        return Density(quantile, bandwidth, _NO_DENSITY, crossed=crossed)
+    density = Density(quantile, bandwidth, intercept=intercept, support=support, coef=coef, crossed=crossed)
+    if not options.density_shrinkage:
+        return replace(density, vanishes_below=negligible)
+    noise = _quotient_variance(stencil, [fit.quantile for fit in fits]) * len(support)
+    return _shrink_and_clip(sample, density, sparsity / intercept, noise / effective_rows(sample.weights))
+
+
+def _quotient_variance(stencil: Floats, quantiles: Sequence[float]) -> float:
+    """n times the relative variance that one fitted coefficient adds: (1 − 2h)/2h at second order."""
+    return float(
+        stencil @ (np.minimum.outer(quantiles, quantiles) - np.outer(quantiles, quantiles)) @ stencil
+    )
+
+
+def _shrink_and_clip(sample: Sample, density: Density, relative: Floats, noise: float) -> Density:
+    """Keep only the share of the variation in 1/f that noise does not explain."""
+    variance = weighted_variance(relative, sample.weights)
+    kept = 1 - noise / variance if variance > noise else 0.0
+    shrunk = 1 + kept * (relative - 1)
+    return replace(
+        density,
+        coef=kept * density.coef,
+        floor=density.intercept / _CLIP,
+        ceiling=density.intercept * _CLIP,
+        clipped=int(np.sum((shrunk < 1 / _CLIP) | (shrunk > _CLIP))),
+    )
+
+
+def supplied_density(sample: Sample, quantile: float, values: Floats, options: Options) -> Density:
+    """The user's own f, in the sample's row order."""
+    return Density(quantile, density_bandwidth(sample.n, quantile, options), supplied=np.array(values, float))
+
+
+def density_values(sample: Sample, density: Density) -> Floats:
+    """f, for every row."""
+    if density.supplied.size:
+        return density.supplied
+    sparsity = sample.predict(density.intercept, density.support, density.coef).clip(
+        density.floor, density.ceiling
+    )
+    return np.divide(1.0, sparsity, out=np.zeros(sample.n), where=sparsity > density.vanishes_below)

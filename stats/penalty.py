@@ -1,0 +1,78 @@
+"""How high the penalties are: just above the noise in the largest of p scores."""
+
+from collections.abc import Iterator
+from math import ceil, log, sqrt
+from statistics import NormalDist
+
+import numpy as np
+
+from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.options import Options
+from orthoqr.stats.sample import Sample
+from orthoqr.stats.solvers.compiled import kernel
+from orthoqr.stats.solvers.gram import read_only
+
+
+def penalty_risk(n: int, options: Options) -> float:
+    """γ."""
+    if isinstance(options.penalty_risk, float):
+        return options.penalty_risk
+    return 0.05 / n if options.penalty_risk == "0.05/n" else 0.1 / log(n)
+
+
+def noise_bound(sample: Sample, options: Options) -> float:
+    """Φ⁻¹(1 − γ/2p)."""
+    return -NormalDist().inv_cdf(penalty_risk(sample.n, options) / (2 * sample.p))
+
+
+def quantile_penalty(sample: Sample, quantile: float, options: Options) -> float:
+    """λ_u, from the normal bound or from draws of the score, whose law is known."""
+    if options.qr_penalty == "normal":
+        return (
+            options.qr_multiplier * noise_bound(sample, options) * sqrt(sample.n * quantile * (1 - quantile))
+        )
+    risk = penalty_risk(sample.n, options)
+    largest = [
+        np.abs(scores).max(axis=1)
+        for scores in _pivotal_scores(sample, quantile, min(max(ceil(20 / risk), 1000), 20_000), options.seed)
+    ]
+    return options.qr_multiplier * float(np.quantile(np.concatenate(largest), 1 - risk))
+
+
+def _pivotal_scores(sample: Sample, quantile: float, draws: int, seed: int) -> Iterator[Floats]:
+    """Blocks of draws of Σ w·x_j·(u − 1{U ≤ u}), each over its loading for independent rows."""
+    generator = np.random.default_rng([seed, 1])
+    loadings = weight_loadings(sample)
+    block = max(1, 2**21 // max(sample.n, sample.p))
+    for first in range(0, draws, block):
+        below = generator.random((min(block, draws - first), sample.n)) <= quantile
+        yield ((quantile - below) * sample.weights) @ sample.columns / loadings
+
+
+def weight_loadings(sample: Sample) -> Floats:
+    """√Eₙ[w²x_j²]: how much sampling weights widen each column's score."""
+    if np.ptp(sample.weights) == 0:
+        return np.ones(sample.p)
+    return np.sqrt(np.einsum("i,ij,ij->j", sample.weights**2, sample.columns, sample.columns) / sample.n)
+
+
+def cluster_loadings(columns: Floats, means: Floats, scores: Floats, clusters: Indices) -> Floats:
+    """√(Σ_g (Σ_{i in g} (x_ij − m_j)·score_i)² / n) for every column."""
+    return _cluster_spread(read_only(columns).T, means, scores, clusters.copy())
+
+
+@kernel
+def _cluster_spread(columns: Floats, means: Floats, scores: Floats, clusters: Indices) -> Floats:
+    spread, sums = np.empty(len(columns)), np.empty(clusters.max() + 1)
+    for j in range(len(columns)):
+        sums[:] = 0.0
+        for i in range(len(scores)):
+            sums[clusters[i]] += (columns[j, i] - means[j]) * scores[i]
+        spread[j] = np.sqrt((sums * sums).sum() / len(scores))
+    return spread
+
+
+def lasso_level(sample: Sample, bandwidth: float, options: Options) -> float:
+    """λ of the weighted Lasso."""
+    multiple = 1 / bandwidth if options.lasso_penalty == "bandwidth" else 2 * options.lasso_multiplier
+    return multiple * sqrt(sample.n) * noise_bound(sample, options)

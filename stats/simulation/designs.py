@@ -1,0 +1,137 @@
+"""Data with a known quantile effect: the paper's design, and harder ones."""
+
+from dataclasses import dataclass
+from functools import cache
+from math import sqrt
+
+import numpy as np
+from scipy.special import gammaincinv, ndtr, ndtri, stdtrit
+
+from orthoqr.stats.arrays import Floats, Indices
+
+EFFECT = 0.5
+CORRELATION = 0.5  # between neighbouring controls
+ORACLE_CONTROLS = 12
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """y = α·Σd + c_y·x'ν + scale·ε and d = c_d·x'ν + v. The defaults are the paper's."""
+
+    name: str
+    n: int = 250
+    p: int = 300  # counts the intercept, as the paper does
+    r2_outcome: float = 0.5
+    r2_target: float = 0.5
+    quantiles: tuple[float, ...] = (0.5,)
+    targets: int = 1
+    noise: str = "normal"  # or "t3", "cauchy", "skewed"
+    scale: str = "constant"  # or "target" (the paper's μ = 1), "controls", "linear"
+    coefficients: str = "decaying"  # or "equal"
+    binary_target: bool = False
+    dummy_controls: bool = False
+    clusters: int = 0
+    weighted: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    outcome: Floats
+    columns: Floats  # the targets, then the controls
+    weights: Floats | None
+    clusters: Indices | None
+
+
+def true_effect(scenario: Scenario, quantile: float) -> float:
+    """α_τ. It moves with τ only where the noise's scale is linear in the target."""
+    slope = _SCALE_SLOPE if scenario.scale == "linear" else 0.0
+    return EFFECT + slope * float(_noise_quantile(scenario.noise, np.array(ndtri(quantile))))
+
+
+_SCALE_SLOPE = 0.75
+
+
+def draw_dataset(scenario: Scenario, generator: np.random.Generator) -> Dataset:
+    n, count = scenario.n, scenario.targets
+    clusters = _draw_clusters(scenario, generator)
+
+    def normal(rows: int) -> Floats:
+        """Standard normal rows; with clusters, half the variance is shared within each."""
+        own = generator.standard_normal((rows, n))
+        if clusters is None:
+            return own
+        return (own + generator.standard_normal((rows, scenario.clusters))[:, clusters]) / sqrt(2)
+
+    controls = _autoregress(normal(scenario.p - 1))
+    if scenario.dummy_controls:
+        controls = ((controls > ndtri(0.75)) - 0.25) / sqrt(0.25 * 0.75)
+    coefficients, variance = _coefficients(scenario.coefficients, scenario.p)
+    index = 1 + coefficients @ controls
+    targets = _strength(scenario.r2_target, variance) * index + normal(count)
+    if scenario.binary_target:
+        targets = (targets > _strength(scenario.r2_target, variance) + 0.5).astype(float)
+
+    latent, weights = normal(1)[0], None
+    if scenario.weighted:
+        latent, weights = _oversample_high_outcomes(latent, targets[0], generator)
+    noise = _noise_quantile(scenario.noise, latent)
+    if scenario.scale in ("target", "controls"):
+        # These scales are not linear, so the quantile is linear only where the noise's is zero.
+        noise -= _noise_quantile(scenario.noise, np.array(ndtri(scenario.quantiles[0])))
+    scale = {
+        "constant": 1.0,
+        "target": np.sqrt((1 + targets[0] ** 2) / 2),
+        "controls": np.exp(0.6 * controls[0] + 0.4 * controls[3]),
+        "linear": 1 + _SCALE_SLOPE * targets[0],
+    }[scenario.scale]
+    outcome = EFFECT * targets.sum(axis=0) + _strength(scenario.r2_outcome, variance) * index + scale * noise
+    return Dataset(outcome, np.vstack([targets, controls]).T, weights, clusters)
+
+
+def _draw_clusters(scenario: Scenario, generator: np.random.Generator) -> Indices | None:
+    """Unequal clusters: the largest is about three times the smallest."""
+    if not scenario.clusters:
+        return None
+    shares = np.linspace(1, 3, scenario.clusters)
+    rest = generator.choice(scenario.clusters, scenario.n - scenario.clusters, p=shares / shares.sum())
+    return np.append(np.arange(scenario.clusters), rest)
+
+
+def _autoregress(shocks: Floats) -> Floats:
+    shocks[1:] *= sqrt(1 - CORRELATION**2)
+    for previous, row in zip(shocks, shocks[1:], strict=False):
+        row += CORRELATION * previous
+    return shocks
+
+
+@cache
+def _coefficients(kind: str, p: int) -> tuple[Floats, float]:
+    """ν without the intercept's entry, and var(x'ν)."""
+    place = np.arange(2, p + 1)
+    coefficients = 1.0 / place**2 if kind == "decaying" else (place <= 7).astype(float)
+    return coefficients, float(coefficients @ CORRELATION ** np.abs(place[:, None] - place) @ coefficients)
+
+
+def _strength(r2: float, variance: float) -> float:
+    """The c that solves R² = c²V/(c²V + 1)."""
+    return sqrt(r2 / (1 - r2) / variance)
+
+
+def _noise_quantile(kind: str, latent: Floats) -> Floats:
+    """The noise whose rank is that of a standard normal value."""
+    if kind == "normal":
+        return latent.copy()
+    if kind == "skewed":
+        return gammaincinv(1.5, ndtr(latent)) / sqrt(1.5)  # χ² with three degrees of freedom, unit variance
+    return stdtrit(3 if kind == "t3" else 1, ndtr(latent))
+
+
+def _oversample_high_outcomes(
+    latent: Floats, target: Floats, generator: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """A survey that favours noise of the same sign as the target's deviation, and the weights that undo it."""
+    agrees = generator.random(len(latent)) < 0.7
+    sign = np.where(agrees == (target > np.median(target)), 1.0, -1.0)
+    return sign * np.abs(latent), np.where(agrees, 0.5 / 0.7, 0.5 / 0.3) * generator.uniform(
+        0.5, 1.5, len(latent)
+    )

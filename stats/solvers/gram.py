@@ -1,0 +1,91 @@
+"""Weighted cross products of a design's centred columns, computed as they are needed."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.solvers.compiled import kernel
+
+
+class Gram:
+    """Eₙ[weights·(x_j − m_j)(x_k − m_k)], where m holds the weighted means. The design is never copied."""
+
+    def __init__(self, columns: Floats, weights: Floats) -> None:
+        self.columns = read_only(columns)
+        self.weights = weights
+        self.means, self.diagonal = _moments(self.columns.T, weights.copy())
+        self._rows: dict[int, Floats] = {}
+
+    def centred(self, column: int) -> Floats:
+        return np.asarray(self.columns[:, column] - self.means[column])
+
+    def residual(self, target: int, support: Indices, coef: Floats) -> Floats:
+        return self.centred(target) - (self.columns[:, support] @ coef - self.means[support] @ coef)
+
+    def fetch(self, wanted: Iterable[int]) -> None:
+        """Compute the missing rows in one pass over the design."""
+        if missing := sorted(set(wanted) - self._rows.keys()):
+            products = self.products([self.weights * self.centred(j) for j in missing])
+            self._rows.update(zip(missing, products, strict=True))
+
+    def rows(self, wanted: Sequence[int] | Indices) -> Floats:
+        self.fetch(wanted)
+        return np.array([self._rows[j] for j in wanted]).reshape(len(wanted), len(self.means))
+
+    def products(self, vectors: Sequence[Floats], *, squared: bool = False) -> Floats:
+        """Eₙ[vector·(x_j − m_j)], or the same with (x_j − m_j)²: a row per vector."""
+        return _products(self.columns.T, self.means, np.array(vectors), squared)
+
+
+def read_only(array: Floats) -> Floats:
+    """A view of one Numba type whether or not the array came from Dask, so that kernels compile once."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+@kernel
+def _moments(columns: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    p, n = columns.shape
+    means, squares, total = np.empty(p), np.empty(p), weights.sum()
+    for j in range(p):
+        first = second = 0.0
+        for i in range(n):
+            first += weights[i] * columns[j, i]
+        for i in range(n):
+            second += weights[i] * (columns[j, i] - first / total) ** 2
+        means[j], squares[j] = first / total, second / n
+    return means, squares
+
+
+@kernel
+def _products(columns: Floats, means: Floats, vectors: Floats, squared: bool) -> Floats:
+    """A matrix product in tiles of three columns by four vectors.
+
+    BLAS would round each entry according to the shape of the batch. Here every entry takes the same path,
+    as short tiles are filled by repeats, so a target's answer does not depend on its companions.
+    """
+    p, n = columns.shape
+    count = len(vectors)
+    out = np.empty((count, p))
+    group = 4 * max(1, 2**15 // n)  # vectors that stay in the cache while the design streams past
+    for first in range(0, count, group):
+        for j0 in range(0, p, 3):
+            j1, j2 = min(j0 + 1, p - 1), min(j0 + 2, p - 1)
+            x0, x1, x2, m0, m1, m2 = columns[j0], columns[j1], columns[j2], means[j0], means[j1], means[j2]
+            for k0 in range(first, min(first + group, count), 4):
+                k1, k2, k3 = min(k0 + 1, count - 1), min(k0 + 2, count - 1), min(k0 + 3, count - 1)
+                v0, v1, v2, v3 = vectors[k0], vectors[k1], vectors[k2], vectors[k3]
+                a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = 0.0
+                for i in range(n):
+                    a, b, c = x0[i] - m0, x1[i] - m1, x2[i] - m2
+                    if squared:
+                        a, b, c = a * a, b * b, c * c
+                    a0, a1, a2, a3 = a0 + a * v0[i], a1 + a * v1[i], a2 + a * v2[i], a3 + a * v3[i]
+                    b0, b1, b2, b3 = b0 + b * v0[i], b1 + b * v1[i], b2 + b * v2[i], b3 + b * v3[i]
+                    c0, c1, c2, c3 = c0 + c * v0[i], c1 + c * v1[i], c2 + c * v2[i], c3 + c * v3[i]
+                out[k0, j0], out[k1, j0], out[k2, j0], out[k3, j0] = a0 / n, a1 / n, a2 / n, a3 / n
+                out[k0, j1], out[k1, j1], out[k2, j1], out[k3, j1] = b0 / n, b1 / n, b2 / n, b3 / n
+                out[k0, j2], out[k1, j2], out[k2, j2], out[k3, j2] = c0 / n, c1 / n, c2 / n, c3 / n
+    return out

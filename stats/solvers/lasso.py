@@ -1,0 +1,155 @@
+"""The weighted Lasso and its square-root form, solved exactly by an active-set method."""
+
+import numpy as np
+
+from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.errors import SolverError
+from orthoqr.stats.solvers.compiled import kernel
+from orthoqr.stats.solvers.gram import Gram
+
+#: A column that leaves less than this share of its variance unexplained is a combination of the others.
+COLLINEAR = 1e-11
+_ROUNDING = 1e-13
+_CERTIFIED = 1e-9
+
+
+def lasso(gram: Gram, target: int, penalty: Floats, working: Indices) -> tuple[Floats, Floats]:
+    """Minimise ½·Eₙ[weights·(d − x'θ)²] + Σ penalty·|θ| over the working set; a `RestrictedSolver`."""
+    rows = gram.rows([target, *working.tolist()])
+    coef = _active_set(np.ascontiguousarray(rows[1:, working]), rows[0, working], penalty[working])
+    excess, certified = _optimality(rows, gram.diagonal, target, penalty, working, coef)
+    if not certified:
+        raise SolverError("The Lasso's solution failed its optimality conditions.")
+    return coef, excess
+
+
+def least_squares(gram: Gram, target: int, support: Indices) -> Floats:
+    """The post-Lasso refit. Columns that add nothing get zero."""
+    return lasso(gram, target, np.zeros(len(gram.diagonal)), support)[0]
+
+
+def sqrt_lasso(gram: Gram, target: int, penalty: Floats, working: Indices) -> tuple[Floats, Floats]:
+    """Minimise √Eₙ[weights·(d − x'θ)²] + Σ penalty·|θ| over the working set; a `RestrictedSolver`.
+
+    This is the Lasso at σ·penalty, for the σ that equals that Lasso's own residual spread.
+    """
+    from scipy.optimize import brentq  # slow to import, and only this variant needs it
+
+    def surplus(spread: float) -> float:
+        residual = gram.residual(target, working, lasso(gram, target, spread * penalty, working)[0])
+        return float(np.sqrt(np.mean(gram.weights * residual**2)) / spread - 1)
+
+    high = 2 * np.sqrt(gram.diagonal[target])
+    spread = high * np.sqrt(COLLINEAR) / 4
+    if surplus(spread) > 0:
+        spread = brentq(surplus, spread, high, xtol=1e-300, rtol=1e-13, maxiter=500)
+    return lasso(gram, target, spread * penalty, working)
+
+
+@kernel
+def _active_set(gram: Floats, cross: Floats, penalty: Floats) -> Floats:
+    """Bring in the column that breaks optimality most, keeping the active ones optimal as it grows.
+
+    An active column that reaches zero leaves. Each entry lowers the objective and ends at the optimum
+    of its signed active set, so no set recurs. A collinear column can enter only by pushing another out.
+    """
+    size = len(cross)
+    coef, active, count = np.zeros(size), np.empty(size, np.int64), 0
+    factor, along = np.zeros((size, size)), np.empty(size)
+    for _ in range(100 + 50 * size):  # reached only if rounding stalls it; the certificate then decides
+        entering, slope, excess = _worst_column(gram, cross, penalty, coef)
+        if entering < 0:
+            break
+        sign = 1.0 if slope > 0 else -1.0
+        while True:
+            curvature = _extend_factor(gram, active, count, entering, factor)
+            for a in range(count - 1, -1, -1):
+                along[a] = factor[count, a]
+                for b in range(a + 1, count):
+                    along[a] -= factor[b, a] * along[b]
+                along[a] /= factor[a, a]
+            independent = curvature > _ROUNDING * gram[entering, entering]
+            step, leaving = (excess / curvature if independent else np.inf), -1
+            for a in range(count):
+                reach = coef[active[a]] / (sign * along[a])
+                if penalty[active[a]] > 0 and 0 < reach < step:
+                    step, leaving = reach, a
+            if step == np.inf:
+                return coef
+            coef[entering] += sign * step
+            for a in range(count):
+                coef[active[a]] -= sign * step * along[a]
+            if leaving < 0:
+                active[count] = entering
+                count += 1
+                break
+            coef[active[leaving]] = 0.0
+            excess -= step * curvature
+            count -= 1
+            for a in range(leaving, count):
+                active[a] = active[a + 1]
+                _extend_factor(gram, active, a, active[a], factor)
+    return coef
+
+
+@kernel
+def _worst_column(gram: Floats, cross: Floats, penalty: Floats, coef: Floats) -> tuple[int, float, float]:
+    """The idle column whose slope most exceeds its penalty, with that slope and excess; -1 if none does."""
+    worst, worst_slope, worst_excess = -1, 0.0, 0.0
+    for j in range(len(cross)):
+        if coef[j] == 0:
+            slope, size = cross[j], abs(cross[j])
+            for k in range(len(cross)):
+                slope -= gram[j, k] * coef[k]
+                size += abs(gram[j, k] * coef[k])
+            excess = abs(slope) - penalty[j]
+            # The margin keeps rounding from choosing between columns that tie.
+            if excess > max(10 * _ROUNDING * size, worst_excess * (1 + 1e-9)):
+                worst, worst_slope, worst_excess = j, slope, excess
+    return worst, worst_slope, worst_excess
+
+
+@kernel
+def _extend_factor(gram: Floats, active: Indices, count: int, column: int, factor: Floats) -> float:
+    """Write row `count` of the active columns' Cholesky factor; return the variance that they leave."""
+    left = gram[column, column]
+    for a in range(count):
+        entry = gram[column, active[a]]
+        for b in range(a):
+            entry -= factor[count, b] * factor[a, b]
+        factor[count, a] = entry / factor[a, a]
+        left -= factor[count, a] ** 2
+    factor[count, count] = np.sqrt(max(left, 0.0))
+    return float(max(left, 0.0))
+
+
+@kernel
+def independent_columns(gram: Floats) -> Indices:
+    """The columns that are not combinations of earlier ones, given their cross products."""
+    kept, count, factor = np.empty(len(gram), np.int64), 0, np.zeros(gram.shape)
+    for column in range(len(gram)):
+        if _extend_factor(gram, kept, count, column, factor) > COLLINEAR * gram[column, column]:
+            kept[count] = column
+            count += 1
+    return kept[:count]
+
+
+@kernel
+def _optimality(
+    rows: Floats, diagonal: Floats, target: int, penalty: Floats, working: Indices, coef: Floats
+) -> tuple[Floats, bool]:
+    """Each column's excess of slope over penalty, and whether the working set is optimal."""
+    slope, size = rows[0].copy(), np.sqrt(diagonal[target])
+    for a in range(len(working)):
+        size += abs(coef[a]) * np.sqrt(diagonal[working[a]])
+        for j in range(len(slope)):
+            slope[j] -= coef[a] * rows[a + 1, j]
+    tolerance = _CERTIFIED * size * np.sqrt(diagonal.max())
+    excess = np.empty(len(slope))
+    for j in range(len(slope)):
+        excess[j] = abs(slope[j]) - penalty[j] - tolerance
+    certified = True
+    for a, j in enumerate(working):
+        error = excess[j] if coef[a] == 0 else abs(slope[j] - np.sign(coef[a]) * penalty[j]) - tolerance
+        certified &= error <= 0
+    return excess, certified

@@ -1,0 +1,27 @@
+"""Weighted summaries of one vector."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from orthoqr.stats.arrays import Floats
+
+
+def weighted_quantiles(values: Floats, weights: Floats, quantiles: Sequence[float]) -> Floats:
+    """Interpolated quantiles; with equal weights, `numpy.quantile`'s."""
+    if np.ptp(weights) == 0:
+        return np.interp(np.multiply(quantiles, len(values) - 1), np.arange(len(values)), np.sort(values))
+    order = np.argsort(values)
+    cumulative = np.cumsum(weights[order])
+    # The step function itself: interpolating would make the answer depend on the order of tied values.
+    return values[order[np.searchsorted(cumulative, np.multiply(quantiles, cumulative[-1] * (1 - 1e-12)))]]
+
+
+def weighted_variance(values: Floats, weights: Floats) -> float:
+    deviations = values - weights @ values / weights.sum()
+    return float(weights @ deviations**2 / weights.sum())
+
+
+def effective_rows(weights: Floats) -> float:
+    """Kish's count: as many equally weighted rows would give a mean of the same precision."""
+    return float(weights.sum() ** 2 / (weights @ weights))
