@@ -1,0 +1,122 @@
+"""One quantile regression, solved exactly."""
+
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from orthoqr.stats.arrays import Floats
+from orthoqr.stats.errors import InputError
+from orthoqr.stats.solvers.quantile import QuantileSolution, solve_quantile
+
+
+def quantile_regression(
+    x: ArrayLike, y: ArrayLike, quantile: float, penalty: ArrayLike = 0.0, weights: ArrayLike | None = None
+) -> QuantileSolution:
+    """Minimise Σ weights·ρ(y - intercept - x @ coef) + Σ penalty·|coef|, where ρ is the check loss.
+
+    Args:
+        x: n rows and p columns, or n values for one column. It is used as given, not standardised, and
+            needs no intercept column. An unpenalised column that earlier ones span gets the coefficient 0.
+        y: n outcomes. Rows are matched by position.
+        quantile: Strictly between 0 and 1.
+        penalty: One number, or one for each column. An infinite penalty leaves its column out.
+        weights: n numbers, none negative. None weights the rows equally.
+
+    Returns:
+        The exact optimum, with `intercept`, `coef`, `objective` and `residuals`. Where there are several,
+        the same input always gives the same one.
+    """
+    if not isinstance(quantile, Real) or not 0 < float(quantile) < 1:
+        raise InputError(f"quantile must be one number strictly between 0 and 1, not {quantile!r}.")
+    _check_same_index(x=x, y=y, weights=weights)
+    columns = _design(x)
+    n, p = columns.shape
+    return solve_quantile(
+        columns,
+        _one_for_each_row(y, "y", n),
+        float(quantile),
+        penalty=_penalty(penalty, p),
+        weights=None if weights is None else _weights(weights, n),
+    )
+
+
+def _check_same_index(**arguments: object) -> None:
+    """Refuse pandas objects whose labels show that matching by position would pair the wrong rows."""
+    labels = {name: given.index for name, given in arguments.items() if hasattr(given, "iloc")}  # type: ignore[attr-defined]
+    names = list(labels)
+    for name in names[1:]:
+        first, other = labels[names[0]], labels[name]
+        if len(first) == len(other) and not first.equals(other):
+            raise InputError(
+                f"{names[0]} and {name} have different row labels. Align them, or pass arrays to match the "
+                "rows by position."
+            )
+
+
+def _numbers(given: ArrayLike, name: str) -> Floats:
+    """The values as floats, not copied if they are floats already. What is missing becomes NaN."""
+    try:
+        if isinstance(given, np.ma.MaskedArray):
+            given = given.astype(np.float64).filled(np.nan)
+        values = np.asarray(given)
+        if values.dtype.kind == "O" and hasattr(given, "iloc"):
+            values = given.to_numpy(dtype=object, na_value=np.nan)  # type: ignore[union-attr]
+        if values.dtype.kind not in "biufO":
+            raise TypeError(f"its type is {values.dtype}")
+        return values.astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a dense array of real numbers: {error}.") from None
+
+
+def _first_not_finite(values: Floats) -> tuple[int, ...] | None:
+    with np.errstate(all="ignore"):
+        if np.isfinite(values.sum()):  # one pass, and no array of flags
+            return None
+    places = np.argwhere(~np.isfinite(values))
+    return tuple(places[0]) if len(places) else None
+
+
+def _design(x: ArrayLike) -> Floats:
+    columns = _numbers(x, "x")
+    if columns.ndim == 1:
+        columns = columns[:, np.newaxis]
+    if columns.ndim != 2 or len(columns) == 0:
+        raise InputError(f"x must be a table with at least one row, but its shape is {columns.shape}.")
+    if place := _first_not_finite(columns):
+        row, column = place
+        label = repr(x.columns[column]) if hasattr(x, "columns") else column
+        raise InputError(f"x has {columns[place]} in column {label}, row {row} (counted from 0).")
+    return columns
+
+
+def _one_for_each_row(given: ArrayLike, name: str, n: int) -> Floats:
+    values = _numbers(given, name)
+    if values.shape not in ((n,), (n, 1)):
+        raise InputError(
+            f"{name} needs one value for each of the {n} rows of x, but has shape {values.shape}."
+        )
+    values = values.reshape(n)
+    if place := _first_not_finite(values):
+        raise InputError(f"{name} has {values[place]} in row {place[0]} (counted from 0).")
+    return values
+
+
+def _weights(given: ArrayLike, n: int) -> Floats:
+    weights = _one_for_each_row(given, "weights", n)
+    if weights.min() < 0:
+        raise InputError(f"weights cannot be negative, but row {weights.argmin()} has {weights.min()}.")
+    if not weights.any():
+        raise InputError("weights are all zero.")
+    return weights
+
+
+def _penalty(given: ArrayLike, p: int) -> Floats:
+    penalty = _numbers(given, "penalty")
+    if penalty.shape not in ((), (p,)):
+        raise InputError(
+            f"penalty must be one number, or one for each of the {p} columns of x, but has shape {penalty.shape}."
+        )
+    if not (penalty >= 0).all():
+        raise InputError(f"penalty must be zero or more, not {penalty.min()}.")
+    return penalty
