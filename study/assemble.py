@@ -1,0 +1,159 @@
+"""From the stages' records to a `Result` in the user's names and order."""
+
+import platform
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from orthoqr.stats.arrays import Indices
+from orthoqr.stats.options import ORTHOGONAL_METHODS
+from orthoqr.stats.records import OK, Bands, Density, Estimate, Step
+from orthoqr.study.design import Design
+from orthoqr.study.estimate_cube import EstimateCube, line_up
+from orthoqr.study.report.text import NAIVE_NOTE
+from orthoqr.study.result import Result, Run
+from orthoqr.study.spec import Study
+from orthoqr.study.warning_rules import find_warnings
+
+_BAND_COLUMNS = ("ci_low", "ci_high", "p_value", "band_low", "band_high", "p_adjusted")
+_SCORE_COLUMNS = ("score_low", "score_high", "score_p_value")
+# Indexed by a control's `Step` flags.
+_STEP_NAMES = [
+    "+".join(str(step.name).lower() for step in Step if flags & step) for flags in range(2 ** len(Step))
+]
+
+
+def assemble_result(
+    study: Study,
+    design: Design,
+    *,
+    densities: Mapping[float, Density],
+    estimates: Sequence[Estimate],
+    bands: Sequence[Bands],
+    stages: dict[str, dict[str, int]],
+    data_digest: str,
+) -> Result:
+    """The records may come in any order."""
+    cube = line_up(study.methods, study.quantiles, design, estimates, bands)
+    sample = design.sample
+    return Result(
+        table=_table(cube, study.options.score_region),
+        tests=_tests(cube),
+        controls=_controls(cube, design),
+        densities=_densities(densities),
+        warnings=find_warnings(design, cube, densities),
+        stages={stage: dict(counts) for stage, counts in stages.items()},
+        run=Run(
+            outcome=design.outcome,
+            methods=list(cube.methods),
+            targets=[target.name for target in cube.targets],
+            quantiles=cube.quantiles.tolist(),
+            columns=sample.p,
+            clusters=None if sample.clusters is None else sample.n_clusters,
+            critical_values=_critical_values(cube),
+            data=design.notes,
+            data_digest=data_digest,
+            study=_without_passwords(study.settings()),
+            options=asdict(study.options),
+            versions=dict(_versions()),
+        ),
+        _correlation=cube.from_bands("correlation", quantile_axes=2),
+        _degrees_of_freedom=cube.from_estimates("degrees_of_freedom"),
+    )
+
+
+def _text(values: Sequence[str]) -> Any:
+    return pd.Series(values, dtype="str").array
+
+
+def _keys(cube: EstimateCube, cells: Indices) -> dict[str, Any]:
+    """The method, target and quantile of each cell, given its place in the flattened cube."""
+    method, target, quantile = np.unravel_index(cells, cube.ok.shape)
+    return {
+        "method": _text(cube.methods).take(method),
+        "target": _text([target.name for target in cube.targets]).take(target),
+        "quantile": cube.quantiles[quantile],
+    }
+
+
+def _table(cube: EstimateCube, score_region: bool) -> pd.DataFrame:
+    columns = _keys(cube, np.arange(cube.ok.size))
+    columns |= {name: cube.from_estimates(name).ravel() for name in ("estimate", "std_error")}
+    columns |= {name: cube.from_bands(name).ravel() for name in _BAND_COLUMNS}
+    columns |= {"n_controls": cube.n_controls.ravel(), "status": _text(cube.status.ravel().tolist())}
+    if score_region:
+        columns |= {name: cube.from_bands(name).ravel() for name in _SCORE_COLUMNS}
+    if score_region or "naive" in cube.methods:
+        columns["note"] = _text(_notes(cube))
+    return pd.DataFrame(columns)
+
+
+def _notes(cube: EstimateCube) -> list[str]:
+    pieces, at_edge = cube.from_bands("score_pieces").ravel(), cube.from_bands("score_at_edge").ravel()
+    return [_note(*cell) for cell in zip(cube.records, pieces.tolist(), at_edge.tolist(), strict=True)]
+
+
+def _note(record: Estimate, pieces: float, at_edge: float) -> str:
+    remarks = []
+    if record.method == "naive":
+        remarks.append(NAIVE_NOTE)
+    elif pieces == 0 and record.method in ORTHOGONAL_METHODS:
+        remarks.append("the score region is empty")
+    if pieces > 1:
+        remarks.append("the score region has holes")
+    if at_edge == 1:
+        remarks.append("the score region reaches the edge of the search and may go on")
+    return "; ".join(remarks)
+
+
+def _tests(cube: EstimateCube) -> pd.DataFrame:
+    columns = _keys(cube, np.arange(0, cube.ok.size, len(cube.quantiles)))
+    del columns["quantile"]
+    for name in ("p_no_effect", "p_same_effect"):
+        columns[name] = cube.from_bands(name, quantile_axes=0).ravel()
+    if "naive" in cube.methods:
+        columns["note"] = _text([NAIVE_NOTE if method == "naive" else "" for method in columns["method"]])
+    return pd.DataFrame(columns)
+
+
+def _controls(cube: EstimateCube, design: Design) -> pd.DataFrame:
+    fitted = [record for record in cube.records if record.status == OK]
+    none = np.empty(0, np.int64)
+    controls = np.concatenate([none, *(record.controls for record in fitted)])
+    flags = np.concatenate([none, *(record.chosen_by for record in fitted)])
+    cells = np.repeat(np.arange(cube.ok.size), cube.n_controls.ravel())
+    # Within a cell, the order of the user's columns.
+    order = np.argsort(cells * design.sample.p + design.sample.column_order[controls], kind="stable")
+    names, steps = _text(design.names).take(controls[order]), _text(_STEP_NAMES).take(flags[order])
+    return pd.DataFrame(_keys(cube, cells) | {"control": names, "chosen_by": steps})
+
+
+def _densities(densities: Mapping[float, Density]) -> pd.DataFrame:
+    records = [densities[quantile] for quantile in sorted(densities)]
+    kinds = {"quantile": np.float64, "bandwidth": np.float64, "crossed": np.int64, "clipped": np.int64}
+    columns = {name: np.array([getattr(r, name) for r in records], kind) for name, kind in kinds.items()}
+    return pd.DataFrame(columns | {"status": _text([record.status for record in records])})
+
+
+def _critical_values(cube: EstimateCube) -> dict[str, float]:
+    values = {method: cube.bands[method].critical_value for method in cube.methods if method in cube.bands}
+    return {method: float(value) for method, value in values.items() if np.isfinite(value)}
+
+
+def _without_passwords(settings: dict[str, Any]) -> dict[str, Any]:
+    """A run folder gets passed around, and a URL can hold `user:password@`."""
+    places = {key: settings[key] for key in ("data", "cache") if settings[key]}
+    return settings | {key: re.sub(r"(://[^/:@]*):[^@]*@", r"\1:***@", url) for key, url in places.items()}
+
+
+@cache
+def _versions() -> dict[str, str]:
+    """The releases that can move a number."""
+    packages = {name: metadata.version(name) for name in ("orthoqr", "numba", "scipy", "formulaic")}
+    return packages | {"numpy": np.__version__, "pandas": pd.__version__, "python": platform.python_version()}

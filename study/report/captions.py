@@ -1,0 +1,78 @@
+"""The sentences around the tables and plots. They are legible, but not escaped for any format."""
+
+import pandas as pd
+
+from orthoqr.study.notes import DataNotes
+from orthoqr.study.report.text import (
+    blamed_columns,
+    counted,
+    label,
+    legible,
+    listed,
+    listed_names,
+    method_label,
+    quantile_label,
+    quoted,
+)
+from orthoqr.study.result import Run
+
+_ADJUSTMENTS = {"romano_wolf": "Romano-Wolf", "holm": "Holm", "benjamini_hochberg": "Benjamini-Hochberg"}
+NAIVE_CAPTION = "The naive method is invalid: it ignores the selection of controls."
+
+
+def title(run: Run, rows: pd.DataFrame) -> str:
+    quantiles = rows["quantile"].unique()
+    if len(quantiles) == 1:
+        return f"Effects on the {quantile_label(quantiles[0])} quantile of {label(run.outcome)}"
+    return f"Effects on the quantiles of {label(run.outcome)}"
+
+
+def methods_used(rows: pd.DataFrame) -> str:
+    return listed([method_label(method) for method in rows["method"].unique()])
+
+
+def sample_size(run: Run) -> str:
+    clusters = "" if run.clusters is None else f" in {counted(run.clusters, 'cluster')}"
+    weights = run.study.get("weights")
+    weighted = f", weighted by {quoted(weights)}" if isinstance(weights, str) else ""
+    controls = counted(max(run.columns - 1, 0), "candidate control")
+    return f"{counted(run.data.rows_used, 'row')}{clusters}{weighted}; {controls}"
+
+
+def table_notes(run: Run, rows: pd.DataFrame) -> list[str]:
+    """How to read `main_grid` of these rows."""
+    methods, size = rows["method"].unique().tolist(), len(run.targets) * len(run.quantiles)
+    notes = []
+    if len(methods) > 1:
+        notes.append("Standard errors are in parentheses.")
+    elif size > 1:
+        family = f"{counted(len(run.targets), 'target')} at {counted(len(run.quantiles), 'quantile')}"
+        adjustment = _ADJUSTMENTS[run.options["adjustment"]]
+        notes.append(
+            f"Intervals are pointwise; bands and adjusted p-values ({adjustment}) hold jointly for {family}."
+        )
+    return notes + [NAIVE_CAPTION] * ("naive" in methods)
+
+
+def paper_note(run: Run, rows: pd.DataFrame) -> str:
+    """All that a table needs in order to stand alone."""
+    opening = f"{title(run, rows)}, by {methods_used(rows)}. {sample_size(run)}."
+    return " ".join([opening, *table_notes(run, rows)])
+
+
+def data_notes(notes: DataNotes, most: int = 6) -> list[str]:
+    """What was dropped or changed on the way in, naming at most so many columns in each sentence."""
+    lost = notes.rows_read - notes.rows_used - notes.zero_weight_rows
+    copies = [f"{quoted(dropped)} (of {quoted(kept)})" for dropped, kept in notes.duplicates.items()]
+    sentences = []
+    if lost:
+        blamed = blamed_columns(notes.missing, most)
+        sentences.append(f"Dropped {lost:,} of {notes.rows_read:,} rows for missing values in {blamed}.")
+    if notes.zero_weight_rows:
+        sentences.append(f"Dropped {counted(notes.zero_weight_rows, 'row')} of zero weight.")
+    if notes.constant:
+        constant = counted(len(notes.constant), "constant column")
+        sentences.append(f"Dropped {constant}: {listed_names(notes.constant, most)}.")
+    if copies:
+        sentences.append(f"Dropped {counted(len(copies), 'duplicate column')}: {listed(copies, most)}.")
+    return sentences + [legible(remark) for remark in notes.remarks]

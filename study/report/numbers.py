@@ -1,0 +1,55 @@
+"""Numbers with as many digits as their standard errors justify, at any scale."""
+
+from math import floor, isfinite, log10
+
+import numpy as np
+import pandas as pd
+
+from orthoqr.stats.arrays import Floats, Indices
+
+ABSENT = "-"
+_MOST_DIGITS = 9
+
+
+def last_places(rows: pd.DataFrame) -> Indices:
+    """For each row, the power of ten of the last digit worth showing.
+
+    The whole table shares one place if its scales are alike, so that decimal points line up. If not, each
+    target has its own.
+    """
+    estimates, errors = rows["estimate"].to_numpy(), rows["std_error"].to_numpy()
+    # After a perfect fit the error is rounding noise, and should not call for sixteen digits.
+    scales = np.fmax(errors, np.abs(estimates) * 10.0 ** (2 - _MOST_DIGITS))
+    usable = np.isfinite(scales) & (scales > 0)
+    places = np.zeros(len(rows), dtype=np.int64)
+    if not usable.any():
+        return places
+    if scales[usable].max() < 1000 * scales[usable].min():
+        return places + _last_place(scales[usable])
+    for members in rows.groupby("target").indices.values():
+        if usable[members].any():
+            places[members] = _last_place(scales[members][usable[members]])
+    return places
+
+
+def _last_place(scales: Floats) -> int:
+    """Three digits of a typical standard error, and at least two of the least."""
+    return min(floor(log10(np.median(scales))) - 2, floor(log10(scales.min())) - 1)
+
+
+def number_text(value: float, place: int) -> str:
+    """A number down to the digit worth 10^place; with an exponent where plain digits would be too many."""
+    if not isfinite(value):
+        return ABSENT if value != value else str(value)
+    if -7 <= place <= 5:
+        return f"{value:z.{max(-place, 0)}f}"
+    if abs(value) < 10.0**place / 2:
+        return "0"
+    decimals = min(max(floor(log10(abs(value))) - place, 0), _MOST_DIGITS)
+    return f"{value:.{decimals}e}"
+
+
+def p_value_text(value: float) -> str:
+    if value != value:
+        return ABSENT
+    return "<0.001" if value < 0.001 else f"{value:.3f}"

@@ -1,0 +1,117 @@
+"""`report.html` and the notebook view. Neither has a script, or loads anything."""
+
+import json
+import warnings
+from base64 import b64encode
+from functools import cache
+from io import BytesIO
+from typing import TYPE_CHECKING, Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from orthoqr.study.report import captions, text
+from orthoqr.study.report.control_maps import control_maps
+from orthoqr.study.report.grids import main_grid, method_grid, tests_grid
+from orthoqr.study.report.shortlist import matching_tests, shortlist_lines
+from orthoqr.study.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NOTEBOOK_LINES = 60
+_PAGE_LINES = 120
+_SHORTLISTED_PANELS = 6
+
+
+def notebook_view(result: Result) -> str:
+    return _templates().get_template("notebook.html").render(_overview(result, _NOTEBOOK_LINES))
+
+
+def report_page(result: Result) -> str:
+    run, overview = result.run, _overview(result, _PAGE_LINES)
+    is_partial = overview["cut"] or len(run.methods) > 1
+    by_method = list(result.table.groupby("method", sort=False)) if is_partial else []
+    return (
+        _templates()
+        .get_template("report.html")
+        .render(
+            overview,
+            figures=[_svg(figure) for figure in _figures(result)],
+            method_grids={method: method_grid(run, rows) for method, rows in by_method},
+            tests=tests_grid(result.tests) if len(run.quantiles) > 1 else None,
+            control_maps=control_maps(result.controls, run.quantiles),
+            data_notes=captions.data_notes(run.data, most=500),
+            densities=result.densities.to_dict("records"),
+            study={key: value for key, value in run.study.items() if key not in run.options},
+            stages=result.stages,
+        )
+    )
+
+
+def _overview(result: Result, most_lines: int) -> dict[str, Any]:
+    """What the page and the notebook both show."""
+    run = result.run
+    rows, cut = shortlist_lines(result.table, most_lines)
+    return {
+        "run": run,
+        "title": captions.title(run, rows),
+        "subtitle": f"By {captions.methods_used(rows)}; {captions.sample_size(run)}.",
+        "cut": cut,
+        "grid": main_grid(run, rows),
+        "table_notes": captions.table_notes(run, rows),
+        "tests": tests_grid(matching_tests(result.tests, rows)) if len(run.quantiles) > 1 else None,
+        "data_notes": captions.data_notes(run.data),
+        "warnings": result.warnings,
+    }
+
+
+def _figures(result: Result) -> list["Figure"]:
+    from orthoqr.study.report.plots import MOST_PANELS, plot_curves, plot_effects
+
+    run = result.run
+    figures = [plot_effects(run, result.table)]
+    if len(run.quantiles) > 1 and len(run.targets) > MOST_PANELS:
+        figures.append(plot_curves(run, result.table, _SHORTLISTED_PANELS))
+    return figures
+
+
+def _svg(figure: "Figure") -> dict[str, str]:
+    """An image's attributes. Its text stays text, so that the browser's fonts can set any script."""
+    from matplotlib import rc_context
+
+    image = BytesIO()
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "orthoqr"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+    return {
+        "src": f"data:image/svg+xml;base64,{b64encode(image.getvalue()).decode()}",
+        "alt": figure.get_suptitle(),
+        "width": f"{figure.get_figwidth() * 112:.0f}",
+    }
+
+
+def _setting(value: object) -> str:
+    if isinstance(value, list):
+        return text.listed([_setting(item) for item in value], most=100)
+    return text.legible(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
+
+
+@cache
+def _templates() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("orthoqr.study.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "counted": text.counted,
+        "label": text.label,
+        "legible": text.legible,
+        "method": text.method_label,
+        "quantile": text.quantile_label,
+        "setting": _setting,
+        "thousands": "{:,}".format,
+    }
+    return environment

@@ -1,0 +1,83 @@
+"""The folder that holds a finished run: `estimates.csv`, `report.html` and `run.json`."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from orthoqr.stats.errors import InputError
+from orthoqr.study.report.text import spreadsheet_text
+from orthoqr.study.result import Result
+from orthoqr.study.run_format import NewerFormatError, from_json, to_json
+
+ESTIMATES, REPORT, RUN = "estimates.csv", "report.html", "run.json"
+
+
+def save(result: Result, folder: str | os.PathLike[str]) -> None:
+    """Write the three files. Earlier ones stay whole until all the new ones are on the disk."""
+    from orthoqr.study.report.page import report_page
+
+    check_writable(folder)
+    contents = {ESTIMATES: _csv(result.table), REPORT: report_page(result), RUN: to_json(result)}
+    place = Path(folder).expanduser()
+    try:
+        place.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".saving-", dir=place) as staging:
+            for name, text in contents.items():
+                _write_through(Path(staging, name), text)
+            for name in contents:
+                Path(staging, name).replace(place / name)
+    except OSError as error:
+        raise _unwritable(place, error.strerror) from error
+
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """Bring back the result that `orthoqr run`, `orthoqr fit` or `Result.save` wrote to a folder."""
+    place = Path(folder).expanduser()
+    file = place if place.name == RUN and place.is_file() else place / RUN
+    try:
+        return from_json(file.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{place} holds no finished run: cannot read {file} ({error.strerror}).") from error
+    except NewerFormatError as error:
+        raise InputError(f"{file} is from a newer release: {error}") from None
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{file} is damaged or is not orthoqr's: {cause}. Run the study again.") from error
+
+
+def check_writable(folder: str | os.PathLike[str]) -> None:
+    """Raise `InputError` if results could not be saved there. It leaves nothing behind."""
+    place = Path(folder).expanduser()
+    try:
+        nearest = next(path for path in (place, *place.absolute().parents) if os.path.lexists(path))
+        if not nearest.is_dir():
+            raise _unwritable(place, f"{nearest} is not a folder")
+        for name in (ESTIMATES, REPORT, RUN):
+            if (place / name).is_dir():
+                raise _unwritable(place, f"{name} is a folder")
+        with tempfile.TemporaryFile(dir=nearest, buffering=0) as trial:
+            trial.write(b"\n")
+    except OSError as error:
+        raise _unwritable(place, error.strerror) from error
+
+
+def _unwritable(place: Path, cause: str | None) -> InputError:
+    return InputError(f"Cannot write the results to {place}: {cause}.")
+
+
+def _write_through(file: Path, text: str) -> None:
+    with file.open("wb") as stream:
+        stream.write(text.encode())
+        stream.flush()
+        os.fsync(stream.fileno())
+
+
+def _csv(table: pd.DataFrame) -> str:
+    harmless = table.copy()
+    for name in table.select_dtypes(exclude="number").columns:
+        harmless[name] = table[name].map({text: spreadsheet_text(str(text)) for text in table[name].unique()})
+    # Excel needs a byte-order mark to read accents. Some other readers trip on one, so it is not the rule.
+    mark = "" if "".join(harmless["target"].unique()).isascii() else "\ufeff"
+    return mark + harmless.to_csv(index=False, lineterminator="\n")

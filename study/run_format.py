@@ -1,0 +1,123 @@
+"""A `Result` as the text of `run.json`, and back. The format is described in docs/results.md."""
+
+import hashlib
+import json
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from orthoqr.stats.arrays import Floats
+from orthoqr.study.notes import DataNotes
+from orthoqr.study.result import Result, Run
+from orthoqr.study.warnings import OrthoqrWarning
+
+FORMAT_VERSION = 1
+_FRAMES = ("table", "tests", "controls", "densities")
+
+
+class NewerFormatError(Exception):
+    """The file was written by a later release, in a format that this one cannot read."""
+
+
+def to_json(result: Result) -> str:
+    """Indented for people as far as `results`, which is for programs and takes one line."""
+    results = _compact(
+        {name: _encode_frame(getattr(result, name)) for name in _FRAMES}
+        | {
+            "correlation": _encode_floats(result._correlation),
+            "degrees_of_freedom": _encode_floats(result._degrees_of_freedom),
+        }
+    )
+    head = {
+        "format_version": FORMAT_VERSION,
+        "stages": result.stages,
+        "warnings": [{"name": warning.name, **vars(warning)} for warning in result.warnings],
+        **asdict(result.run),
+        "results_digest": _digest(results),
+    }
+    opening = json.dumps(head, indent=2, allow_nan=False).removesuffix("\n}")
+    return f'{opening},\n  "results": {results}\n}}\n'
+
+
+def from_json(text: str) -> Result:
+    """Raises `NewerFormatError`; or, if the text is damaged, whichever error the damage leads to."""
+    stored = json.loads(text)
+    if stored["format_version"] > FORMAT_VERSION:
+        raise NewerFormatError(
+            f"it has format version {stored['format_version']}, and this release of orthoqr reads up to "
+            f"version {FORMAT_VERSION}. Upgrade orthoqr to read it."
+        )
+    results = stored["results"]
+    if _digest(_compact(results)) != stored["results_digest"]:
+        raise ValueError("the results do not match their digest")
+    stored["data"] = DataNotes(**_fields_of(DataNotes, stored["data"]))
+    run = Run(**_fields_of(Run, stored))
+    shape = len(run.methods), len(run.targets), len(run.quantiles)
+    return Result(
+        **{name: _decode_frame(results[name]) for name in _FRAMES},
+        warnings=tuple(map(_decode_warning, stored["warnings"])),
+        stages=stored["stages"],
+        run=run,
+        _correlation=_decode_floats(results["correlation"]).reshape(*shape, shape[-1]),
+        _degrees_of_freedom=_decode_floats(results["degrees_of_freedom"]).reshape(shape),
+    )
+
+
+def _compact(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"), allow_nan=False)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _fields_of(record: type[Run | DataNotes], stored: dict[str, Any]) -> dict[str, Any]:
+    """A later release may add keys without raising the version; they are passed over."""
+    return {field.name: stored[field.name] for field in fields(record)}
+
+
+def _encode_floats(values: Floats) -> list[float | str | None]:
+    """JSON has neither NaN nor infinity."""
+    encoded = values.astype(object)
+    encoded[np.isnan(values)] = None
+    encoded[values == np.inf] = "inf"
+    encoded[values == -np.inf] = "-inf"
+    return list(encoded.ravel())
+
+
+def _decode_floats(values: list[float | str | None]) -> Floats:
+    return np.array(values, dtype=object).astype(np.float64)
+
+
+def _encode_frame(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    return {name: _encode_column(frame[name]) for name in frame.columns}
+
+
+def _encode_column(column: "pd.Series[Any]") -> dict[str, Any]:
+    if column.dtype.kind == "f":
+        return {"floats": _encode_floats(column.to_numpy())}
+    if column.dtype.kind == "i":
+        return {"integers": column.tolist()}
+    codes, levels = pd.factorize(column.astype("str"))
+    return {"levels": levels.tolist(), "codes": codes.tolist()}
+
+
+def _decode_frame(columns: dict[str, dict[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame({name: _decode_column(column) for name, column in columns.items()})
+
+
+def _decode_column(column: dict[str, Any]) -> Any:
+    if "floats" in column:
+        return _decode_floats(column["floats"])
+    if "integers" in column:
+        return np.array(column["integers"], dtype=np.int64)
+    return pd.Series(column["levels"], dtype="str").array.take(np.array(column["codes"], dtype=np.int64))
+
+
+def _decode_warning(stored: dict[str, Any]) -> OrthoqrWarning:
+    classes = {known.__name__: known for known in OrthoqrWarning.__subclasses__()}
+    return classes.get(stored["name"], OrthoqrWarning)(
+        stored["message"], stored["targets"], stored["quantiles"]
+    )
