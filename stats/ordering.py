@@ -17,12 +17,12 @@ Prints = NDArray[np.uint64]
 def canonical_order(
     outcome: Floats, columns: Floats, centre: Floats, scale: Floats, weights: Floats, clusters: Indices | None
 ) -> tuple[Indices, Indices]:
-    """The orders of the rows and of the columns."""
+    """The orders of the rows and of the columns. `columns` holds one column in each of its rows."""
     row_prints = _seed_prints((outcome - outcome.mean()) / (outcome.std() or 1.0), weights)
     column_prints = np.zeros(len(centre), np.uint64)
     # Columns are told apart by their rows and rows by their columns, so the two take turns.
     for _ in range(2):
-        row_prints = _refine(columns.T, centre, scale, row_prints, column_prints)
+        row_prints = _refine(columns, centre, scale, row_prints, column_prints)
     cluster_prints = np.zeros(len(outcome), np.uint64)
     if clusters is not None:
         np.add.at(cluster_prints, clusters, row_prints)
@@ -32,7 +32,7 @@ def canonical_order(
     order = np.argsort(column_prints)
     if len(np.unique(column_prints)) < len(order):
         probe = np.sin(np.arange(len(rows)))
-        finer = [abs(probe @ (columns[rows, j] - centre[j])) / scale[j] for j in range(len(order))]
+        finer = [abs(probe @ (columns[j, rows] - centre[j])) / scale[j] for j in range(len(order))]
         order = np.lexsort((finer, column_prints))
     return rows, order
 

@@ -10,7 +10,7 @@ from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.options import Options
 from orthoqr.stats.sample import Sample
 from orthoqr.stats.solvers.compiled import kernel
-from orthoqr.stats.solvers.gram import read_only
+from orthoqr.stats.solvers.gram import by_column
 
 
 def penalty_risk(n: int, options: Options) -> float:
@@ -58,7 +58,7 @@ def weight_loadings(sample: Sample) -> Floats:
 
 def cluster_loadings(columns: Floats, means: Floats, scores: Floats, clusters: Indices) -> Floats:
     """√(Σ_g (Σ_{i in g} (x_ij − m_j)·score_i)² / n) for every column."""
-    return _cluster_spread(read_only(columns).T, means, scores, clusters.copy())
+    return _cluster_spread(by_column(columns), means, scores, clusters.copy())
 
 
 @kernel

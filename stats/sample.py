@@ -7,6 +7,8 @@ import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.ordering import canonical_order
+from orthoqr.stats.solvers.compiled import kernel
+from orthoqr.stats.solvers.gram import by_column, column_moments
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +57,15 @@ def prepare_sample(
     outcome = np.asarray(outcome, dtype=np.float64)
     weights = np.ones(n) if weights is None else weights / weights.mean()
     codes = None if clusters is None else np.unique(clusters, return_inverse=True)[1]
-    given = np.asfortranarray(columns, dtype=np.float64)
-    centre, scale = _moments(given, weights)
+    given = by_column(columns)
+    centre, variance = column_moments(given, weights)
+    scale = np.sqrt(variance)
     rows, order = canonical_order(outcome, given, centre, scale, weights, codes)
-    standardised = np.empty((n, p), order="F")
-    for position, j in enumerate(order):
-        standardised[:, position] = (given[rows, j] - centre[j]) / scale[j]
+    standardised = np.empty((p, n))
+    _standardise(given, centre, scale, rows, order, standardised)
     return Sample(
         outcome=outcome[rows],
-        columns=standardised,
+        columns=standardised.T,
         weights=weights[rows],
         clusters=None if codes is None else _numbered_by_first_row(codes[rows]),
         always=np.flatnonzero(np.isin(order, always)),
@@ -73,12 +75,11 @@ def prepare_sample(
     )
 
 
-def _moments(columns: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    centre = np.array([np.mean(weights * column) for column in columns.T])
-    scale = np.array(
-        [np.sqrt(np.mean(weights * (c - m) ** 2)) for c, m in zip(columns.T, centre, strict=True)]
-    )
-    return centre, scale
+@kernel
+def _standardise(columns: Floats, centre: Floats, scale: Floats, rows: Indices, order: Indices, out: Floats) -> None:
+    for position, j in enumerate(order):
+        for i in range(len(rows)):
+            out[position, i] = (columns[j, rows[i]] - centre[j]) / scale[j]
 
 
 def _numbered_by_first_row(codes: Indices) -> Indices:

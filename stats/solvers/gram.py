@@ -12,9 +12,9 @@ class Gram:
     """Eₙ[weights·(x_j − m_j)(x_k − m_k)], where m holds the weighted means. The design is never copied."""
 
     def __init__(self, columns: Floats, weights: Floats) -> None:
-        self.columns = read_only(columns)
+        self.columns = columns
         self.weights = weights
-        self.means, self.diagonal = _moments(self.columns.T, weights.copy())
+        self.means, self.diagonal = column_moments(by_column(columns), weights)
         self._rows: dict[int, Floats] = {}
 
     def centred(self, column: int) -> Floats:
@@ -35,27 +35,29 @@ class Gram:
 
     def products(self, vectors: Sequence[Floats], *, squared: bool = False) -> Floats:
         """Eₙ[vector·(x_j − m_j)], or the same with (x_j − m_j)²: a row per vector."""
-        return _products(self.columns.T, self.means, np.array(vectors), squared)
+        return _products(by_column(self.columns), self.means, np.array(vectors), squared)
 
 
-def read_only(array: Floats) -> Floats:
-    """A view of one Numba type whether or not the array came from Dask, so that kernels compile once."""
-    view = array.view()
+def by_column(columns: Floats) -> Floats:
+    """The transpose, contiguous and read-only as Dask may deliver it, so that each kernel compiles once."""
+    view = np.ascontiguousarray(columns.T, dtype=np.float64).view()
     view.flags.writeable = False
     return view
 
 
 @kernel
-def _moments(columns: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def column_moments(columns: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The weighted means m, and Eₙ[weights·(x − m)²], of columns laid out by `by_column`."""
     p, n = columns.shape
     means, squares, total = np.empty(p), np.empty(p), weights.sum()
     for j in range(p):
         first = second = 0.0
         for i in range(n):
             first += weights[i] * columns[j, i]
+        means[j] = mean = first / total
         for i in range(n):
-            second += weights[i] * (columns[j, i] - first / total) ** 2
-        means[j], squares[j] = first / total, second / n
+            second += weights[i] * (columns[j, i] - mean) ** 2
+        squares[j] = second / n
     return means, squares
 
 
