@@ -78,7 +78,9 @@ def as_methods(value: Any) -> tuple[str, ...]:
     for method in methods or ("",):
         if method not in METHODS:
             known = ", ".join(METHODS)
-            raise InputError(f"The method must be one of {known}, not {method!r}.{did_you_mean(method, METHODS)}")
+            raise InputError(
+                f"The method must be one of {known}, not {method!r}.{did_you_mean(method, METHODS)}"
+            )
     return methods
 
 

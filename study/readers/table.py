@@ -1,0 +1,99 @@
+"""A table as a reader hands it over: its cells are interpreted only if a study uses their column."""
+
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from orthoqr.stats.errors import InputError, did_you_mean
+
+#: What pandas, R and Arrow call a saved index.
+_UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__")
+
+
+def tidy_text(text: str) -> str:
+    """Without padding or invisible marks, and with accents in their composed form."""
+    return unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\u200b", "").strip()
+
+
+def _lookup_key(name: str) -> str:
+    return " ".join(tidy_text(name).split())
+
+
+@dataclass(eq=False)
+class Table:
+    frame: pd.DataFrame  # never written to: it may be the user's own
+    remarks: list[str] = field(default_factory=list)
+    row_place: str = "index {!r}"  # how a label of the frame's index helps to find a row
+    has_types: bool = True  # False for delimited text, where numbers are text like everything else
+    decimal: str | None = None  # the decimal mark that the file's numbers show
+    delimiter: str | None = None
+    value_labels: dict[str, dict[Any, str]] = field(default_factory=dict)
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        """Every name that a study can use. Named levels of the index follow the columns."""
+        levels = [name for name in self.frame.index.names if name is not None]
+        positions: dict[str, int] = {}
+        for position, name in enumerate([*self.frame.columns, *levels]):
+            positions.setdefault(str(name), position)
+        return positions
+
+    @cached_property
+    def unnamed(self) -> list[str]:
+        return [name for name in self.positions if not name or _UNNAMED.fullmatch(name)]
+
+    @cached_property
+    def ordinary(self) -> list[str]:
+        """The columns that a study takes without naming them one by one."""
+        width, unnamed = self.frame.shape[1], set(self.unnamed)
+        return [name for name, position in self.positions.items() if position < width and name not in unnamed]
+
+    @cached_property
+    def _by_key(self) -> dict[str, str]:
+        return {_lookup_key(name): name for name in self.positions}
+
+    @cached_property
+    def _counts(self) -> Counter[str]:
+        return Counter(map(str, self.frame.columns))
+
+    def find(self, name: str) -> str | None:
+        """The column of that name, whatever its padding."""
+        return name if name in self.positions else self._by_key.get(_lookup_key(name))
+
+    def require(self, name: str, role: str) -> str:
+        found = self.find(name)
+        if found is None:
+            raise self.no_column(name, role)
+        return found
+
+    def no_column(self, name: str, role: str) -> InputError:
+        hint = did_you_mean(name, self.positions)
+        if not hint:
+            shown = ", ".join(repr(known[:40]) for known in list(self.positions)[:12])
+            more = f" and {len(self.positions) - 12:,} more" if len(self.positions) > 12 else ""
+            hint = f" The columns are {shown}{more}."
+            if not self.has_types and role == "outcome":
+                hint += " If those are not the names, set header_row, delimiter or encoding."
+        return InputError(f"The data have no column {name!r}, named in {role}.{hint}")
+
+    def cells(self, name: str) -> "pd.Series[Any]":
+        if self._counts[name] > 1:
+            raise InputError(
+                f"{self._counts[name]} columns are called {name!r}. Give each a name of its own."
+            )
+        position = self.positions[name]
+        if position < self.frame.shape[1]:
+            return self.frame.iloc[:, position]
+        level = [str(level) for level in self.frame.index.names].index(name)
+        return pd.Series(self.frame.index.get_level_values(level))
+
+    def name_row(self, position: int) -> str:
+        """Where a user finds this row."""
+        label = self.frame.index[position : position + 1].tolist()[0]
+        place = self.row_place.format(label)
+        return f"row {position + 1} ({place})" if place else f"row {position + 1}"
