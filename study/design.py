@@ -16,9 +16,10 @@ from orthoqr.study.model.draft import Draft
 from orthoqr.study.model.from_arrays import draft_from_arrays
 from orthoqr.study.model.from_table import draft_from_table
 from orthoqr.study.model.pruning import Pruned, prune
+from orthoqr.study.model.vectors import attach_vectors
 from orthoqr.study.notes import DataNotes
 from orthoqr.study.readers.files import read_table
-from orthoqr.study.spec import Study
+from orthoqr.study.spec import Study, make_study
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,13 @@ class Design:
 def build_design(data: pd.DataFrame | str | os.PathLike[str], study: Study) -> Design:
     """The design of a study on a DataFrame or a data file."""
     return _finish(draft_from_table(read_table(data, study), study), study)
+
+
+def design_from_table(data: Any, **arguments: Any) -> tuple[Study, Design]:
+    """The study and the design of `fit`, whose weights, clusters and density may also be vectors."""
+    data, arguments = attach_vectors(data, arguments)
+    study = make_study(data=data if isinstance(data, str | os.PathLike) else None, **arguments)
+    return study, build_design(data, study)
 
 
 def design_from_arrays(

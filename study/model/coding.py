@@ -112,7 +112,7 @@ def _codings(terms: Sequence[Term], factors: set[Atom]) -> list[list[list[Coded]
     for position, term in enumerate(terms if families else ()):
         if (numeric := frozenset(term) - factors) in families:
             families[numeric].append(position)
-    known = {frozenset(term) for term in terms} | {frozenset()} if families else set()
+    known = {frozenset(term) for term in ((), *terms)}
     for family in families.values():
         if any(
             frozenset(terms[i]) - {atom} not in known

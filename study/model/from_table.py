@@ -75,7 +75,7 @@ def _read_columns(
 ) -> dict[str, Column]:
     atoms = dict.fromkeys(atom for term in terms for atom in term)
     as_they_are = {name for atom in atoms if atom.factor_of is None for name in atom.columns}
-    as_they_are.update(Counter(roles) - Counter([cluster]))
+    as_they_are.update(name for name in roles if name != cluster or roles.count(name) > 1)
     only_grouped = {cluster, *(atom.factor_of for atom in atoms)} - as_they_are
     factors = only_grouped.union(declared)
     names = dict.fromkeys([*roles, *(name for atom in atoms for name in atom.columns)])

@@ -27,7 +27,7 @@ class Shapes:
         # A far origin leaves fewer digits to compare.
         self._tolerance = np.clip(32 * _EPSILON * np.maximum(-low, high) / self._span, 1e-12, 1e-6)
         n, p = matrix.shape
-        probe = np.random.default_rng(0).random(n)
+        probe = np.random.default_rng(0).random((n,))
         probe -= probe.mean()
         self._probe = probe / np.abs(probe).sum()
         step = max(1, _BLOCK // n)

@@ -12,7 +12,7 @@ from orthoqr.study.spec import Study
 
 @dataclass(frozen=True)
 class Request:
-    """One item of `targets` or `always`: whole terms, or else the design's columns of that name or pattern."""
+    """One item of `targets` or `always`: whole terms, or the design's columns of that name or pattern."""
 
     text: str
     terms: list[Term]

@@ -35,7 +35,7 @@ def read_column(table: Table, name: str, study: Study, *, as_factor: bool) -> Co
     """Interpret a column. Whatever a user should know about the reading goes to the table's remarks."""
     cells = table.cells(name)
     if isinstance(cells.dtype, pd.ArrowDtype) and not types.is_numeric_dtype(cells.dtype):
-        cells = pd.Series(cells.array.__arrow_array__().to_pandas())  # type: ignore[attr-defined]
+        cells = pd.Series(cells.array.__arrow_array__().to_pandas())
     if isinstance(cells.dtype, pd.CategoricalDtype):
         return _stored_factor(cells, study)
     if types.is_complex_dtype(cells.dtype):
@@ -69,7 +69,7 @@ def _stored_factor(cells: "pd.Series[Any]", study: Study) -> Column:
     categories = cells.cat.categories
     names = [level_name(category) for category in categories]
     # Levels that differ by padding alone are one level.
-    distinct = pd.Index([name for name in dict.fromkeys(names) if name not in (study.missing or ())])
+    distinct = pd.Index([name for name in dict.fromkeys(names) if name not in (study.missing or ())], dtype=object)
     codes = np.append(distinct.get_indexer(pd.Index(names)), -1)[cells.cat.codes.to_numpy()]
     numbers = None
     with suppress(TypeError, ValueError):
@@ -90,7 +90,7 @@ def _stored_numbers(table: Table, name: str, cells: "pd.Series[Any]", as_factor:
             f"{label} ({level_name(value)})" if uses[label] > 1 else label
             for label, value in zip(names, values, strict=True)
         ]
-        return Column(cells.array, pd.Categorical.from_codes(codes, pd.Index(names)))
+        return Column(cells.array, pd.Categorical.from_codes(codes, pd.Index(names, dtype=object)))
     if labelled:
         shown = ", ".join(f"{level_name(value)} = {labels[value]!r}" for value in labelled[:5])
         table.remarks.append(

@@ -49,7 +49,7 @@ def days_as_written(texts: Sequence[str], name: str) -> Floats:
     failures = np.isnan(day_first).sum(), np.isnan(month_first).sum()
     if failures[0] != failures[1]:
         return day_first if failures[0] < failures[1] else month_first
-    for position in np.flatnonzero(np.abs(day_first - month_first) > 0):
+    for position in np.flatnonzero(np.abs(day_first - month_first) > 0).tolist():
         parts = _YEAR_LAST.fullmatch(texts[position])
         if parts and parts["mark"] != ".":  # with points, the day always comes first
             mark, year = parts["mark"], "%Y" if len(parts["year"]) == 4 else "%y"

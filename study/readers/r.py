@@ -82,7 +82,7 @@ def _as_table(name: str, value: Any) -> pd.DataFrame | None:
 
 def _vector(values: Any) -> Any:
     if isinstance(values, np.ma.MaskedArray):  # whole numbers or truth values, with NA
-        return values.astype(np.float64).filled(np.nan)
+        return np.ma.filled(values.astype(np.float64), np.nan)
     return values.values if hasattr(values, "dims") else values
 
 
@@ -97,7 +97,7 @@ def _data_frame(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> pd
 
 
 def _factor(codes: Any, attributes: Mapping[str, Any]) -> pd.Categorical:
-    levels = pd.Index(["NA" if level is None else str(level) for level in attributes["levels"]])
+    levels = pd.Index(["NA" if level is None else str(level) for level in attributes["levels"]], dtype=object)
     return pd.Categorical.from_codes(np.ma.filled(codes, 0) - 1, levels)
 
 
