@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from orthoqr.stats.arrays import Indices
-from orthoqr.stats.options import ORTHOGONAL_METHODS
 from orthoqr.stats.records import OK, Bands, Density, Estimate, Step
 from orthoqr.study.design import Design
 from orthoqr.study.estimate_cube import EstimateCube, line_up
@@ -103,7 +102,7 @@ def _note(record: Estimate, pieces: float, at_edge: float) -> str:
     remarks = []
     if record.method == "naive":
         remarks.append(NAIVE_NOTE)
-    elif pieces == 0 and record.method in ORTHOGONAL_METHODS:
+    if pieces == 0:
         remarks.append("the score region is empty")
     if pieces > 1:
         remarks.append("the score region has holes")

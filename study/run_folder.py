@@ -49,9 +49,11 @@ def load(folder: str | os.PathLike[str]) -> Result:
 
 def check_writable(folder: str | os.PathLike[str]) -> None:
     """Raise `InputError` if results could not be saved there. It leaves nothing behind."""
+    if "://" in str(folder):
+        raise InputError(f"The results need a local folder, not the URL {folder}. Only the cache can be one.")
     place = Path(folder).expanduser()
     try:
-        nearest = next(path for path in (place, *place.absolute().parents) if os.path.lexists(path))
+        nearest = next(path for path in (place, *place.absolute().parents) if _is_taken(path))
         if not nearest.is_dir():
             raise _unwritable(place, f"{nearest} is not a folder")
         for name in (ESTIMATES, REPORT, RUN):
@@ -61,6 +63,15 @@ def check_writable(folder: str | os.PathLike[str]) -> None:
             trial.write(b"\n")
     except OSError as error:
         raise _unwritable(place, error.strerror) from error
+
+
+def _is_taken(path: Path) -> bool:
+    """Unlike `os.path.lexists`, it lets through errors such as a name that is too long."""
+    try:
+        path.lstat()
+    except FileNotFoundError:
+        return False
+    return True
 
 
 def _unwritable(place: Path, cause: str | None) -> InputError:

@@ -35,8 +35,8 @@ def to_json(result: Result) -> str:
         "stages": result.stages,
         "warnings": [{"name": warning.name, **vars(warning)} for warning in result.warnings],
         **asdict(result.run),
-        "results_digest": _digest(results),
     }
+    head["checksum"] = _checksum(head, results)
     opening = json.dumps(head, indent=2, allow_nan=False).removesuffix("\n}")
     return f'{opening},\n  "results": {results}\n}}\n'
 
@@ -49,9 +49,9 @@ def from_json(text: str) -> Result:
             f"it has format version {stored['format_version']}, and this release of orthoqr reads up to "
             f"version {FORMAT_VERSION}. Upgrade orthoqr to read it."
         )
-    results = stored["results"]
-    if _digest(_compact(results)) != stored["results_digest"]:
-        raise ValueError("the results do not match their digest")
+    results, checksum = stored.pop("results"), stored.pop("checksum")
+    if _checksum(stored, _compact(results)) != checksum:
+        raise ValueError("it has changed since it was written")
     stored["data"] = DataNotes(**_fields_of(DataNotes, stored["data"]))
     run = Run(**_fields_of(Run, stored))
     shape = len(run.methods), len(run.targets), len(run.quantiles)
@@ -69,8 +69,9 @@ def _compact(value: object) -> str:
     return json.dumps(value, separators=(",", ":"), allow_nan=False)
 
 
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()
+def _checksum(head: dict[str, Any], results: str) -> str:
+    """Of the content, so that a change of indentation or line endings does no harm."""
+    return hashlib.sha256((_compact(head) + results).encode()).hexdigest()
 
 
 def _fields_of(record: type[Run | DataNotes], stored: dict[str, Any]) -> dict[str, Any]:

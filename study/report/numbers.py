@@ -8,7 +8,7 @@ import pandas as pd
 from orthoqr.stats.arrays import Floats, Indices
 
 ABSENT = "-"
-_MOST_DIGITS = 9
+_MOST_DIGITS = 8
 
 
 def last_places(rows: pd.DataFrame) -> Indices:
@@ -19,7 +19,7 @@ def last_places(rows: pd.DataFrame) -> Indices:
     """
     estimates, errors = rows["estimate"].to_numpy(), rows["std_error"].to_numpy()
     # After a perfect fit the error is rounding noise, and should not call for sixteen digits.
-    scales = np.fmax(errors, np.abs(estimates) * 10.0 ** (2 - _MOST_DIGITS))
+    scales = np.fmax(errors, np.abs(estimates) * 10.0 ** (3 - _MOST_DIGITS))
     usable = np.isfinite(scales) & (scales > 0)
     places = np.zeros(len(rows), dtype=np.int64)
     if not usable.any():
@@ -45,7 +45,7 @@ def number_text(value: float, place: int) -> str:
         return f"{value:z.{max(-place, 0)}f}"
     if abs(value) < 10.0**place / 2:
         return "0"
-    decimals = min(max(floor(log10(abs(value))) - place, 0), _MOST_DIGITS)
+    decimals = min(max(floor(log10(abs(value))) - place, 0), _MOST_DIGITS - 1)
     return f"{value:.{decimals}e}"
 
 

@@ -1,0 +1,167 @@
+import csv
+import errno
+import hashlib
+import json
+import os
+
+import numpy as np
+import pytest
+
+from orthoqr.stats.errors import InputError
+from orthoqr.study.run_folder import check_writable, load
+from orthoqr.study.run_format import from_json, to_json
+from orthoqr.study.warnings import OrthoqrWarning
+from support.results import HOSTILE_NAMES, STAGES, hostile_result, make_design, make_result
+
+FILES = ["estimates.csv", "report.html", "run.json"]
+
+
+@pytest.fixture(scope="module")
+def hostile(tmp_path_factory):
+    result, folder = (
+        hostile_result(0.75, score_region=True),
+        tmp_path_factory.mktemp("hostile") / "new" / "run",
+    )
+    result.save(folder)
+    return result, folder
+
+
+def contents(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+
+def test_a_saved_result_loads_equal_with_its_names_intact(hostile):
+    result, folder = hostile
+    assert sorted(contents(folder)) == FILES
+    loaded = load(folder)
+    assert loaded == result == load(str(folder / "run.json"))
+    assert loaded.table["target"].tolist() == list(HOSTILE_NAMES)
+    assert loaded.summary() == result.summary()
+
+
+def test_floats_come_back_to_the_bit():
+    values = [0.1 + 0.2, -0.0, 5e-324, 1.7976931348623157e308, np.inf, -np.inf, 1 / 3, 1e22, np.nan]
+    result = make_result(quantiles=np.arange(1, 10) / 10, bands={"band_low": np.array(values)})
+    assert from_json(to_json(result)).table["band_low"].to_numpy().tobytes() == np.array(values).tobytes()
+
+
+@pytest.mark.parametrize("unusable", [{}, {"d": "it is constant"}])
+def test_empty_frames_and_differences_come_back(unusable):
+    result = make_result(make_design(("d", "e"), unusable=unusable), method="full")
+    loaded = from_json(to_json(result))
+    assert loaded == result
+    assert loaded.difference("e", 0.25, 0.5) == result.difference("e", 0.25, 0.5)
+
+
+def test_run_json_is_strict_and_says_what_was_run(hostile):
+    result, folder = hostile
+    stored = json.loads((folder / "run.json").read_text(), parse_constant=pytest.fail)
+    assert (stored["format_version"], stored["stages"], stored["data_digest"]) == (1, STAGES, "0123abcd")
+    assert (stored["options"]["score_region"], stored["options"]["level"]) == (True, 0.95)
+    assert stored["versions"]["numpy"] == np.__version__
+    assert [(w["name"], w["message"]) for w in stored["warnings"]] == [
+        (w.name, str(w)) for w in result.warnings
+    ]
+
+
+def test_the_csv_has_no_formula_and_no_control_character(hostile):
+    text = (hostile[1] / "estimates.csv").read_text(encoding="utf-8-sig")
+    assert text.replace("\n", "").isprintable()
+    rows = list(csv.DictReader(text.splitlines()))
+    assert len(rows) == len(HOSTILE_NAMES)
+    assert {"'=1+1", "'@SUM(A1)", "'-minus", "x;'+1", "NA", "007", "[red]"} <= {row["target"] for row in rows}
+    assert rows[1]["status"].startswith("'=spanned")
+
+
+def test_ordinary_names_and_negative_numbers_are_unchanged_in_the_csv(tmp_path):
+    result = make_result(
+        make_design(["sex[T.female]", "a - b, c"]), 0.5, edit=lambda *_: {"estimate": -1 / 3}
+    )
+    result.save(tmp_path)
+    assert (tmp_path / "estimates.csv").read_bytes().startswith(b"method,target,quantile,")
+    with (tmp_path / "estimates.csv").open() as file:
+        assert list(csv.reader(file))[1:] == [list(map(str, row)) for row in result.table.to_numpy()]
+
+
+@pytest.mark.parametrize(
+    ("fault", "raised"),
+    [
+        (OSError(errno.ENOSPC, "No space left on device"), InputError),
+        (KeyboardInterrupt(), KeyboardInterrupt),
+    ],
+)
+def test_a_failed_save_leaves_the_earlier_run_whole(tmp_path, monkeypatch, fault, raised):
+    make_result(quantiles=0.5).save(tmp_path)
+    (tmp_path / "notes.txt").write_text("mine")
+    before, calls = contents(tmp_path), []
+
+    def fail_on_the_last_file(descriptor):
+        calls.append(descriptor)
+        if len(calls) == len(FILES):
+            raise fault
+
+    monkeypatch.setattr(os, "fsync", fail_on_the_last_file)
+    with pytest.raises(raised):
+        make_result(quantiles=0.25).save(tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_a_newer_format_is_refused_by_name(tmp_path):
+    (tmp_path / "run.json").write_text('{"format_version": 7}')
+    with pytest.raises(InputError, match=r"format version 7.*Upgrade"):
+        load(tmp_path)
+
+
+def test_what_a_later_release_adds_is_passed_over():
+    stored = json.loads(to_json(make_result(method="naive")))
+    stored["new_key"] = stored["data"]["new_key"] = 1
+    stored["warnings"][0]["name"] = "NewWarning"
+    del stored["checksum"]
+    results = stored.pop("results")
+    content = "".join(json.dumps(part, separators=(",", ":")) for part in (stored, results))
+    stored |= {"checksum": hashlib.sha256(content.encode()).hexdigest(), "results": results}
+    loaded = from_json(json.dumps(stored, indent=1))
+    assert loaded.run == make_result(method="naive").run
+    assert type(loaded.warnings[0]) is OrthoqrWarning
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda text: text[: len(text) // 2],
+        lambda text: b"",
+        lambda text: b"[]",
+        lambda text: b"{}",
+        lambda text: b"\xff\x00" + text,
+        lambda text: text.replace(b"0.25,0.5,0.75]", b"0.25,0.6,0.75]"),
+        lambda text: text.replace(b'"level": 0.95', b'"level": 0.85'),
+        lambda text: text.replace(b'"outcome"', b'"outcone"'),
+        lambda text: text.replace(b'"format_version": 1', b'"format_version": "one"'),
+    ],
+)
+def test_a_damaged_run_is_an_input_error(tmp_path, damage):
+    (tmp_path / "run.json").write_bytes(damage(to_json(make_result()).encode()))
+    with pytest.raises(InputError, match="damaged"):
+        load(tmp_path)
+
+
+def test_a_missing_run_is_an_input_error(tmp_path):
+    (tmp_path / "file").touch()
+    for place in (tmp_path, tmp_path / "absent", tmp_path / "file"):
+        with pytest.raises(InputError, match="holds no finished run"):
+            load(place)
+
+
+def test_a_bad_place_for_the_results_is_found_without_leaving_anything(tmp_path):
+    check_writable(tmp_path / "new" / "deeper")
+    assert list(tmp_path.iterdir()) == []
+    (tmp_path / "file").touch()
+    (tmp_path / "run.json").mkdir()
+    for place in (tmp_path / "file", tmp_path / "file" / "below", tmp_path, tmp_path / ("x" * 300)):
+        with pytest.raises(InputError, match="Cannot write the results"):
+            check_writable(place)
+
+
+def test_a_url_is_not_taken_for_a_folder():
+    with pytest.raises(InputError, match="local folder"):
+        check_writable("s3://bucket/run")

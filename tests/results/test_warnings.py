@@ -1,0 +1,145 @@
+"""Each warning on both sides of its threshold."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+from orthoqr.study.notes import DataNotes
+from orthoqr.study.warnings import NaiveMethodWarning, OrthoqrWarning, emit_warnings
+from support.results import large_result, make_design, make_result
+
+
+def only(result, name):
+    (warning,) = result.warnings
+    assert warning.name == name
+    assert isinstance(warning, OrthoqrWarning)
+    return warning
+
+
+def dummy(ones, n=2000):
+    return np.arange(n) < ones
+
+
+def test_an_ordinary_study_has_no_warning():
+    assert make_result(make_design(values={"d": dummy(1000)}), (0.1, 0.5, 0.9)).warnings == ()
+
+
+def test_few_rows_beyond_the_quantile_in_either_tail():
+    result = make_result(make_design(n=200), (0.05, 0.1, 0.5, 0.9, 0.91))
+    warning = only(result, "FewTailRowsWarning")
+    assert warning.quantiles == (0.05, 0.91)
+    assert "as few as 10," in warning.message
+
+
+def test_tail_rows_are_effective_rows_under_weights():
+    weights = np.where(dummy(20), 1000.0, 1.0)  # (21,980)² / 20,001,980 = 24.15 effective rows
+    warning = only(make_result(make_design(weights=weights), 0.5), "FewTailRowsWarning")
+    assert "effective" in warning.message
+    assert "12.1" in warning.message
+
+
+def test_tail_rows_are_held_against_the_size_of_the_fit():
+    design = make_design(("few", "many"), [f"x{j}" for j in range(40)], n=300)
+    wide = {"controls": np.arange(30), "chosen_by": np.ones(30, np.int64)}
+    result = make_result(design, (0.1, 0.5), edit=lambda method, name, quantile: name == "many" and wide)
+    warning = only(result, "FewTailRowsWarning")
+    assert (warning.targets, warning.quantiles) == (("many",), (0.1,))
+    assert "32 coefficients" in warning.message
+
+
+def test_a_rare_dummy_whichever_value_is_rare_and_its_products():
+    values = {
+        "ones": dummy(50),
+        "zeros": ~dummy(60),
+        "product": dummy(70) * np.linspace(-1, 2, 2000),
+        "enough": dummy(100),
+    }
+    warning = only(
+        make_result(make_design([*values, "plain"], values=values), (0.1, 0.5)), "RareTargetWarning"
+    )
+    assert (warning.targets, warning.quantiles) == (("ones", "zeros", "product"), (0.1,))
+    assert "as few as 5 " in warning.message
+
+
+def test_a_dummy_that_is_on_in_few_clusters():
+    values = {"few": dummy(9 * 20), "enough": dummy(10 * 20)}
+    design = make_design([*values], values=values, clusters=np.arange(2000) // 20)
+    warning = only(make_result(design, 0.5), "RareTargetWarning")
+    assert warning.targets == ("few",)
+    assert "clusters" in warning.message
+
+
+def test_a_target_that_the_controls_nearly_span():
+    left = {"near": 0.019, "far": 0.021}
+    result = make_result(make_design([*left]), edit=lambda method, name, q: {"unexplained": left[name]})
+    warning = only(result, "NearlySpannedWarning")
+    assert warning.targets == ("near",)
+    assert "1.9%" in warning.message
+
+
+def test_many_crossed_rows():
+    assert make_result(density={"crossed": 100}).warnings == ()
+    assert "12%" in only(make_result(density={"crossed": 240}), "CrossedQuantilesWarning").message
+
+
+def test_a_point_mass_matters_only_near_its_quantiles():
+    outcome = np.maximum(np.linspace(-3, 7, 2000), 0)
+    warning = only(make_result(make_design(values={"y": outcome}), (0.1, 0.35, 0.5, 0.9)), "PointMassWarning")
+    assert warning.quantiles == (0.1, 0.35)
+    assert "0 in 30%" in warning.message
+
+
+def test_a_point_mass_is_weighed():
+    outcome, weights = np.where(dummy(40), 0, np.linspace(1, 2, 2000)), np.where(dummy(40), 5.0, 1.0)
+    assert make_result(make_design(values={"y": outcome}), 0.1).warnings == ()
+    assert only(make_result(make_design(values={"y": outcome}, weights=weights), 0.1), "PointMassWarning")
+
+
+@pytest.mark.parametrize("n", [40, 2000])
+def test_rounding_is_not_a_point_mass(n):
+    outcome = np.random.default_rng(1).normal(85, 12, n).round()
+    assert make_result(make_design(n=n, values={"y": outcome}), 0.5).warnings == ()
+
+
+def test_few_clusters_or_a_few_that_dominate():
+    rows = np.arange(2000)
+    assert make_result(make_design(clusters=rows % 50)).warnings == ()
+    assert "only 49" in only(make_result(make_design(clusters=rows % 49)), "FewClustersWarning").message
+    half_in_one = make_design(clusters=np.maximum(rows, 999))
+    assert "about 4 " in only(make_result(half_in_one), "FewClustersWarning").message
+
+
+def test_losing_most_rows_is_loud_and_comes_first():
+    assert make_result(make_design(notes=DataNotes(4000, 2000, {"a": 2000}))).warnings == ()
+    assert make_result(make_design(notes=DataNotes(9000, 2000, zero_weight_rows=7000))).warnings == ()
+    design = make_design(notes=DataNotes(8000, 2000, {"age": 10, "income": 5995}))
+    first, _ = make_result(design, method="naive").warnings
+    assert first.name == "MissingRowsWarning"
+    assert "6,000 of 8,000 (75%)" in first.message
+    assert "'income' (5,995) and 'age' (10)" in first.message
+
+
+def test_rows_without_estimates_are_counted_with_their_reason():
+    result = make_result(edit=lambda method, name, quantile: quantile == 0.5 and {"status": "no density"})
+    warning = only(result, "NoEstimateWarning")
+    assert (warning.targets, warning.quantiles) == (("d",), (0.5,))
+    assert "1 of the table's 3 rows" in warning.message
+    assert "no density" in warning.message
+
+
+def test_five_hundred_targets_share_one_short_warning():
+    warning = only(large_result(edit=lambda *cell: {"unexplained": 1e-3}), "NearlySpannedWarning")
+    assert len(warning.targets) == 500
+    assert len(warning.message) < 500
+
+
+def test_warnings_are_issued_by_class_and_point_at_the_caller():
+    result = make_result(method="naive")
+    with pytest.warns(NaiveMethodWarning, match="invalid") as caught:
+        emit_warnings(result)
+    assert [warning.filename for warning in caught] == [__file__]
+    with warnings.catch_warnings(record=True) as silenced:
+        warnings.simplefilter("ignore", OrthoqrWarning)
+        emit_warnings(result)
+    assert silenced == []
