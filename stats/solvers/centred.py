@@ -20,13 +20,19 @@ class Centred(NamedTuple):
 def centre_columns(columns: Floats, use: Indices, rows: Indices) -> Centred:
     """View the columns in `use`, each centred at a value that is typical of it among `rows`."""
     by_column = not columns.flags.c_contiguous
-    lines = np.ascontiguousarray(columns.T if by_column else columns, dtype=np.float64).view()
-    lines.flags.writeable = False  # Numba would compile anew for each kind of array
+    lines = np.ascontiguousarray(columns.T if by_column else columns, dtype=np.float64)
     source = np.zeros(len(use) + 1, np.int64)
     source[1:] = use
-    design = Centred(lines, by_column, source, np.zeros(len(source)))
+    design = Centred(read_only(lines), by_column, source, np.zeros(len(source)))
     _find_centres(design, rows)
     return design
+
+
+def read_only(array: Floats) -> Floats:
+    """A read-only view. Numba would otherwise compile once for such arrays and again for the others."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 @kernel

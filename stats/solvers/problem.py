@@ -41,6 +41,7 @@ class Units(NamedTuple):
     origin: float
     outcome: float
     weight: float
+    centre: Floats
 
 
 def pose(
@@ -56,10 +57,10 @@ def pose(
     outcome = np.array(outcome, np.float64)
     weights = np.ones(n) if weights is None else np.array(weights, np.float64)
     rows = (weights > 0).nonzero()[0]
-    units = Units(*_normalize(outcome, weights, rows))
+    design = centre_columns(columns, use, rows)
+    units = Units(*_normalize(outcome, weights, rows), design.centre)
     penalties = np.zeros(len(use) + 1)
     penalties[1:] = penalty / units.weight
-    design = centre_columns(columns, use, rows)
     column_tilt = _scatter(p + 1, 2)[design.source]
     problem = Problem(
         design,

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.solvers.problem import pose
-from orthoqr.stats.solvers.rank import eliminate
-from orthoqr.stats.solvers.sifting import sift
-from orthoqr.stats.solvers.vertex import evaluate
+from orthoqr.stats.solvers.column_sifting import sift_columns
+from orthoqr.stats.solvers.problem import Problem, Units, pose
+from orthoqr.stats.solvers.rank import FullRank, reduce_to_full_rank
+from orthoqr.stats.solvers.row_sifting import FEW_ROWS
+from orthoqr.stats.solvers.vertex import Point, evaluate
 
 
 @dataclass(frozen=True)
@@ -37,27 +38,38 @@ def solve_quantile(
     """Minimise Σ w·ρ_τ(y - intercept - x'coef) + Σ penalty·|coef|."""
     use = np.arange(columns.shape[1]) if use is None else use
     problem, units = pose(columns, outcome, quantile, penalty, weights, use)
-    free = (problem.penalty == 0).nonzero()[0]
-    rank = eliminate(problem.design, problem.rows, free)
-    allowed = problem.penalty < np.inf
-    allowed[free] = rank.pivot >= 0
-    candidates = allowed.nonzero()[0]
-    coef = np.zeros(len(allowed))
-    if start is not None:
-        coef[1:] = start[1]
-        coef[0] = start[0] - units.origin + coef @ problem.design.centre
-    coef = coef[candidates] / units.outcome
-    point = evaluate(problem, candidates, coef, np.zeros(len(coef)), 1e-2)
-    vertex, dual, pivots = sift(problem, candidates, point)
-    coef, residuals = vertex.point.coef * units.outcome, vertex.point.residuals * units.outcome
-    loss = (problem.weights * dual * residuals).sum()
-    objective = units.weight * (loss + (problem.penalty[vertex.active] * np.abs(coef[vertex.active])).sum())
-    intercept = units.origin + coef[0] - (coef * problem.design.centre).sum()
+    problem, rank = reduce_to_full_rank(problem)
+    point = _first_point(problem, units, rank, start)
+    optimum = sift_columns(problem, rank.candidates, rank.spanning, point)
+
+    vertex = optimum.vertex
+    coef = rank.restore(vertex.point.coef) * units.outcome
     return QuantileSolution(
-        float(intercept), coef[1:], float(objective), residuals, vertex.basis, dual, pivots
+        intercept=float(units.origin + coef[0] - (coef * units.centre).sum()),
+        coef=coef[1:],
+        objective=optimum.objective * units.outcome * units.weight,
+        residuals=vertex.point.residuals * units.outcome,
+        basis=vertex.basis,
+        dual=optimum.dual,
+        pivots=optimum.pivots,
     )
+
+
+def _first_point(problem: Problem, units: Units, rank: FullRank, start: tuple[float, Floats] | None) -> Point:
+    """The start in the solver's units; without one, the flat fit at the outcome's quantile."""
+    coef = np.zeros(len(problem.penalty))
+    if start is None:
+        place = int(problem.quantile * (len(problem.rows) - 1))
+        coef[0] = np.partition(problem.outcome[problem.rows], place)[place]
+    else:
+        coef[1:] = start[1]
+        coef[0] = start[0] - units.origin + coef @ units.centre
+        coef = rank.express(coef) / units.outcome
+    coef = coef[rank.candidates]
+    return evaluate(problem, rank.candidates, coef, np.zeros(len(coef)), abs(coef[0]))
 
 
 def compile_kernels() -> None:
     """Compile the solver, or load it from the disk cache, so that workers started later need not."""
-    solve_quantile(np.array([[0.0], [1.0], [3.0]]), np.array([0.0, 2.0, 1.0]), 0.5)
+    columns, outcome = np.sin(np.arange(2 * FEW_ROWS)), np.cos(np.arange(2 * FEW_ROWS))
+    solve_quantile(columns[:, np.newaxis], outcome, 0.5, penalty=1.0)

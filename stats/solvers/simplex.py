@@ -11,8 +11,6 @@ from orthoqr.stats.solvers.line_search import turning_point
 from orthoqr.stats.solvers.problem import EPSILON, ROUNDING
 from orthoqr.stats.solvers.tableau import Tableau, advance, exchange, take_sides
 
-# A slope below this share of |prices|·|edge| is rounding: the edge is flat, and the tilts decide.
-FLAT = 1e-12
 # On the way to a first vertex, no pivot is below this share of its edge's mean rate.
 SMALLEST_PIVOT = 1e-2
 
@@ -55,7 +53,7 @@ def reach_vertex(tableau: Tableau, rounding: float) -> None:
 
 
 @kernel
-def descend(tableau: Tableau, rounding: float, outside_squares: float, limit: int) -> Descent:
+def descend(tableau: Tableau, rounding: float, flatness: float, outside_squares: float) -> Descent:
     """Pivot until no edge leads down, or `limit` times.
 
     Each pivot lowers the perturbed objective, so no basis comes twice. `outside_squares` is the sum of the
@@ -71,8 +69,8 @@ def descend(tableau: Tableau, rounding: float, outside_squares: float, limit: in
             gain += rates[j, i] * tableau.price[i]
         tableau.gain[j] = gain
     ray, pivots = np.zeros(0), 0
-    while pivots < limit:
-        flat = FLAT * math.sqrt(squares + outside_squares)
+    while pivots < 1000 + 100 * q:
+        flat = flatness * math.sqrt(squares + outside_squares)
         j, direction, descent = _choose_edge(tableau, flat)
         if j < 0:
             break

@@ -1,12 +1,13 @@
-"""The fit and the dual solution that belong to a basis, computed afresh from the data."""
+"""The fit that belongs to a basis, computed afresh from the data."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.solvers.centred import combine, correlate, gather
+from orthoqr.stats.solvers.centred import combine, gather
 from orthoqr.stats.solvers.compiled import kernel
+from orthoqr.stats.solvers.lu import factorize, solve
 from orthoqr.stats.solvers.problem import EPSILON, ROUNDING, Problem
 
 
@@ -65,11 +66,11 @@ def locate(problem: Problem, basis: Indices, active: Indices) -> Vertex:
     for j in range(k):
         for i in range(k):
             size[j] = max(size[j], abs(factors[j, i]))
-    order = _factorize(factors)
+    order = factorize(factors)
     for i in range(k):
         coef[i], nudge[i] = problem.outcome[basis[order[i]]], problem.nudge[basis[order[i]]]
-    _solve(factors, coef)
-    _solve(factors, nudge)
+    solve(factors, coef)
+    solve(factors, nudge)
     scale = 0.0
     for j in range(k):
         scale += abs(coef[j]) * size[j]
@@ -83,69 +84,10 @@ def locate(problem: Problem, basis: Indices, active: Indices) -> Vertex:
 
 
 @kernel
-def dual_solution(problem: Problem, vertex: Vertex, sides: Floats, signs: Floats) -> Floats:
-    """τ or τ - 1 by each row's side, and on the basis what balances the active columns, kept in that range."""
-    quantile, weights = problem.quantile, problem.weights
-    dual, prices = np.empty(len(sides)), np.empty(len(sides))
+def row_prices(problem: Problem, sides: Floats) -> Floats:
+    """Each row's slope: w·τ above the fit, w·(τ - 1) below it, and 0 for a row on neither side."""
+    prices = np.empty(len(sides))
+    above, below, weights = problem.quantile, problem.quantile - 1.0, problem.weights
     for i in range(len(sides)):
-        dual[i] = quantile if sides[i] > 0 else quantile - 1.0
-        prices[i] = weights[i] * dual[i]
-    for i in vertex.basis:
-        prices[i] = 0.0
-    balance = correlate(problem.design, vertex.active, prices)[0]
-    for j, column in enumerate(vertex.active):
-        balance[j] = problem.penalty[column] * signs[column] - balance[j]
-    _solve_transposed(vertex.factors, balance)
-    for j in range(len(balance)):
-        row = vertex.basis[vertex.order[j]]
-        dual[row] = min(max(balance[j] / weights[row], quantile - 1.0), quantile)
-    return dual
-
-
-@kernel
-def _factorize(lines: Floats) -> Indices:
-    """LU with row pivoting, in place, of a matrix stored by column. LAPACK's bits vary with its threads."""
-    k = len(lines)
-    order = np.empty(k, np.int64)
-    for i in range(k):
-        order[i] = i
-    for j in range(k):
-        best = j
-        for i in range(j + 1, k):
-            if abs(lines[j, i]) > abs(lines[j, best]):
-                best = i
-        order[j], order[best] = order[best], order[j]
-        for c in range(k):
-            lines[c, j], lines[c, best] = lines[c, best], lines[c, j]
-        below = lines[j, j + 1 :]
-        for i in range(len(below)):
-            below[i] /= lines[j, j]
-        for c in range(j + 1, k):
-            rest, factor = lines[c, j + 1 :], lines[c, j]
-            for i in range(len(below)):
-                rest[i] -= factor * below[i]
-    return order
-
-
-@kernel
-def _solve(factors: Floats, values: Floats) -> None:
-    k = len(values)
-    for j in range(k):
-        for i in range(j + 1, k):
-            values[i] -= factors[j, i] * values[j]
-    for j in range(k - 1, -1, -1):
-        values[j] /= factors[j, j]
-        for i in range(j):
-            values[i] -= factors[j, i] * values[j]
-
-
-@kernel
-def _solve_transposed(factors: Floats, values: Floats) -> None:
-    k = len(values)
-    for j in range(k):
-        for i in range(j):
-            values[j] -= factors[j, i] * values[i]
-        values[j] /= factors[j, j]
-    for j in range(k - 1, -1, -1):
-        for i in range(j + 1, k):
-            values[j] -= factors[j, i] * values[i]
+        prices[i] = weights[i] * (above * (sides[i] > 0) + below * (sides[i] < 0))
+    return prices

@@ -1,0 +1,55 @@
+"""Small dense systems. LAPACK is not used, because its last bits vary with its threads and its build."""
+
+import numpy as np
+
+from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.solvers.compiled import kernel
+
+
+@kernel
+def factorize(lines: Floats) -> Indices:
+    """LU with row pivoting, in place, of a matrix stored by column. Returns the rows' new order."""
+    k = len(lines)
+    order = np.empty(k, np.int64)
+    for i in range(k):
+        order[i] = i
+    for j in range(k):
+        best = j
+        for i in range(j + 1, k):
+            if abs(lines[j, i]) > abs(lines[j, best]):
+                best = i
+        order[j], order[best] = order[best], order[j]
+        for c in range(k):
+            lines[c, j], lines[c, best] = lines[c, best], lines[c, j]
+        below = lines[j, j + 1 :]
+        for i in range(len(below)):
+            below[i] /= lines[j, j]
+        for c in range(j + 1, k):
+            rest, factor = lines[c, j + 1 :], lines[c, j]
+            for i in range(len(below)):
+                rest[i] -= factor * below[i]
+    return order
+
+
+@kernel
+def solve(factors: Floats, values: Floats) -> None:
+    k = len(values)
+    for j in range(k):
+        for i in range(j + 1, k):
+            values[i] -= factors[j, i] * values[j]
+    for j in range(k - 1, -1, -1):
+        values[j] /= factors[j, j]
+        for i in range(j):
+            values[i] -= factors[j, i] * values[j]
+
+
+@kernel
+def solve_transposed(factors: Floats, values: Floats) -> None:
+    k = len(values)
+    for j in range(k):
+        for i in range(j):
+            values[j] -= factors[j, i] * values[i]
+        values[j] /= factors[j, j]
+    for j in range(k - 1, -1, -1):
+        for i in range(j + 1, k):
+            values[j] -= factors[j, i] * values[i]
