@@ -12,15 +12,8 @@ from orthoqr.study import warnings
 from orthoqr.study.design import Design
 from orthoqr.study.estimate_cube import EstimateCube
 from orthoqr.study.notes import DataNotes
-from orthoqr.study.report.text import (
-    blamed_columns,
-    counted,
-    legible,
-    listed,
-    listed_names,
-    listed_quantiles,
-    quoted,
-)
+from orthoqr.study.report.captions import blamed_columns, rows_missing
+from orthoqr.study.report.text import counted, legible, listed, listed_names, listed_quantiles, quoted
 from orthoqr.study.warnings import OrthoqrWarning
 
 MOST_MISSING = 0.5
@@ -33,7 +26,7 @@ FEWEST_RARE_CLUSTERS = 10
 LEAST_UNEXPLAINED = 0.02
 POINT_MASS_SHARE = 0.05
 POINT_MASS_ROWS = 10
-MOST_CROSSED = 0.05
+MOST_CROSSED = 0.1
 
 
 def find_warnings(
@@ -55,12 +48,12 @@ def find_warnings(
 
 
 def _missing_rows(notes: DataNotes) -> OrthoqrWarning | None:
-    lost = notes.rows_read - notes.rows_used - notes.zero_weight_rows
+    lost = rows_missing(notes)
     if lost <= MOST_MISSING * notes.rows_read:
         return None
     return warnings.MissingRowsWarning(
         f"MOST ROWS WERE DROPPED: {lost:,} of {notes.rows_read:,} ({lost / notes.rows_read:.0%}) have "
-        f"missing values, in {blamed_columns(notes.missing)}. The {notes.rows_used:,} that remain may not "
+        f"missing values, in {blamed_columns(notes)}. The {notes.rows_used:,} that remain may not "
         "be typical. Leave those columns out, or fill in their values."
     )
 

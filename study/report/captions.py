@@ -4,7 +4,6 @@ import pandas as pd
 
 from orthoqr.study.notes import DataNotes
 from orthoqr.study.report.text import (
-    blamed_columns,
     counted,
     label,
     legible,
@@ -17,21 +16,22 @@ from orthoqr.study.report.text import (
 from orthoqr.study.result import Run
 
 _ADJUSTMENTS = {"romano_wolf": "Romano-Wolf", "holm": "Holm", "benjamini_hochberg": "Benjamini-Hochberg"}
-NAIVE_CAPTION = "The naive method is invalid: it ignores the selection of controls."
+_NAIVE_CAPTION = "The naive method is invalid: it ignores the selection of controls."
 
 
 def title(run: Run, rows: pd.DataFrame) -> str:
-    quantiles = rows["quantile"].unique()
-    if len(quantiles) == 1:
-        return f"Effects on the {quantile_label(quantiles[0])} quantile of {label(run.outcome)}"
-    return f"Effects on the quantiles of {label(run.outcome)}"
+    targets, quantiles = rows["target"].unique(), rows["quantile"].unique()
+    effects = f"Effect of {label(targets[0])}" if len(targets) == 1 else "Effects"
+    where = f"{quantile_label(quantiles[0])} quantile" if len(quantiles) == 1 else "quantiles"
+    return f"{effects} on the {where} of {label(run.outcome)}"
 
 
-def methods_used(rows: pd.DataFrame) -> str:
-    return listed([method_label(method) for method in rows["method"].unique()])
+def subtitle(run: Run, rows: pd.DataFrame) -> str:
+    methods = listed([method_label(method) for method in rows["method"].unique()])
+    return f"By {methods}; {_sample_size(run)}."
 
 
-def sample_size(run: Run) -> str:
+def _sample_size(run: Run) -> str:
     clusters = "" if run.clusters is None else f" in {counted(run.clusters, 'cluster')}"
     weights = run.study.get("weights")
     weighted = f", weighted by {quoted(weights)}" if isinstance(weights, str) else ""
@@ -49,24 +49,33 @@ def table_notes(run: Run, rows: pd.DataFrame) -> list[str]:
         family = f"{counted(len(run.targets), 'target')} at {counted(len(run.quantiles), 'quantile')}"
         adjustment = _ADJUSTMENTS[run.options["adjustment"]]
         notes.append(
-            f"Intervals are pointwise; bands and adjusted p-values ({adjustment}) hold jointly for {family}."
+            f"Intervals are pointwise; bands and adjusted p-values ({adjustment}) allow for {family}."
         )
-    return notes + [NAIVE_CAPTION] * ("naive" in methods)
+    return notes + [_NAIVE_CAPTION] * ("naive" in methods)
 
 
 def paper_note(run: Run, rows: pd.DataFrame) -> str:
     """All that a table needs in order to stand alone."""
-    opening = f"{title(run, rows)}, by {methods_used(rows)}. {sample_size(run)}."
-    return " ".join([opening, *table_notes(run, rows)])
+    return " ".join([f"{title(run, rows)}.", subtitle(run, rows), *table_notes(run, rows)])
+
+
+def rows_missing(notes: DataNotes) -> int:
+    return notes.rows_read - notes.rows_used - notes.zero_weight_rows
+
+
+def blamed_columns(notes: DataNotes, most: int = 6) -> str:
+    """The columns with missing values and their counts, the worst first."""
+    worst_first = sorted(notes.missing, key=lambda name: -notes.missing[name])
+    return listed([f"{quoted(name)} ({notes.missing[name]:,})" for name in worst_first], most)
 
 
 def data_notes(notes: DataNotes, most: int = 6) -> list[str]:
     """What was dropped or changed on the way in, naming at most so many columns in each sentence."""
-    lost = notes.rows_read - notes.rows_used - notes.zero_weight_rows
+    lost = rows_missing(notes)
     copies = [f"{quoted(dropped)} (of {quoted(kept)})" for dropped, kept in notes.duplicates.items()]
     sentences = []
     if lost:
-        blamed = blamed_columns(notes.missing, most)
+        blamed = blamed_columns(notes, most)
         sentences.append(f"Dropped {lost:,} of {notes.rows_read:,} rows for missing values in {blamed}.")
     if notes.zero_weight_rows:
         sentences.append(f"Dropped {counted(notes.zero_weight_rows, 'row')} of zero weight.")

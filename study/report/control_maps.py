@@ -7,8 +7,7 @@ import pandas as pd
 
 from orthoqr.study.report.text import label, listed, method_label
 
-#: A letter for each step that can choose a control.
-STEP_LETTERS = {"outcome": "Y", "target": "D", "reselection": "R", "always": "A"}
+_STEP_LETTERS = {"outcome": "Y", "target": "D", "reselection": "R", "always": "A"}
 
 _Marks = tuple[str, ...]  # the letters at each quantile
 
@@ -40,7 +39,7 @@ def _marks(controls: pd.DataFrame, quantiles: list[float]) -> dict[str, dict[str
     """The letters at each quantile, by target, method and control."""
     places = {quantile: place for place, quantile in enumerate(quantiles)}
     letters = {
-        steps: "".join(STEP_LETTERS.get(step, "") for step in steps.split("+"))
+        steps: "".join(_STEP_LETTERS.get(step, "") for step in steps.split("+"))
         for steps in controls["chosen_by"].unique()
     }
     marks: dict[str, dict[str, dict[str, list[str]]]] = defaultdict(

@@ -59,7 +59,7 @@ def method_grid(run: Run, rows: pd.DataFrame) -> Grid:
     several = len(run.targets) * len(run.quantiles) > 1
     numbers = [
         Column("estimate", footnotes.explain(texts("estimate"), rows["status"])),
-        Column("s.e.", texts("std_error")),
+        Column("SE", texts("std_error")),
         Column(f"{level} interval", intervals("ci")),
         *([Column(f"{level} band", intervals("band"), spare=1)] if several else []),
         Column("p", p_values("p_value")),

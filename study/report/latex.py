@@ -101,6 +101,8 @@ def _escape(text: str) -> str:
 def _character(character: str) -> str:
     if character.isascii() or character in _PLAIN:
         return _SPECIALS.get(character, character)
+    if character.isspace():
+        return "~"
     if character in _GREEK:
         return rf"$\{_GREEK[character]}$"
     # XeLaTeX and LuaLaTeX take any character, but pdfLaTeX would stop at it.

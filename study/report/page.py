@@ -55,7 +55,7 @@ def _overview(result: Result, most_lines: int) -> dict[str, Any]:
     return {
         "run": run,
         "title": captions.title(run, rows),
-        "subtitle": f"By {captions.methods_used(rows)}; {captions.sample_size(run)}.",
+        "subtitle": captions.subtitle(run, rows),
         "cut": cut,
         "grid": main_grid(run, rows),
         "table_notes": captions.table_notes(run, rows),
@@ -82,6 +82,10 @@ def _svg(figure: "Figure") -> dict[str, str]:
     image = BytesIO()
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "orthoqr"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        # Left to itself, savefig would draw everything twice in order to lay it out.
+        if layout := figure.get_layout_engine():
+            layout.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
     return {
         "src": f"data:image/svg+xml;base64,{b64encode(image.getvalue()).decode()}",

@@ -10,6 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -20,8 +21,8 @@ from orthoqr.study.report.text import label, level_label, method_label, quantile
 from orthoqr.study.result import Run
 
 MOST_PANELS = 12
-MOST_FOREST_TARGETS = 40
-MOST_FOREST_QUANTILES = 5
+_MOST_FOREST_TARGETS = 40
+_MOST_FOREST_QUANTILES = 5
 # Okabe and Ito's colours, with markers that tell the methods apart in grey too.
 _STYLES = {
     "double_selection": ("#0072B2", "o"),
@@ -31,7 +32,7 @@ _STYLES = {
     "full": ("#555555", "^"),
 }
 _BAND_ALPHA, _INTERVAL_ALPHA = 0.14, 0.28
-_GREY = "#555555"
+_GREY, _STRIPE = "#555555", "#f3f3f3"
 
 
 class EffectsFigure(Figure):
@@ -50,18 +51,19 @@ def plot_effects(run: Run, rows: pd.DataFrame) -> Figure:
 
 
 def plot_curves(run: Run, rows: pd.DataFrame, most_targets: int = MOST_PANELS) -> Figure:
-    """A panel for each target. The first method is shaded, and the others have bars."""
+    """A panel for each target. One method is shaded, a yardstick only if all are; the others have bars."""
     rows, cut = shortlist(rows, most_targets)
-    panels, methods = list(rows.groupby("target", sort=False)), rows["method"].unique().tolist()
+    panels = list(rows.groupby("target", sort=False))
+    methods = sorted(rows["method"].unique(), key=lambda m: (m == "naive", m == "full"))
     across = 2 if len(panels) == 4 else min(len(panels), 3)
     down = ceil(len(panels) / across)
-    size = (6.4, 4.2) if len(panels) == 1 else (0.4 + 3.1 * across, 1.1 + 2.3 * down)
-    figure = EffectsFigure(figsize=size, layout="constrained")
+    figure = _new_figure(6.4, 4.2) if len(panels) == 1 else _new_figure(0.4 + 3.1 * across, 1.1 + 2.3 * down)
     for position, (target, of_target) in enumerate(panels):
         axes = _new_axes(figure, down, across, position)
         _draw_curves(axes, of_target, methods)
-        name = fill(label(str(target), 70), 36)
-        axes.set_title(name, fontsize=10, loc="left", parse_math=False, usetex=False)
+        if len(panels) > 1:
+            name = fill(label(str(target), 70), 36)
+            axes.set_title(name, fontsize=10, loc="left", parse_math=False, usetex=False)
         if position >= len(panels) - across:
             axes.set_xlabel("Quantile", fontsize=9)
         if position % across == 0:
@@ -76,16 +78,16 @@ def plot_curves(run: Run, rows: pd.DataFrame, most_targets: int = MOST_PANELS) -
 def plot_forest(run: Run, rows: pd.DataFrame) -> Figure:
     """A line for each target, and a panel for each quantile."""
     title = captions.title(run, rows)
-    rows, cut = shortlist(rows, MOST_FOREST_TARGETS)
+    rows, cut = shortlist(rows, _MOST_FOREST_TARGETS)
     quantiles = np.sort(rows["quantile"].unique())
-    if len(quantiles) > MOST_FOREST_QUANTILES:
-        cut = f"{cut} {MOST_FOREST_QUANTILES} of {len(quantiles)} quantiles are drawn.".strip()
-        quantiles = quantiles[np.linspace(0, len(quantiles) - 1, MOST_FOREST_QUANTILES).round().astype(int)]
-    names = [label(target, 44) for target in rows["target"].unique()]
+    if len(quantiles) > _MOST_FOREST_QUANTILES:
+        cut = f"{cut} {_MOST_FOREST_QUANTILES} of {len(quantiles)} quantiles are drawn.".strip()
+        quantiles = quantiles[np.linspace(0, len(quantiles) - 1, _MOST_FOREST_QUANTILES).round().astype(int)]
+    names = [label(target, 56) for target in rows["target"].unique()]
     methods = rows["method"].unique().tolist()
     width = max(6.4, 0.075 * max(map(len, names)) + 2.2 + 1.5 * len(quantiles) + (len(quantiles) == 1))
     height = 1.6 + len(names) * (0.1 + 0.1 * len(methods))
-    figure = EffectsFigure(figsize=(width, height), layout="constrained")
+    figure = _new_figure(width, height)
     for position, quantile in enumerate(quantiles):
         axes = _new_axes(figure, 1, len(quantiles), position)
         _draw_forest(axes, rows[rows["quantile"] == quantile], methods)
@@ -101,6 +103,10 @@ def plot_forest(run: Run, rows: pd.DataFrame) -> Figure:
     keys = [Line2D([], [], color=_GREY, lw=width, label=f"{level} {name}") for name, width in widths.items()]
     _finish(figure, title, cut, [*_method_keys(methods, linestyle=""), *keys])
     return figure
+
+
+def _new_figure(width: float, height: float) -> Figure:
+    return EffectsFigure(figsize=(width, height), layout=ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.07))
 
 
 def _new_axes(figure: Figure, down: int, across: int, position: int) -> Axes:
@@ -160,9 +166,10 @@ def _draw_forest(axes: Axes, rows: pd.DataFrame, methods: list[str]) -> None:
         axes.plot(part["estimate"], y, marker, color=colour, ms=5.5, mec="white", mew=0.6)
     across = axes.get_yaxis_transform()
     for line in lines[rows.groupby("target", sort=False)["estimate"].count().to_numpy() == 0]:
-        axes.text(0.02, line, "no estimate", transform=across, va="center", color=_GREY, fontsize=8)
+        ground = {"facecolor": _STRIPE if line % 2 else "white", "linewidth": 0, "pad": 1}
+        axes.text(0.02, line, "no estimate", transform=across, va="center", c=_GREY, size=8, bbox=ground)
     stripes = [[(0, y - 0.5), (1, y - 0.5), (1, y + 0.5), (0, y + 0.5)] for y in lines[1::2]]
-    axes.add_collection(PolyCollection(stripes, transform=across, color="#f3f3f3", lw=0, zorder=0), False)
+    axes.add_collection(PolyCollection(stripes, transform=across, color=_STRIPE, lw=0, zorder=0), False)
     axes.axvline(0, color=_GREY, lw=0.7, ls=(0, (4, 3)), zorder=1)
     axes.set_ylim(len(lines) - 0.5, -0.5)
     axes.set_yticks([])
@@ -183,7 +190,7 @@ def _finish(figure: Figure, title: str, remark: str, keys: list[Artist]) -> None
     figure.legend(
         handles=keys,
         loc="outside lower center",
-        ncols=len(keys) if len(keys) <= figure.get_figwidth() / 1.8 else 3,
+        ncols=len(keys) if len(keys) <= figure.get_figwidth() / 1.8 else len(keys) // 2,
         title=fill(remark, int(1.4 * room)) or None,
         frameon=False,
         fontsize=8.5,

@@ -1,10 +1,11 @@
 """Which targets to show when there is no room for all."""
 
+import numpy as np
 import pandas as pd
 
 
 def shortlist(rows: pd.DataFrame, most_targets: int) -> tuple[pd.DataFrame, str]:
-    """The rows of the targets with the largest |estimate/s.e.|, in their own order; and a line saying so."""
+    """The rows of the targets with the largest |estimate/s.e.|, strongest first; and a line saying so."""
     targets = rows["target"].nunique()
     if targets <= most_targets:
         return rows, ""
@@ -12,8 +13,10 @@ def shortlist(rows: pd.DataFrame, most_targets: int) -> tuple[pd.DataFrame, str]
     judged = valid if len(valid) else rows
     strength = (judged["estimate"] / judged["std_error"]).abs().groupby(judged["target"], sort=False).max()
     strongest = strength.sort_values(ascending=False, kind="stable").index[:most_targets]
+    ranks, methods = strongest.get_indexer(pd.Index(rows["target"])), pd.factorize(rows["method"])[0]
+    order = np.lexsort((ranks, methods))
     note = f"Showing the {most_targets} of {targets:,} targets with the strongest evidence of an effect."
-    return rows[rows["target"].isin(strongest)], note
+    return rows.iloc[order[ranks[order] >= 0]], note
 
 
 def shortlist_lines(rows: pd.DataFrame, most_lines: int) -> tuple[pd.DataFrame, str]:

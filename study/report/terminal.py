@@ -16,9 +16,11 @@ from orthoqr.study.report.text import method_label
 from orthoqr.study.result import Result
 from orthoqr.study.warnings import MissingRowsWarning
 
-MOST_LINES = 60  # of estimates, before a table is cut to a shortlist
-_WIDTH = 80
-_PROSE_WIDTH = 100
+_MOST_LINES = 60  # of estimates, before a table is cut to a shortlist
+_MOST_DETAIL_LINES = 20  # of each method's own table, below the methods side by side
+_REPR_WIDTH = 80
+_SUMMARY_WIDTH = 120
+_PROSE_WIDTH = 88
 _GAP = 2
 _USUAL_NAME = 24
 
@@ -46,25 +48,27 @@ def print_result(result: Result, console: Console) -> None:
 
 
 def summary(result: Result, rows: pd.DataFrame) -> str:
-    return _Shown("\n".join(line.text for line in _lines(result, rows, _WIDTH)))
+    return _Shown("\n".join(line.text for line in _lines(result, rows, _SUMMARY_WIDTH)))
 
 
 def short_summary(result: Result) -> str:
-    return "\n".join(line.text for line in _lines(result, result.table, _WIDTH, rest_is_in="result.table"))
+    lines = _lines(result, result.table, _REPR_WIDTH, rest_is_in="result.table")
+    return "\n".join(line.text for line in lines)
 
 
 def _lines(result: Result, rows: pd.DataFrame, width: int, rest_is_in: str | None = None) -> Iterator[_Line]:
     """Long tables are cut short only if there is a place to point to for the rest."""
     run = result.run
-    rows, cut = shortlist_lines(rows, MOST_LINES) if rest_is_in else (rows, "")
-    is_brief = rest_is_in is not None and len(rows) > MOST_LINES
+    rows, cut = shortlist_lines(rows, _MOST_LINES) if rest_is_in else (rows, "")
     yield from _prose(captions.title(run, rows), width, "bold")
-    yield from _prose(f"By {captions.methods_used(rows)}; {captions.sample_size(run)}.", width)
+    yield from _prose(captions.subtitle(run, rows), width)
     if cut:
         yield from _prose(f"{cut} All are in {rest_is_in}.", width)
     yield from _table(main_grid(run, rows), width)
     yield from _prose(" ".join(captions.table_notes(run, rows)), width, "dim")
-    if rows["method"].nunique() > 1 and not is_brief:
+    if rows["method"].nunique() > 1 and rest_is_in and len(rows) > _MOST_DETAIL_LINES:
+        yield from _prose(f"Intervals, bands and p-values are in {rest_is_in}.", width, "dim")
+    elif rows["method"].nunique() > 1:
         for method, part in rows.groupby("method", sort=False):
             yield from _table(method_grid(run, part), width, f"By {method_label(str(method))}")
     if len(run.quantiles) > 1:
@@ -97,10 +101,9 @@ def _table(grid: Grid, width: int, heading: str = "") -> Iterator[_Line]:
     # Above a run of quantiles a name can have a line to itself at little cost.
     name_room = min(_width(names), _USUAL_NAME if all(names.cells) else 0)
     room = width - name_room - _span(labels)
-    for spare in (2, 1):
-        if _span(grid.numbers) > room:
-            grid = grid.without_spare(spare)
-    for position, numbers in enumerate(_groups_that_fit(grid.numbers, room)):
+    choices = (grid, grid.without_spare(2), grid.without_spare(1))
+    groups = min((_groups_that_fit(choice.numbers, room) for choice in choices), key=len)
+    for position, numbers in enumerate(groups):
         yield _Line()
         if heading and position == 0:
             yield _Line(heading, "bold")

@@ -1,9 +1,9 @@
 """Users' text made safe to show, and small pieces of English."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+import unicodedata
+from collections.abc import Iterable, Sequence
 
-LONGEST_NAME = 120
 NAIVE_NOTE = "invalid: ignores the selection of controls"
 
 
@@ -11,10 +11,15 @@ def legible(text: str) -> str:
     """Line breaks, escape codes and invisible characters spelt out as in Python, so that none acts."""
     if text.isprintable():
         return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    return "".join(c if _is_writing(c) else c.encode("unicode_escape").decode() for c in text)
 
 
-def label(name: str, longest: int = LONGEST_NAME) -> str:
+def _is_writing(character: str) -> bool:
+    """Python counts wide and unbreakable spaces as unprintable, and the joiners that some scripts need."""
+    return character.isprintable() or unicodedata.category(character) == "Zs" or character in "\u200c\u200d"
+
+
+def label(name: str, longest: int = 120) -> str:
     """A legible name. A very long one keeps both ends, since related names tend to differ at the end."""
     text = legible(name)
     kept = (longest - 3) // 2
@@ -59,9 +64,3 @@ def level_label(level: float) -> str:
 
 def method_label(method: str) -> str:
     return "naive (invalid)" if method == "naive" else method.replace("_", " ")
-
-
-def blamed_columns(missing: Mapping[str, int], most: int = 6) -> str:
-    """The columns with missing values and their counts, the worst first."""
-    worst_first = sorted(missing, key=lambda name: -missing[name])
-    return listed([f"{quoted(name)} ({missing[name]:,})" for name in worst_first], most)

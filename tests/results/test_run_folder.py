@@ -73,6 +73,14 @@ def test_the_csv_has_no_formula_and_no_control_character(hostile):
     assert rows[1]["status"].startswith("'=spanned")
 
 
+def test_names_in_any_script_are_unchanged_and_marked_as_utf8_for_excel(tmp_path):
+    names = ["größe\u00a0cm", "年齢\u3000歳", "می\u200cشود"]
+    make_result(make_design(names), 0.5).save(tmp_path)
+    text = (tmp_path / "estimates.csv").read_text(encoding="utf-8")
+    assert text[0] == "\ufeff"
+    assert [row["target"] for row in csv.DictReader(text.splitlines())] == names
+
+
 def test_ordinary_names_and_negative_numbers_are_unchanged_in_the_csv(tmp_path):
     result = make_result(
         make_design(["sex[T.female]", "a - b, c"]), 0.5, edit=lambda *_: {"estimate": -1 / 3}

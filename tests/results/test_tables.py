@@ -96,7 +96,9 @@ def test_a_large_table_is_cut_to_its_strongest_targets_but_the_summary_is_whole(
     for text in (printed(result), repr(result)):
         assert len(text.splitlines()) < 100
         assert "6 of 500 targets" in text
-        assert set(re.findall(r"gene_(\d+)", text)) == {"7", "495", "496", "497", "498", "499"}
+        assert (
+            re.findall(r"gene_(\d+)", text) == ["7", "499", "498", "497", "496", "495"] * 2
+        )  # and in the tests
     assert len(set(re.findall(r"gene_\d+", result.summary()))) == 500
 
 

@@ -79,7 +79,7 @@ def test_a_target_that_the_controls_nearly_span():
 
 
 def test_many_crossed_rows():
-    assert make_result(density={"crossed": 100}).warnings == ()
+    assert make_result(density={"crossed": 200}).warnings == ()
     assert "12%" in only(make_result(density={"crossed": 240}), "CrossedQuantilesWarning").message
 
 
