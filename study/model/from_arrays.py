@@ -61,6 +61,8 @@ def _aligned(given: dict[str, Any]) -> dict[str, Any]:
     for role in {"y", "d"} - given.keys():
         raise InputError(f"{role} is None, but must be an array.")
     arrays = {role: _two_dimensional(values, role) for role, values in given.items()}
+    if "x" in arrays and arrays["x"].shape == (0, 1):  # an empty list
+        del arrays["x"]
     n = len(arrays["y"])
     for role, array in arrays.items():
         if array.shape[0] != n:
@@ -86,8 +88,6 @@ def _two_dimensional(values: Any, role: str) -> Any:
         array = np.asarray(values)
     except ValueError:
         raise InputError(f"The rows of {role} differ in length.") from None
-    if role == "x" and array.shape == (0,):
-        raise InputError("x is empty. For a study without controls, pass None.")
     if array.ndim not in (1, 2):
         raise InputError(f"{role} must be an array of one or two dimensions, but has {array.ndim}.")
     return array[:, None] if array.ndim == 1 else array

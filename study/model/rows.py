@@ -61,7 +61,7 @@ def _too_few(notes: DataNotes) -> str:
         f"and a study needs at least {FEWEST_ROWS}."
     )
     if notes.missing:
-        worst = ", ".join(f"{name!r} ({count:,} rows)" for name, count in list(notes.missing.items())[:5])
+        worst = ", ".join(f"{name!r} ({count:,})" for name, count in list(notes.missing.items())[:5])
         message += f" Values are missing in {worst}."
     if notes.zero_weight_rows:
         message += f" {notes.zero_weight_rows:,} rows have weights of zero."

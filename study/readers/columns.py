@@ -1,6 +1,7 @@
 """What a column of a table means: numbers, or the levels of a factor."""
 
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandas.api import types
+from pandas.arrays import NumpyExtensionArray
 
 from orthoqr.stats.arrays import Flags
 from orthoqr.stats.errors import InputError
@@ -41,27 +43,35 @@ def read_column(table: Table, name: str, study: Study, *, as_factor: bool) -> Co
     if types.is_complex_dtype(cells.dtype):
         raise InputError(f"The column {name!r} holds complex numbers.")
     if types.is_numeric_dtype(cells.dtype):
-        return _stored_numbers(table, name, _without_missing_codes(cells, study), as_factor)
+        if isinstance(cells.dtype, np.dtype) and (cells.dtype.char in "eg" or not cells.dtype.isnative):
+            cells = cells.astype(np.float64)  # pandas cannot look up half, long or byte-swapped numbers
+        labels = table.value_labels.get(name, {})
+        return _stored_numbers(table, name, _without_missing_codes(cells, study, labels), as_factor)
     if cells.dtype.kind in "mM" or isinstance(cells.dtype, pd.PeriodDtype):
         if as_factor:
-            return Column(pd.array(days_of(cells)), levels_of(cells))
+            return Column(NumpyExtensionArray(days_of(cells)), levels_of(cells))
         table.remarks.append(
             f"{name!r} is counted in days." if cells.dtype.kind == "m" else DATES_REMARK.format(name)
         )
-        return Column(pd.array(days_of(cells)))
+        return Column(NumpyExtensionArray(days_of(cells)))
     numbers, levels = Words(table, name, cells, study).read(as_factor)
     if numbers is None:
         return Column(levels=levels)
-    numbers = _without_missing_codes(numbers, study)
-    return Column(pd.array(numbers.to_numpy(np.float64)), levels_of(numbers) if as_factor else None)
+    numbers = _without_missing_codes(numbers, study, {})
+    return Column(
+        NumpyExtensionArray(numbers.to_numpy(np.float64)), levels_of(numbers) if as_factor else None
+    )
 
 
-def _without_missing_codes(cells: "pd.Series[Any]", study: Study) -> "pd.Series[Any]":
-    """A code such as -999 matches by value, however the file writes it."""
+def _without_missing_codes(
+    cells: "pd.Series[Any]", study: Study, labels: Mapping[Any, str]
+) -> "pd.Series[Any]":
+    """A code such as -999 matches by value, however the file writes it, or by its label."""
     numerals = filter(None, map(read_numeral, study.missing or ()))
     codes = [numeral.value(stated_mark(study) or numeral.marks[0]) for numeral in numerals]
+    codes += [code for code, label in labels.items() if label in (study.missing or ())]
     if codes and (coded := cells.isin(codes)).any():
-        return cells.convert_dtypes(convert_floating=False).mask(coded)
+        return (cells.convert_dtypes() if cells.dtype.kind in "iub" else cells).mask(coded)
     return cells
 
 
@@ -69,11 +79,13 @@ def _stored_factor(cells: "pd.Series[Any]", study: Study) -> Column:
     categories = cells.cat.categories
     names = [level_name(category) for category in categories]
     # Levels that differ by padding alone are one level.
-    distinct = pd.Index([name for name in dict.fromkeys(names) if name not in (study.missing or ())], dtype=object)
+    distinct = pd.Index(
+        [name for name in dict.fromkeys(names) if name not in ("", *(study.missing or ()))], dtype=object
+    )
     codes = np.append(distinct.get_indexer(pd.Index(names)), -1)[cells.cat.codes.to_numpy()]
     numbers = None
     with suppress(TypeError, ValueError):
-        numbers = pd.array(np.append(distinct.to_numpy(np.float64), np.nan)[codes])
+        numbers = NumpyExtensionArray(np.append(distinct.to_numpy(np.float64), np.nan)[codes])
     return Column(numbers, pd.Categorical.from_codes(codes, distinct))
 
 

@@ -27,6 +27,8 @@ def read_delimited(content: bytes, study: Study) -> Table:
     remarks: list[str] = []
     content = to_utf8(content, study, remarks).rstrip(b"\x1a\x00")
     if b"\x00" in content:
+        content = re.sub(rb'\x00++(?=[,;\t|"\r\n])', b"", content)  # the padding of fixed-width cells
+    if b"\x00" in content:
         raise InputError("It is not text, nor in a format that is recognised. Set file_format or encoding.")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")

@@ -17,6 +17,7 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
     *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850"),
 )
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _SAMPLE = 1 << 20
 
 
@@ -25,6 +26,9 @@ def to_utf8(content: bytes, study: Study, remarks: list[str]) -> bytes:
     if encoding is None:
         if _is_utf8(content):
             return content.removeprefix(codecs.BOM_UTF8)
+        if (mended := _mostly_utf8(content)) is not None:
+            remarks.append("The file is UTF-8 but for a few bytes, which were read as cp1252.")
+            return mended.removeprefix("\ufeff").encode()
         encoding = _likely_code_page(content, study)
         remarks.append(
             f"The file is not UTF-8 and was read as {encoding}. If names or levels look wrong, set encoding."
@@ -53,6 +57,14 @@ def _marked_encoding(content: bytes) -> str | None:
 
 def _is_utf8(content: bytes) -> bool:
     return content.isascii() or _decodes(content, "utf-8")
+
+
+def _mostly_utf8(content: bytes) -> str | None:
+    """The text of a UTF-8 file into which something was pasted from Windows."""
+    text = content.decode(errors="surrogateescape")
+    if 2 * len(_STRAY_BYTE.findall(text)) > len(re.findall(r"[^\x00-\x7f]", text)):
+        return None
+    return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
 def _decodes(content: bytes, encoding: str) -> bool:

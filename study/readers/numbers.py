@@ -76,6 +76,8 @@ def read_numeral(text: str) -> Numeral | None:
         digits, unit = digits[:-1].rstrip(), "%"
     if digits.startswith("(") and digits.endswith(")"):  # an accountant's negative
         digits = "-" + digits[1:-1]
+    elif digits.endswith("-"):  # as SAP writes it
+        digits = "-" + digits[:-1]
     digits = _SPACED_GROUPS.sub("", digits)
     marks = "".join(mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(digits))
     return Numeral(digits, marks, unit) if marks else None

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from orthoqr.stats.errors import InputError, did_you_mean
+from orthoqr.study.readers.numbers import marks_shown, read_numeral
 
 #: What pandas, R and Arrow call a saved index.
 _UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__")
@@ -30,7 +31,7 @@ class Table:
     remarks: list[str] = field(default_factory=list)
     row_place: str = "index {!r}"  # how a label of the frame's index helps to find a row
     has_types: bool = True  # False for delimited text, where numbers are text like everything else
-    decimal: str | None = None  # the decimal mark that the file's numbers show
+    decimal: str | None = None  # the decimal mark, if the reader has settled it
     delimiter: str | None = None
     value_labels: dict[str, dict[Any, str]] = field(default_factory=dict)
 
@@ -60,6 +61,12 @@ class Table:
     @cached_property
     def _counts(self) -> Counter[str]:
         return Counter(map(str, self.frame.columns))
+
+    @cached_property
+    def marks_in_text(self) -> list[str]:
+        """The decimal marks that the first cells of the text columns show."""
+        top = self.frame.head(50).select_dtypes(exclude=["number", "bool"]).to_numpy(dtype=object)
+        return marks_shown(read_numeral(cell.strip()) for cell in top.flat if isinstance(cell, str))
 
     def find(self, name: str) -> str | None:
         """The column of that name, whatever its padding."""

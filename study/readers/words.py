@@ -1,5 +1,6 @@
 """Decide what a column of text, or of mixed cells, holds: numbers, truth values, dates or levels."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from decimal import Decimal
@@ -63,9 +64,9 @@ class Words:
 
     def _is_a_scale_with_none(self, numbers: Mapping[int, Any]) -> bool:
         """Among 1, 2 and 3, "None" may well mean zero; dropping those rows would bias the study."""
-        nones = [k for k, text in enumerate(self.texts) if text.lower() in ("none", "nil")]
-        values = set(numbers.values())
-        if not nones or self.study.missing is not None or not values <= set(range(1, 11)):
+        stated = self.study.missing or ()
+        nones = [k for k, text in enumerate(self.texts) if text.lower() == "none" and text not in stated]
+        if not nones or not set(numbers.values()) <= set(range(1, 11)):
             return False
         self.filled = sorted([*self.filled, *nones])
         return True
@@ -120,12 +121,16 @@ class Words:
         shown = marks_shown(numerals.values())
         if mark := stated_mark(self.study) or (shown[0] if shown else self.table.decimal):
             return mark
-        # Points are the rule, but not beside semicolons, nor where 987 stands next to 1.234.
+        doubtful = [k for k, numeral in numerals.items() if numeral.is_ambiguous]
+        elsewhere = self.table.marks_in_text if doubtful else ["."]
+        if len(elsewhere) == 1:
+            return elsewhere[0]
+        # Points are the rule, but not beside semicolons or decimal commas, nor with 987 next to 1.234.
         hundreds = any(n.digits.isdecimal() and len(n.digits) == 3 for n in numerals.values())
-        doubt_points = self.table.delimiter == ";" or hundreds
-        for k, numeral in numerals.items():
-            if numeral.is_ambiguous and ("," in numeral.digits or doubt_points):
-                sign = "," if "," in numeral.digits else "."
+        doubt_points = self.table.delimiter == ";" or bool(elsewhere) or hundreds
+        for k in doubtful:
+            sign = "," if "," in numerals[k].digits else "."
+            if sign == "," or doubt_points:
                 raise InputError(
                     f"The column {self.name!r} has {self.texts[k]!r} in {self._first_row(k)}, where {sign!r} "
                     f"may mark decimals or thousands. Set decimal={sign!r} or thousands={sign!r}."
@@ -156,14 +161,17 @@ class Words:
         levels = levels_of(
             np.array([t if t and t not in missing else None for t in self.texts], dtype=object)
         )
-        self._remark_on_case(levels.categories.tolist())
+        self._remark_on_twins(levels.categories.tolist())
         return levels.take(self.codes, allow_fill=True)
 
-    def _remark_on_case(self, levels: list[str]) -> None:
+    def _remark_on_twins(self, levels: list[str]) -> None:
         seen: dict[str, str] = {}
         for level in levels:
-            if (twin := seen.setdefault(level.casefold(), level)) != level:
-                self.table.remarks.append(f"In {self.name!r}, {twin!r} and {level!r} are different levels.")
+            letters = " ".join(unicodedata.normalize("NFKC", level).casefold().rstrip(".").split())
+            if (twin := seen.setdefault(letters, level)) != level:
+                self.table.remarks.append(
+                    f"In {self.name!r}, {twin!r} and {level!r} look alike, but are two levels."
+                )
                 return
 
     def _spread(self, values: Mapping[int, Any]) -> "pd.Series[Any]":
