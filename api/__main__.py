@@ -1,0 +1,5 @@
+"""`python -m orthoqr`."""
+
+from orthoqr.cli import main
+
+main(prog_name="orthoqr")

@@ -1,0 +1,67 @@
+"""The `orthoqr` command. A subcommand is imported only when it is used, so that the help is instant."""
+
+import signal
+import sys
+from importlib import import_module
+from typing import Any, NoReturn
+
+import click
+
+from orthoqr.stats.errors import InputError, SolverError, did_you_mean
+from orthoqr.tasks.errors import CacheError, ClusterError
+
+#: Each is `command` in the module of its name under `orthoqr.commands`.
+COMMANDS = {
+    "run": "Run a study file, with a cache.",
+    "fit": "Fit a study given on the command line.",
+    "cache": "List, verify or prune a cache.",
+}
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which unwinds like Ctrl-C so that workers and servers are stopped."""
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in COMMANDS:
+            ctx.fail(f"No such command {cmd_name!r}.{did_you_mean(cmd_name, COMMANDS)}")
+        command: click.Command = import_module(f"orthoqr.commands.{cmd_name}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        before = signal.signal(signal.SIGTERM, _terminate)
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            _exit(f"Error: {error}", 2)
+        except (CacheError, ClusterError, SolverError) as error:
+            _exit(f"Error: {error}", 1)
+        except MemoryError as error:
+            _exit(f"Error: Out of memory. {error}", 1)
+        except KeyboardInterrupt as stop:
+            _exit("Interrupted.", 128 + (signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT))
+        finally:
+            signal.signal(signal.SIGTERM, before)
+
+
+def _terminate(*_: object) -> NoReturn:
+    raise Terminated
+
+
+def _exit(message: str, status: int) -> NoReturn:
+    click.echo(message, err=True)
+    sys.exit(status)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="orthoqr")
+def main() -> None:
+    """Quantile effects with valid confidence intervals after selecting among many controls."""

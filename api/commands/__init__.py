@@ -1,0 +1,1 @@
+"""The subcommands of `orthoqr`, and the flags that they share."""

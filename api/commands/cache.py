@@ -1,0 +1,100 @@
+"""`orthoqr cache`."""
+
+import sys
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from itertools import groupby
+from operator import attrgetter
+
+import click
+from rich.filesize import decimal
+
+from orthoqr.commands.counts import print_table
+from orthoqr.flows.places import DEFAULT_CACHE
+from orthoqr.stats.errors import InputError
+from orthoqr.study.report.text import label
+from orthoqr.tasks import upkeep
+from orthoqr.tasks.layout import data_folders, open_existing_cache, read_about
+
+cache_flag = click.option(
+    "--cache", metavar="DIR|URL", default=DEFAULT_CACHE, show_default=True, help="The cache."
+)
+
+
+@click.group("cache")
+def command() -> None:
+    """Show, check and free what a cache holds."""
+
+
+@command.command("list")
+@cache_flag
+def list_entries(cache: str) -> None:
+    """Show each data set's stages, with their units and sizes."""
+    files = open_existing_cache(cache)
+    entries = list(upkeep.stored_entries(files))
+    rows = []
+    for (data, stage), found in groupby(entries, attrgetter("data", "stage")):
+        some = list(found)
+        name = label((read_about(files, data) or {}).get("name", ""), 40)
+        newest = max((entry.written for entry in some if entry.written), default=None)
+        written = f"{newest.astimezone():%Y-%m-%d %H:%M}" if newest else ""
+        units = sum(entry.units for entry in some)
+        rows.append((data.removeprefix("data-")[:8], name, stage, units, _size(some), written))
+    if rows:
+        print_table(("data", "name", "stage", "units", "size", "written"), rows, numbers=("units", "size"))
+    damaged = sum(not entry.whole for entry in entries)
+    click.echo(f"{_entries(entries)} in {cache}" + (f"; {damaged:,} damaged." if damaged else "."))
+
+
+@command.command()
+@cache_flag
+def verify(cache: str) -> None:
+    """Check every entry against its digest. Exits with 1 if anything is damaged."""
+    files = open_existing_cache(cache)
+    entries = list(upkeep.stored_entries(files))
+    damaged = [entry.path for entry in entries if not entry.whole] + upkeep.damaged_groups(files)
+    for path in damaged:
+        click.echo(f"damaged: {path}")
+    advice = (
+        f"{len(damaged):,} damaged. A run recomputes what it needs, and `orthoqr cache prune` clears the rest"
+    )
+    click.echo(f"Checked {_entries(entries)}: {advice if damaged else 'all whole'}.")
+    sys.exit(1 if damaged else 0)
+
+
+@command.command()
+@cache_flag
+@click.option("--all", "everything", is_flag=True, help="Remove every entry.")
+@click.option("--data", metavar="DIGEST", help="Remove one data set's entries; `cache list` has the digests.")
+@click.option("--older-than", type=click.FloatRange(min=0), metavar="DAYS", help="Remove entries this old.")
+@click.option("--dry-run", is_flag=True, help="Only say what would be removed.")
+def prune(cache: str, everything: bool, data: str | None, older_than: float | None, dry_run: bool) -> None:
+    """Remove damaged and half-written entries, and those that the flags choose.
+
+    With both --data and --older-than, an entry must match both. Files that orthoqr did not write stay.
+    """
+    files = open_existing_cache(cache)
+    if data is not None and len(matches := data_folders(files, data)) != 1:
+        raise InputError(f"--data must start the digest of one data set; {data!r} starts {len(matches)}.")
+    chosen = everything or data is not None or older_than is not None
+    entries = list(upkeep.stored_entries(files, data))
+    unwanted = [entry for entry in entries if not entry.whole or (chosen and _is_old(entry, older_than))]
+    if not dry_run:
+        upkeep.prune(files, unwanted)
+    click.echo(f"{'Would remove' if dry_run else 'Removed'} {_entries(unwanted)}.")
+    if not chosen:
+        click.echo("Whole entries are removed only with --all, --data or --older-than.")
+
+
+def _is_old(entry: upkeep.Stored, days: float | None) -> bool:
+    if days is None:
+        return True
+    return entry.written is not None and (datetime.now(UTC) - entry.written).total_seconds() >= days * 86400
+
+
+def _size(entries: Sequence[upkeep.Stored]) -> str:
+    return decimal(sum(entry.size for entry in entries))
+
+
+def _entries(entries: Sequence[upkeep.Stored]) -> str:
+    return f"{len(entries):,} {'entry' if len(entries) == 1 else 'entries'} ({_size(entries)})"

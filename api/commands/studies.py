@@ -1,0 +1,33 @@
+"""What `run` and `fit` do once they have their study."""
+
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+
+from orthoqr.commands.counts import print_preview, print_stages
+from orthoqr.study.spec import Study
+
+if TYPE_CHECKING:
+    from orthoqr.flows.engine import Engine
+
+
+def carry_out(study: Study, engine: "Engine", out: str | None, dry_run: bool) -> None:
+    from orthoqr.flows.engine import preview
+    from orthoqr.flows.progress import say
+    from orthoqr.flows.study import plan_study, run_study
+    from orthoqr.study.design import build_design
+    from orthoqr.study.report.terminal import print_result
+    from orthoqr.study.run_folder import check_writable
+
+    if out is not None and not dry_run:
+        check_writable(out)
+    design = build_design(str(study.data), study)
+    if dry_run:
+        print_preview(preview(plan_study(study, design), study.cache))
+        return
+    result = run_study(study, design, engine, out)
+    print_result(result, Console())
+    if study.cache is not None:
+        print_stages(result.stages, study.cache)
+    if out is not None:
+        say(f"The results are in {out}.")

@@ -1,0 +1,35 @@
+"""A flag for each key of a study file. Values pass on as typed: the study reads and checks them."""
+
+import click
+
+from orthoqr.commands.engine_flags import Callback
+from orthoqr.stats.options import RULES
+from orthoqr.study.spec import Study
+
+_FROM_ELSEWHERE = ("data", "cache")
+
+
+def study_flags(command: Callback) -> Callback:
+    helps = {
+        key: field.description for key, field in Study.model_fields.items() if key not in _FROM_ELSEWHERE
+    }
+    helps |= {key: f"{rule.help} Takes {rule.describe()}." for key, rule in RULES.items()}
+    for key, text in reversed(helps.items()):
+        # A switch given alone, such as --score-region, means true.
+        alone = (
+            {"is_flag": False, "flag_value": "true"} if key in RULES and True in RULES[key].choices else {}
+        )
+        flag = click.option(
+            "--" + key.replace("_", "-"), metavar="VALUE", help=text, multiple=True, callback=_once, **alone
+        )
+        command = flag(command)
+    return command
+
+
+def _once(_: click.Context, flag: click.Parameter, values: tuple[str, ...]) -> str | None:
+    """Click would quietly keep the last of `--targets a --targets b`."""
+    if len(values) > 1:
+        raise click.UsageError(
+            f"{flag.opts[0]} is given {len(values)} times. Give it once; lists take commas."
+        )
+    return values[0] if values else None

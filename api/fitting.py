@@ -1,0 +1,124 @@
+"""`fit` and `fit_arrays`."""
+
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from orthoqr.flows.engine import Engine
+from orthoqr.flows.progress import on_terminal
+from orthoqr.flows.study import run_study
+from orthoqr.study.design import Design, design_from_arrays, design_from_table
+from orthoqr.study.result import Result
+from orthoqr.study.spec import Study
+from orthoqr.study.warnings import emit_warnings
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Names = str | Iterable[str]
+
+
+def fit(
+    data: pd.DataFrame | str | os.PathLike[str],
+    outcome: str,
+    targets: Names,
+    controls: Names | None = None,
+    quantiles: float | Iterable[float] = (0.5,),
+    method: Names = "double_selection",
+    preset: str = "robust",
+    level: float = 0.95,
+    seed: int = 0,
+    always: Names | None = None,
+    weights: str | ArrayLike | None = None,
+    cluster: str | ArrayLike | None = None,
+    cache: str | os.PathLike[str] | None = None,
+    client: "Client | None" = None,
+    **options: Any,
+) -> Result:
+    """Estimate each target's effect on quantiles of the outcome, selecting among the controls.
+
+    Args:
+        data: A DataFrame, or the path of a data file.
+        outcome: The outcome's column.
+        targets: Columns, patterns such as "gene_*", or "all". A factor gives all its dummies.
+        controls: Columns, patterns, or a formula such as "(a + b + c)**2". None takes every other column.
+        quantiles: Each strictly between 0 and 1.
+        method: "double_selection", "orthogonal_score", "one_step", "naive" or "full", or a list of them.
+        preset: "robust", tuned for finite samples, or "paper", the printed recipe.
+        level: The coverage of intervals and bands.
+        seed: Seeds the bands.
+        always: Controls that are never penalised or dropped.
+        weights: Sampling weights: a column, or a value for each row.
+        cluster: Which rows belong together: a column, or a label for each row.
+        cache: A folder or an fsspec URL that keeps every stage's output. None writes nothing.
+        client: A Dask client to spread the work over. None stays in this process.
+        **options: Any other key of a study file: one option of the preset, or how to read the data.
+
+    Raises:
+        InputError: The data or an argument cannot be used.
+    """
+    study, design = design_from_table(
+        data,
+        outcome=outcome,
+        targets=targets,
+        controls=controls,
+        quantiles=quantiles,
+        method=method,
+        preset=preset,
+        level=level,
+        seed=seed,
+        always=always,
+        weights=weights,
+        cluster=cluster,
+        cache=cache,
+        **options,
+    )
+    return _run(study, design, client)
+
+
+def fit_arrays(
+    y: ArrayLike,
+    d: ArrayLike,
+    x: ArrayLike | None,
+    quantiles: float | Iterable[float] = (0.5,),
+    method: Names = "double_selection",
+    preset: str = "robust",
+    level: float = 0.95,
+    seed: int = 0,
+    always: Iterable[int | str] | None = None,
+    weights: ArrayLike | None = None,
+    cluster: ArrayLike | None = None,
+    cache: str | os.PathLike[str] | None = None,
+    client: "Client | None" = None,
+    **options: Any,
+) -> Result:
+    """`fit` on arrays: the outcome y (n,), the targets d (n,) or (n, K), and the controls x (n, p).
+
+    x has no intercept column. `always` lists columns of x, and `weights` and `cluster` have a value for each
+    row. The other arguments are those of `fit`.
+    """
+    study, design = design_from_arrays(
+        y,
+        d,
+        x,
+        quantiles=quantiles,
+        method=method,
+        preset=preset,
+        level=level,
+        seed=seed,
+        always=always,
+        weights=weights,
+        cluster=cluster,
+        cache=cache,
+        **options,
+    )
+    return _run(study, design, client)
+
+
+def _run(study: Study, design: Design, client: "Client | None") -> Result:
+    result = run_study(study, design, Engine(client=client, show_progress=on_terminal()))
+    emit_warnings(result)
+    return result

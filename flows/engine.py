@@ -1,0 +1,92 @@
+"""The two engines. Both walk a plan's stages in order; Prefect's also records the walk as a flow run."""
+
+import functools
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, TypeVar
+
+from orthoqr.flows.blas import one_blas_thread
+from orthoqr.flows.executor import Executor, InProcess
+from orthoqr.flows.plan import Counts, Plan
+from orthoqr.flows.runner import Runner, look_up
+from orthoqr.stats.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from orthoqr.tasks.store import Store
+
+Outcome = TypeVar("Outcome")
+
+
+@dataclass(frozen=True)
+class Engine:
+    """How a plan is run. None of this changes a number."""
+
+    name: Literal["direct", "prefect"] = "direct"
+    workers: int | None = None  # local processes; 0 stays in this one, as the direct engine does by default
+    scheduler: str | None = None
+    client: "Client | None" = None
+    show_progress: bool = False
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.scheduler is not None:
+            raise InputError("Give workers, to start a local cluster, or scheduler, to use one; not both.")
+
+    def run(
+        self,
+        plan: Plan,
+        cache: str | None,
+        conclude: Callable[[Counts], Outcome],
+        describe: Callable[[Outcome], str],
+    ) -> Outcome:
+        """Give every unit its record, and then conclude. Prefect keeps the Markdown from `describe`."""
+        store = _store(plan, cache)
+
+        def walk(run_stage: Callable[[Runner, str], dict[str, int]]) -> Outcome:
+            with one_blas_thread(), ExitStack() as started:
+                executor = functools.cache(lambda: self._start(plan.shared, started))
+                runner = Runner(plan, executor, store, self.show_progress)
+                counts = {stage: run_stage(runner, stage) for stage in plan.stages}
+            if store is not None:
+                store.tidy()
+            return conclude(counts)
+
+        if self.name == "direct":
+            return walk(Runner.run_stage)
+        from orthoqr.flows.prefect_server import prefect_api
+
+        with prefect_api():
+            from orthoqr.flows.prefect_flow import walk_as_flow
+
+            return walk_as_flow(plan.name, walk, describe, self.show_progress)
+
+    def _start(self, shared: object, started: ExitStack) -> Executor:
+        local = self.name == "prefect" if self.workers is None else self.workers > 0
+        if not local and self.scheduler is None and self.client is None:
+            return InProcess(shared)
+        from orthoqr.flows.cluster import checked_client, local_client, remote_client
+        from orthoqr.flows.dask_executor import DaskExecutor
+
+        if self.client is not None:
+            client = checked_client(self.client)
+        elif self.scheduler is not None:
+            client = started.enter_context(remote_client(self.scheduler))
+        else:
+            client = started.enter_context(local_client(self.workers))
+        return started.enter_context(closing(DaskExecutor(client, shared)))
+
+
+def preview(plan: Plan, cache: str | None) -> Counts:
+    """What a run would compute and what it would find cached. Nothing is computed or written."""
+    store = _store(plan, cache)
+    return {name: look_up(name, stage, store) for name, stage in plan.stages.items()}
+
+
+def _store(plan: Plan, cache: str | None) -> "Store | None":
+    if cache is None:
+        return None
+    from orthoqr.tasks.store import Store
+
+    return Store(cache, plan.data, {"name": plan.name} | plan.about)

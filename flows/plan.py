@@ -1,0 +1,19 @@
+"""What an engine is given: stages of keyed units, with nothing computed yet."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from orthoqr.tasks.units import Units
+
+#: For each stage, how many units were "computed" and how many "cached".
+Counts = dict[str, dict[str, int]]
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str  # for people: it names the Prefect run, and the data set in `orthoqr cache list`
+    stages: Mapping[str, Collection[Units[Any]]]  # in order
+    data: str  # the digest under which the store files these units
+    about: dict[str, Any]  # plain JSON, stored with them
+    shared: object = None  # the first argument of every call; each worker gets it once

@@ -1,0 +1,70 @@
+"""A study from its design to its result."""
+
+import os
+from pathlib import PurePath
+from typing import Any
+
+from orthoqr.flows.engine import Engine
+from orthoqr.flows.graph import study_graph
+from orthoqr.flows.plan import Counts, Plan
+from orthoqr.stats.estimators import check_full_is_possible
+from orthoqr.study.assemble import assemble_result
+from orthoqr.study.design import Design
+from orthoqr.study.result import Result
+from orthoqr.study.spec import Study
+from orthoqr.tasks.keys import digest_of_sample
+
+#: Prefect's pages are slow to show a longer table.
+ARTIFACT_ROWS = 1000
+
+
+def plan_study(study: Study, design: Design) -> Plan:
+    sample = design.sample
+    if "full" in study.methods:
+        check_full_is_possible(sample)
+    data = digest_of_sample(sample)
+    targets = [target.column for target in design.targets if target.column is not None]
+    graph = study_graph(
+        data, sample.n, targets, study.quantiles, study.methods, design.densities, study.options
+    )
+    return Plan(
+        name=design.outcome if study.data is None else f"{design.outcome} in {PurePath(study.data).name}",
+        stages={stage: units.values() for stage, units in graph.items()},
+        data=data,
+        about={"rows": sample.n, "outcome": design.outcome, "columns": design.names},
+        shared=sample,
+    )
+
+
+def run_study(
+    study: Study, design: Design, engine: Engine, out: str | os.PathLike[str] | None = None
+) -> Result:
+    """With `out`, saving the result is part of the run."""
+    plan = plan_study(study, design)
+
+    def records(stage: str) -> list[Any]:
+        return [record for units in plan.stages[stage] for record in units.of(units.members)]
+
+    def conclude(counts: Counts) -> Result:
+        result = assemble_result(
+            study,
+            design,
+            densities={density.quantile: density for density in records("density")},
+            estimates=records("estimate"),
+            bands=records("bands"),
+            stages=counts,
+            data_digest=plan.data,
+        )
+        if out is not None:
+            result.save(out)
+        return result
+
+    return engine.run(plan, study.cache, conclude, _artifact)
+
+
+def _artifact(result: Result) -> str:
+    targets = result.run.targets
+    shown = max(1, ARTIFACT_ROWS * len(targets) // len(result.table))
+    table = result.to_markdown(targets=targets[:shown])
+    rest = f"\n\nThe first {shown} of {len(targets)} targets; estimates.csv has them all."
+    return table if shown >= len(targets) else table + rest

@@ -1,0 +1,88 @@
+"""What every stage is made of: keyed units, and the calls that compute them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from operator import itemgetter
+from typing import Any, Generic, TypeVar
+
+from orthoqr.stats.options import Options
+from orthoqr.tasks.keys import Key, digest_of
+
+Record = TypeVar("Record")
+
+
+@dataclass(frozen=True)
+class Stage(Generic[Record]):
+    """A cached step of the pipeline. Raise `version` whenever its numbers change."""
+
+    name: str
+    version: int
+    record: type[Record]  # a flat dataclass
+
+    def key(self, options: Options, *inputs: object) -> Key:
+        """The key of units made from these inputs: other units' keys, or plain JSON values."""
+        read = options.read_by(self.name)
+        upstream = {n: value for key in inputs if isinstance(key, Key) for n, value in key.options.items()}
+        record: Any = self.record
+        columns = [column.name for column in fields(record)]
+        digests = [value.digest if isinstance(value, Key) else value for value in inputs]
+        return Key(
+            digest_of(self.name, self.version, columns, sorted(read.items()), digests), upstream | read
+        )
+
+
+@dataclass(frozen=True)
+class Call:
+    """`function(shared, *arguments)`, where `shared` is what every worker holds: in a study, the sample."""
+
+    function: Callable[..., Any]
+    arguments: tuple[object, ...]
+
+    def __call__(self, shared: object) -> Any:
+        return self.function(shared, *self.arguments)
+
+
+@dataclass(frozen=True)
+class Work(Generic[Record]):
+    """Calls that may run anywhere, and the light step that turns their results into a batch's records."""
+
+    calls: Sequence[Call]
+    combine: Callable[[list[Any]], Sequence[Record]]
+
+
+def single(function: Callable[..., Record], *arguments: object) -> Work[Record]:
+    """One call that returns one record."""
+    return Work([Call(function, arguments)], list)
+
+
+def batch(function: Callable[..., Sequence[Record]], *arguments: object) -> Work[Record]:
+    """One call that returns a record for each member of a batch."""
+    return Work([Call(function, arguments)], itemgetter(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Units(Generic[Record]):
+    """Units that share a key and differ only in a number, such as the targets at one quantile.
+
+    A unit is known by (key, member), however it was batched. `work` is asked for a batch of members only
+    once the earlier stages have their records.
+    """
+
+    stage: Stage[Record]
+    key: Key
+    work: Callable[[Sequence[int]], Work[Record]]
+    members: Sequence[int] = (0,)
+    divisible: bool = True  # into several batches
+    records: dict[int, Record] = field(default_factory=dict)
+
+    @property
+    def record(self) -> Record:
+        """The record of a unit that is alone under its key."""
+        (record,) = self.records.values()
+        return record
+
+    def of(self, members: Sequence[int]) -> list[Record]:
+        return [self.records[member] for member in members]
+
+    def missing(self) -> list[int]:
+        return [member for member in self.members if member not in self.records]
