@@ -6,7 +6,7 @@ formula is checked in full before any of it runs, and Python's `eval` never sees
 
 import ast
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from typing import Any
 
 import numpy as np
@@ -154,17 +154,16 @@ class Expression:
         return compute
 
     def _factor(self, call: ast.Call, column: str | None) -> Compute:
-        numbers = self._finite(call.args[0]) if column is None else None
-        settings = self._settings(call, ("contrasts",), literal=False)
+        numbers = self._finite(call.args[0])
+        settings = self._settings(call, ("contrasts",))
         reference = self._reference(settings["contrasts"]) if settings else None
 
         def compute(variables: Variables) -> pd.Categorical:
-            levels = (
-                variables.factor(column or "", declared=True)
-                if numbers is None
-                else levels_of(numbers(variables))
-            )
-            variables.check_levels(levels, self._label)
+            if column is None:
+                levels = levels_of(numbers(variables))
+                variables.check_levels(levels, self._label)
+            else:
+                levels = variables.factor(column, declared=True)
             return levels if reference is None else with_reference(levels, reference, column or self._label)
 
         return compute
@@ -185,15 +184,19 @@ class Expression:
     def _fitted(self, call: ast.Call, name: str) -> Compute:
         if not call.args:
             raise self._refusal(call)
-        numbers, settings = self._finite(call.args[0]), self._settings(call, _FITTED[name], literal=True)
+        numbers = self._finite(call.args[0])
+        settings = {key: self._literal(node) for key, node in self._settings(call, _FITTED[name]).items()}
         for key, largest in _LARGEST.items():
             if key in settings and not (isinstance(settings[key], int) and 1 <= settings[key] <= largest):
                 raise InputError(f"In {self._label}, {key} must be a whole number from 1 to {largest:,}.")
-        width = settings.get("df", settings.get("degree", 1) + np.size(settings.get("knots", ())) - 1)
+        knots = settings.get("knots")
+        width = settings.get(
+            "df", settings.get("degree", 1) + (len(knots) if isinstance(knots, Sized) else 0)
+        )
 
         def compute(variables: Variables) -> Value:
             values = numbers(variables)
-            variables.reserve(max(0, width - 1))
+            variables.reserve(width - 1)
             try:
                 return _fit(name, values, settings)
             except (ValueError, TypeError, np.linalg.LinAlgError) as error:
@@ -201,12 +204,12 @@ class Expression:
 
         return compute
 
-    def _settings(self, call: ast.Call, known: tuple[str, ...], *, literal: bool) -> dict[str, Any]:
+    def _settings(self, call: ast.Call, known: tuple[str, ...]) -> dict[str, ast.expr]:
         nodes = dict(zip(known, call.args[1:], strict=False)) | {str(k.arg): k.value for k in call.keywords}
         if len(nodes) < len(call.args) - 1 + len(call.keywords) or not set(nodes) <= set(known):
             takes = f"takes one column, then {', '.join(known)}" if known else "takes only a column"
             raise InputError(f"In {self._label}, {ast.unparse(call.func)}() {takes}.")
-        return {key: self._literal(node) if literal else node for key, node in nodes.items()}
+        return nodes
 
     def _literal(self, node: ast.expr) -> Any:
         if isinstance(node, ast.Name) and node.id in ("TRUE", "FALSE"):

@@ -95,7 +95,7 @@ def _stored_numbers(table: Table, name: str, cells: "pd.Series[Any]", as_factor:
         return Column(cells.array, levels_of(cells) if as_factor else None)
     codes, values = pd.factorize(cells, sort=True)
     labelled = [value for value in values if value in labels]
-    if as_factor or len(labelled) == len(values):
+    if as_factor or 2 * len(labelled) > len(values):
         names = [level_name(labels.get(value, value)) for value in values]
         uses = Counter(names)
         names = [
@@ -106,7 +106,7 @@ def _stored_numbers(table: Table, name: str, cells: "pd.Series[Any]", as_factor:
     if labelled:
         shown = ", ".join(f"{level_name(value)} = {labels[value]!r}" for value in labelled[:5])
         table.remarks.append(
-            f"{name!r} was read as numbers, because only some of its values have labels ({shown}). "
+            f"{name!r} was read as numbers, because at most half of its values have labels ({shown}). "
             "List codes that mean missing in missing; to make it a factor, name it in factors."
         )
     return Column(cells.array)

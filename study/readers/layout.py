@@ -25,7 +25,7 @@ def names_outcome(row: Sequence[str], study: Study) -> bool:
 
 
 def find_header(rows: Sequence[Sequence[str]], study: Study) -> int:
-    """The fullest row that names the outcome, or else the first that is nearly as full as any."""
+    """The row that names the outcome, or else the first that is nearly as full as any."""
     if study.header_row is not None:
         if study.header_row > len(rows):
             raise InputError(f"header_row is {study.header_row}, but the file has only {len(rows)} rows.")
@@ -34,7 +34,9 @@ def find_header(rows: Sequence[Sequence[str]], study: Study) -> int:
     fullest = max(filled)
     nearly_full = next(i for i, count in enumerate(filled) if count >= min(fullest, max(2, fullest - 1)))
     named = [i for i, row in enumerate(rows[: nearly_full + 10]) if names_outcome(row, study)]
-    return max(named, key=filled.__getitem__, default=nearly_full)
+    # A title may name the outcome, and so may a cell of data: "y" is also an answer.
+    wordy = [i for i in named[1:] if not any(read_numeral(cell.strip()) for cell in rows[i])]
+    return max([*named[:1], *wordy], key=filled.__getitem__, default=nearly_full)
 
 
 def is_footnote(cells: Sequence[Any]) -> bool:

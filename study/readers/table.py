@@ -3,8 +3,9 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
@@ -99,8 +100,12 @@ class Table:
         level = [str(level) for level in self.frame.index.names].index(name)
         return pd.Series(self.frame.index.get_level_values(level))
 
-    def name_row(self, position: int) -> str:
-        """Where a user finds this row."""
-        label = self.frame.index[position : position + 1].tolist()[0]
-        place = self.row_place.format(label)
-        return f"row {position + 1} ({place})" if place else f"row {position + 1}"
+    @property
+    def name_row(self) -> Callable[[int], str]:
+        """Says where a user finds a row. It does not keep the cells in memory."""
+        return partial(_name_row, self.frame.index, self.row_place)
+
+
+def _name_row(index: "pd.Index[Any]", row_place: str, position: int) -> str:
+    place = row_place.format(index[position : position + 1].tolist()[0])
+    return f"row {position + 1} ({place})" if place else f"row {position + 1}"

@@ -95,6 +95,11 @@ def test_what_is_left_out_is_noted(read, style, remark):
     assert remark in remarks(read(SAVED[style]))
 
 
+def test_only_the_header_is_taken_for_one(read):
+    table = CLEAN.assign(smoker=["y", "n"] * 30)
+    assert_identical(read("Outcome:,y\n" + table.to_csv()), design(table))
+
+
 def test_a_clean_file_needs_no_remark(read):
     assert read(TEXT).notes.remarks == []
 

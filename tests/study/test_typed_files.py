@@ -109,6 +109,11 @@ def test_codes_that_share_a_label_stay_apart(labelled):
     assert target_names(design(path, targets="g")) == ["g[T.other (1)]", "g[T.other (2)]"]
 
 
+def test_a_code_that_lacks_a_label_is_a_level_too(labelled):
+    path = labelled(CLEAN.assign(g=CLEAN.age % 3), g={0: "a", 1: "b"})
+    assert target_names(design(path, targets="g")) == ["g[T.b]", "g[T.2]"]
+
+
 def test_a_number_with_a_labelled_code_stays_a_number(labelled):
     path = labelled(CLEAN.assign(age=CLEAN.age.mask(CLEAN.index < 2, 99)), age={99: "refused"})
     assert "99 = 'refused'" in remarks(design(path))
