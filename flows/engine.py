@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, TypeVar
 
@@ -15,6 +15,7 @@ from orthoqr.stats.errors import InputError
 if TYPE_CHECKING:
     from distributed import Client
 
+    from orthoqr.flows.prefect_server import PrefectServer
     from orthoqr.tasks.store import Store
 
 Outcome = TypeVar("Outcome")
@@ -29,6 +30,7 @@ class Engine:
     scheduler: str | None = None
     client: "Client | None" = None
     show_progress: bool = False
+    server: "PrefectServer | None" = None  # without one, Prefect's own settings say where runs go
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.scheduler is not None:
@@ -55,12 +57,10 @@ class Engine:
 
         if self.name == "direct":
             return walk(Runner.run_stage)
-        from orthoqr.flows.prefect_server import prefect_api
-
-        with prefect_api():
+        with nullcontext() if self.server is None else self.server.in_use():
             from orthoqr.flows.prefect_flow import walk_as_flow
 
-            return walk_as_flow(plan.name, walk, describe, self.show_progress)
+            return walk_as_flow(plan.name, walk, describe)
 
     def _start(self, shared: object, started: ExitStack) -> Executor:
         local = self.name == "prefect" if self.workers is None else self.workers > 0

@@ -1,10 +1,13 @@
 """The flags that say how work is run and where it is kept."""
 
 from collections.abc import Callable
+from contextlib import closing
 from functools import wraps
 from typing import Any
 
 import click
+
+from orthoqr.flows.prefect_server import PrefectServer
 
 Callback = Callable[..., None]
 
@@ -34,9 +37,12 @@ def engine_flags(default: str, cache_default: str) -> Callable[[Callback], Callb
     def decorate(command: Callback) -> Callback:
         @wraps(command)
         def with_engine(engine: Any, workers: int | None, scheduler: str | None, **others: Any) -> None:
-            from orthoqr.flows.engine import Engine
+            server = None
+            if engine == "prefect" and not others["dry_run"]:
+                server = click.get_current_context().with_resource(closing(PrefectServer()))
+            from orthoqr.flows.engine import Engine  # only now, so that the server starts meanwhile
 
-            command(engine=Engine(engine, workers, scheduler, show_progress=True), **others)
+            command(engine=Engine(engine, workers, scheduler, show_progress=True, server=server), **others)
 
         decorated: Callback = with_engine
         for flag in reversed(flags):

@@ -1,0 +1,78 @@
+"""Getting a Dask client: the user's own, one for a scheduler's address, or one on a new local cluster."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from tempfile import TemporaryDirectory
+
+import dask.config
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+
+from orthoqr.flows.warm_up import warm_up
+from orthoqr.stats.errors import InputError
+from orthoqr.tasks.errors import ClusterError
+
+#: Each worker holds the design, so a large machine's cores are not all taken unasked.
+MOST_WORKERS_UNASKED = 8
+SECONDS_TO_CONNECT = 10
+SECONDS_TO_START_WORKERS = 300
+
+_LOCAL_SETTINGS = {"distributed.worker.profile.enabled": False}
+
+
+def checked_client(client: object) -> Client:
+    if not isinstance(client, Client) or client.asynchronous:
+        raise InputError(
+            f"client must be a synchronous dask.distributed.Client, not {type(client).__name__}."
+        )
+    if client.status != "running":
+        raise ClusterError(f"The Dask client is {client.status}.")
+    return client
+
+
+@contextmanager
+def remote_client(address: str) -> Iterator[Client]:
+    try:
+        client = Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False, name="orthoqr")
+    except (OSError, TimeoutError) as error:
+        raise ClusterError(
+            f"The Dask scheduler at {address} did not answer within {SECONDS_TO_CONNECT} seconds."
+        ) from error
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{address!r} is no scheduler address, such as tcp://host:8786: {error}") from error
+    try:
+        yield client
+    finally:
+        with suppress(TimeoutError):  # from a scheduler that has gone quiet, as the run has reported
+            client.close(timeout=SECONDS_TO_CONNECT)
+
+
+@contextmanager
+def local_client(workers: int | None) -> Iterator[Client]:
+    """Single-threaded worker processes on loopback, which die with this process."""
+    count = workers or min(CPU_COUNT, MOST_WORKERS_UNASKED)
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
+        cluster = LocalCluster(
+            n_workers=0,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            protocol="tcp://",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,  # a share of the memory would pause the workers on a design that fits
+            local_directory=stack.enter_context(TemporaryDirectory(prefix="orthoqr-")),
+            silence_logs=logging.CRITICAL,
+        )
+        stack.enter_context(cluster)
+        client = stack.enter_context(Client(cluster, set_as_default=False))
+        cluster.scale(count)
+        warm_up()  # while the workers start
+        try:
+            client.wait_for_workers(count, timeout=SECONDS_TO_START_WORKERS)
+        except TimeoutError as error:
+            raise ClusterError("The local workers did not start. --workers 0 runs without them.") from error
+        yield client

@@ -1,0 +1,103 @@
+"""The Prefect server of a command: the user's own where they have one, and otherwise one that we start.
+
+Prefect's built-in temporary server is not used: it writes to the user's database, starts only after the
+driver's own imports, checks its migrations every time, and outlives a killed driver.
+"""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO, cast
+
+from orthoqr.tasks.errors import ClusterError
+
+SECONDS_TO_STOP = 10
+
+_NO_TELEMETRY = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
+_OR_DIRECT = "--engine direct runs without Prefect."
+
+
+class PrefectServer:
+    """Make it before anything heavy is imported: the server then starts while the driver reads the data."""
+
+    def __init__(self) -> None:
+        os.environ.update(_NO_TELEMETRY)
+        # The commands report errors themselves, in a line. The server still gets the whole log.
+        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+        self._errors = TemporaryFile()  # noqa: SIM115
+        self._process = None if os.environ.get("PREFECT_API_URL") else self._launch()
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Point Prefect at the server, and at the end wait until it has been told everything."""
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
+        from prefect.settings import PREFECT_API_URL, temporary_settings
+
+        if url := PREFECT_API_URL.value():  # perhaps from a profile, which only Prefect can read
+            self._kill()
+            _check_answers(url)
+        else:
+            url = self._await_url()
+            os.environ["no_proxy"] = f"{os.environ.get('no_proxy', os.environ.get('NO_PROXY', ''))},127.0.0.1"
+        with temporary_settings({PREFECT_API_URL: url}):
+            try:
+                yield
+            finally:
+                EventsWorker.drain_all(timeout=SECONDS_TO_STOP)
+                APILogWorker.drain_all(timeout=SECONDS_TO_STOP)
+                self._ask_to_stop()
+
+    def close(self) -> None:
+        if self._process is not None and cast(IO[str], self._process.stdin).closed:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(SECONDS_TO_STOP)
+        self._kill()
+        self._errors.close()
+
+    def _launch(self) -> "subprocess.Popen[str]":
+        """It has a home of its own, with none of the user's settings, for each release of Prefect."""
+        home = Path(os.environ.get("PREFECT_HOME", "~/.prefect"), "orthoqr", version("prefect"))
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", "orthoqr.flows.prefect_embedded"],
+            env=inherited | _NO_TELEMETRY | {"PREFECT_HOME": str(home.expanduser().absolute())},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._errors,
+            text=True,
+            start_new_session=True,  # so that it outlasts Ctrl-C long enough to record it
+        )
+
+    def _await_url(self) -> str:
+        if self._process is not None and self._process.stdin and self._process.stdout:
+            with suppress(BrokenPipeError):
+                print("start", file=self._process.stdin, flush=True)
+            if url := self._process.stdout.readline().strip():
+                return str(url)
+        self._errors.seek(0)
+        cause = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+        raise ClusterError(f"The Prefect server did not start: {cause}. {_OR_DIRECT}")
+
+    def _ask_to_stop(self) -> None:
+        if self._process is not None and self._process.stdin:
+            self._process.stdin.close()
+
+    def _kill(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            with suppress(BrokenPipeError), self._process:  # closes the pipes, and waits
+                self._process = None
+
+
+def _check_answers(url: str) -> None:
+    from prefect.client.orchestration import get_client
+
+    with get_client(sync_client=True) as client:
+        if problem := client.api_healthcheck():
+            raise ClusterError(f"The Prefect server at {url} does not answer: {problem}. {_OR_DIRECT}")
