@@ -75,8 +75,8 @@ def _checksum(head: dict[str, Any], results: str) -> str:
 
 
 def _fields_of(record: type[Run | DataNotes], stored: dict[str, Any]) -> dict[str, Any]:
-    """A later release may add keys without raising the version; they are passed over."""
-    return {field.name: stored[field.name] for field in fields(record)}
+    """Keys can be added within a version: a later release's are passed over, and ours need defaults."""
+    return {field.name: stored[field.name] for field in fields(record) if field.name in stored}
 
 
 def _encode_floats(values: Floats) -> list[float | str | None]:

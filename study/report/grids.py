@@ -7,7 +7,7 @@ import pandas as pd
 
 from orthoqr.stats.records import OK
 from orthoqr.study.report.numbers import ABSENT, last_places, number_text, p_value_text
-from orthoqr.study.report.text import label, legible, level_label, method_label, quantile_label
+from orthoqr.study.report.text import NAIVE_NOTE, label, legible, level_label, method_label, quantile_label
 from orthoqr.study.result import Run
 
 
@@ -66,8 +66,9 @@ def method_grid(run: Run, rows: pd.DataFrame) -> Grid:
         *([Column("adj. p", p_values("p_adjusted"))] if several else []),
     ]
     if "score_low" in rows and rows["score_p_value"].notna().any():
-        notes = zip(intervals("score"), rows["note"].tolist(), strict=True)
-        regions = [f"{footnotes.mark(note)} {region}" if note else region for region, note in notes]
+        # The naive method is marked once, in the caption.
+        notes = rows["note"].str.removeprefix(NAIVE_NOTE).str.lstrip("; ").tolist()
+        regions = list(map(footnotes.annotate, intervals("score"), notes))
         numbers += [Column("score region", regions), Column("score p", p_values("score_p_value"))]
     counts = rows["n_controls"].astype(str).where(rows["status"] == OK, ABSENT)
     numbers.append(Column("controls", counts.tolist(), spare=2))
@@ -125,13 +126,16 @@ class _Footnotes:
     def __init__(self) -> None:
         self._numbers: dict[str, int] = {}
 
-    def mark(self, text: str) -> str:
+    def _mark(self, text: str) -> str:
         return f"[{self._numbers.setdefault(text, len(self._numbers) + 1)}]"
+
+    def annotate(self, cell: str, note: str) -> str:
+        return f"{self._mark(note)} {cell}" if note else cell
 
     def explain(self, cells: Sequence[str], statuses: "pd.Series[str]") -> list[str]:
         """The cells, with a pointer to the reason in place of each missing estimate."""
         pairs = zip(cells, statuses.tolist(), strict=True)
-        return [cell if status == OK else f"none {self.mark(status)}" for cell, status in pairs]
+        return [cell if status == OK else f"none {self._mark(status)}" for cell, status in pairs]
 
     def lines(self) -> list[str]:
         return [f"[{number}] {legible(text)}" for text, number in self._numbers.items()]

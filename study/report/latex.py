@@ -13,6 +13,7 @@ from orthoqr.study.result import Run
 
 _PAGE_ROWS = 40
 _NAME_WIDTH = 30
+_LINE_CHARACTERS = 85
 _SPECIALS = {character: "\\" + character for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
@@ -26,14 +27,7 @@ _SPECIALS = {character: "\\" + character for character in "#$%&_{}"} | {
     "[": "{[}",
     "*": "{*}",
 }
-_GREEK = dict(
-    zip(
-        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
-        "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "  # noqa: SIM905
-        "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split(),
-        strict=True,
-    )
-)
+_GREEK = frozenset("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ")
 # What pdfLaTeX sets with no package loaded.
 _PLAIN = frozenset(
     "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿĆćČčěğıŁłńőŒœřŚśŞşŠšůűźŻżŽž£€°±²³µ×–—‘’“”"
@@ -47,9 +41,11 @@ def latex_table(run: Run, rows: pd.DataFrame) -> str:
     is_long = len(body) > _PAGE_ROWS
     environment, packages = ("longtable", "booktabs,longtable") if is_long else ("tabular", "booktabs")
     titles = [_title(column.title) for column in grid.columns]
+    characters = sum(min(max(map(len, column.cells)), _NAME_WIDTH) for column in grid.columns)
+    size = r"\small" if characters <= _LINE_CHARACTERS else r"\footnotesize"
     lines = [
         rf"% Needs \usepackage{{{packages}}}",
-        r"\begingroup\small\setlength{\tabcolsep}{4pt}\centering",
+        rf"\begingroup{size}\setlength{{\tabcolsep}}{{4pt}}\centering",
         rf"\begin{{{environment}}}{{l{'r' * (len(titles) - 1)}}}",
         r"\toprule",
         _row(titles),
@@ -104,6 +100,7 @@ def _character(character: str) -> str:
     if character.isspace():
         return "~"
     if character in _GREEK:
-        return rf"$\{_GREEK[character]}$"
+        name = unicodedata.name(character).split()[-1].lower().replace("lamda", "lambda")
+        return rf"$\{name.title() if character.isupper() else name}$"
     # XeLaTeX and LuaLaTeX take any character, but pdfLaTeX would stop at it.
     return rf"\ifdefined\Umathchar {character}\else\textless U+{ord(character):04X}\textgreater\fi{{}}"

@@ -1,11 +1,8 @@
 """`report.html` and the notebook view. Neither has a script, or loads anything."""
 
 import json
-import warnings
-from base64 import b64encode
 from functools import cache
-from io import BytesIO
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -15,12 +12,8 @@ from orthoqr.study.report.grids import main_grid, method_grid, tests_grid
 from orthoqr.study.report.shortlist import matching_tests, shortlist_lines
 from orthoqr.study.result import Result
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _NOTEBOOK_LINES = 60
 _PAGE_LINES = 120
-_SHORTLISTED_PANELS = 6
 
 
 def notebook_view(result: Result) -> str:
@@ -28,6 +21,8 @@ def notebook_view(result: Result) -> str:
 
 
 def report_page(result: Result) -> str:
+    from orthoqr.study.report.images import page_images  # the notebook view needs no matplotlib
+
     run, overview = result.run, _overview(result, _PAGE_LINES)
     is_partial = overview["cut"] or len(run.methods) > 1
     by_method = list(result.table.groupby("method", sort=False)) if is_partial else []
@@ -36,7 +31,7 @@ def report_page(result: Result) -> str:
         .get_template("report.html")
         .render(
             overview,
-            figures=[_svg(figure) for figure in _figures(result)],
+            figures=page_images(result),
             method_grids={method: method_grid(run, rows) for method, rows in by_method},
             tests=tests_grid(result.tests) if len(run.quantiles) > 1 else None,
             control_maps=control_maps(result.controls, run.quantiles),
@@ -62,35 +57,6 @@ def _overview(result: Result, most_lines: int) -> dict[str, Any]:
         "tests": tests_grid(matching_tests(result.tests, rows)) if len(run.quantiles) > 1 else None,
         "data_notes": captions.data_notes(run.data),
         "warnings": result.warnings,
-    }
-
-
-def _figures(result: Result) -> list["Figure"]:
-    from orthoqr.study.report.plots import MOST_PANELS, plot_curves, plot_effects
-
-    run = result.run
-    figures = [plot_effects(run, result.table)]
-    if len(run.quantiles) > 1 and len(run.targets) > MOST_PANELS:
-        figures.append(plot_curves(run, result.table, _SHORTLISTED_PANELS))
-    return figures
-
-
-def _svg(figure: "Figure") -> dict[str, str]:
-    """An image's attributes. Its text stays text, so that the browser's fonts can set any script."""
-    from matplotlib import rc_context
-
-    image = BytesIO()
-    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "orthoqr"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        # Left to itself, savefig would draw everything twice in order to lay it out.
-        if layout := figure.get_layout_engine():
-            layout.execute(figure)
-            figure.set_layout_engine(None)
-        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
-    return {
-        "src": f"data:image/svg+xml;base64,{b64encode(image.getvalue()).decode()}",
-        "alt": figure.get_suptitle(),
-        "width": f"{figure.get_figwidth() * 112:.0f}",
     }
 
 

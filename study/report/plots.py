@@ -86,7 +86,7 @@ def plot_forest(run: Run, rows: pd.DataFrame) -> Figure:
     names = [label(target, 56) for target in rows["target"].unique()]
     methods = rows["method"].unique().tolist()
     width = max(6.4, 0.075 * max(map(len, names)) + 2.2 + 1.5 * len(quantiles) + (len(quantiles) == 1))
-    height = 1.6 + len(names) * (0.1 + 0.1 * len(methods))
+    height = 1.5 + 0.15 * len(methods) + len(names) * (0.1 + 0.1 * len(methods))
     figure = _new_figure(width, height)
     for position, quantile in enumerate(quantiles):
         axes = _new_axes(figure, 1, len(quantiles), position)
@@ -99,7 +99,8 @@ def plot_forest(run: Run, rows: pd.DataFrame) -> Figure:
             axes.sharex(figure.axes[0])
     figure.axes[0].set_yticks(range(len(names)), names, parse_math=False, usetex=False)
     level = level_label(run.options["level"])
-    widths = {"pointwise interval": 2.4, "simultaneous band": 0.8}
+    has_band = len(run.targets) * len(run.quantiles) > 1
+    widths = {"pointwise interval": 2.4, "simultaneous band": 0.8} if has_band else {"interval": 2.4}
     keys = [Line2D([], [], color=_GREY, lw=width, label=f"{level} {name}") for name, width in widths.items()]
     _finish(figure, title, cut, [*_method_keys(methods, linestyle=""), *keys])
     return figure
@@ -187,7 +188,7 @@ def _method_keys(methods: list[str], linestyle: str = "-") -> list[Artist]:
 def _finish(figure: Figure, title: str, remark: str, keys: list[Artist]) -> None:
     room = int(figure.get_figwidth() * 10)
     figure.suptitle(fill(title, room), fontsize=11.5, parse_math=False, usetex=False)
-    figure.legend(
+    legend = figure.legend(
         handles=keys,
         loc="outside lower center",
         ncols=len(keys) if len(keys) <= figure.get_figwidth() / 1.8 else len(keys) // 2,
@@ -196,3 +197,5 @@ def _finish(figure: Figure, title: str, remark: str, keys: list[Artist]) -> None
         fontsize=8.5,
         title_fontsize=8.5,
     )
+    for text in legend.get_texts():
+        text.set_usetex(False)  # TeX would take the percent sign for a comment

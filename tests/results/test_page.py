@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib import style
 
 from orthoqr.stats.records import Step
 from orthoqr.study.report.control_maps import control_maps
@@ -73,6 +74,13 @@ def test_a_large_page_has_every_row_and_the_notebook_view_a_shortlist():
     assert {f"{estimate:.3f}" for estimate in result.table["estimate"]} <= texts
     assert len(source) < 3e6
     assert len(result._repr_html_()) < 3e4
+
+
+def test_the_page_does_not_depend_on_the_users_plot_style():
+    result = make_result()
+    with style.context(["dark_background", {"text.usetex": True}]):
+        styled = report_page(result)
+    assert styled == report_page(result)
 
 
 def test_a_result_without_estimates_has_a_page():

@@ -3,6 +3,7 @@ import errno
 import hashlib
 import json
 import os
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -112,6 +113,24 @@ def test_a_failed_save_leaves_the_earlier_run_whole(tmp_path, monkeypatch, fault
     with pytest.raises(raised):
         make_result(quantiles=0.25).save(tmp_path)
     assert contents(tmp_path) == before
+
+
+def test_a_run_saved_in_format_1_still_loads(tmp_path):
+    """The folder holds a run on synthetic data. It stands for users' folders: never write it again."""
+    folder = Path(__file__).with_name("format_1")
+    result = load(folder)
+    difference = result.difference("d", 0.75, 0.25)
+    assert (difference.std_error, difference.p_value) == pytest.approx((0.10575974, 0.86528205))
+    assert result.tests["p_same_effect"][0] == pytest.approx(0.86528205)
+    assert result.controls.iloc[1].tolist() == ["double_selection", "d", 0.25, "x1", "outcome+reselection"]
+    assert [w.name for w in result.warnings] == [
+        "NaiveMethodWarning",
+        "NoEstimateWarning",
+        "FewClustersWarning",
+    ]
+    assert "397 rows in 40 clusters" in result.summary()
+    result.save(tmp_path)
+    assert (tmp_path / "estimates.csv").read_text() == (folder / "estimates.csv").read_text()
 
 
 def test_a_newer_format_is_refused_by_name(tmp_path):

@@ -124,6 +124,15 @@ def test_the_terminal_gives_reasons_notes_and_warnings():
         assert expected in text
 
 
+@pytest.mark.parametrize("method", ["double_selection", "naive"])
+def test_only_a_score_region_with_holes_has_a_footnote(method):
+    result = make_result(method=method, score_region=True, bands={"score_pieces": np.array([1, 2, 1])})
+    text = printed(result)
+    assert re.findall(r"(\S+) +\[1\] \[", text) == ["0.5"]
+    assert "[1] the score region has holes" in text
+    assert "[2]" not in text
+
+
 def test_methods_stand_side_by_side():
     result = make_result(make_design(["d", "e"]), 0.6, method=["full", "naive", "double_selection"])
     lines = [[cell.strip() for cell in line.split("|")[1:-1]] for line in result.to_markdown().splitlines()]
@@ -172,6 +181,11 @@ def test_latex_escapes_hostile_names():
     assert not set("%#_~") & set(bare)
     assert bare.count("{") == bare.count("}")
     assert {line.count("&") for line in bare.splitlines()} == {0, 6}
+
+
+def test_latex_sets_greek_and_spells_out_what_pdflatex_lacks():
+    text = make_result(make_design(["éλΛ年"]), 0.5).to_latex()
+    assert r"é$\lambda$$\Lambda$\ifdefined\Umathchar 年\else\textless U+5E74\textgreater\fi{}" in text
 
 
 def test_latex_has_true_minus_signs_and_powers_of_ten():
