@@ -3,7 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -21,6 +22,8 @@ from orthoqr.study.spec import Study
 _NULLS = ["", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "."]
 #: Cells that Arrow would round or take for hexadecimal numbers.
 _IDENTIFIER = re.compile(r"\s*(\d{16,}|0[xX]\w+)\s*")
+#: Bytes parsed at a time. A row must fit in one block.
+_BLOCK = 1 << 24
 
 
 def read_delimited(content: bytes, study: Study) -> Table:
@@ -115,29 +118,36 @@ def _misfit(line: int, cells: list[str], dialect: Dialect) -> InputError:
 
 def _parse(body: memoryview, dialect: Dialect, decimal: str | None) -> pd.DataFrame:
     first_rows = dialect.sample[:10]
-    as_text = {j for row in first_rows for j, cell in enumerate(row) if _IDENTIFIER.fullmatch(cell)}
-    table = _arrow_table(body, dialect, decimal, as_text)
-    floats = {j for j, kind in enumerate(table.schema.types) if pa.types.is_floating(kind)}
+    types = {
+        str(j): pa.string() for row in first_rows for j, cell in enumerate(row) if _IDENTIFIER.fullmatch(cell)
+    }
+    table = _parse_in_blocks(body, dialect, decimal, types)
+    floats = {column.name: pa.string() for column in table.schema if pa.types.is_floating(column.type)}
     if decimal is None and floats:  # 1.234 may be a thousand: each column must decide from its own text
-        table = _arrow_table(body, dialect, decimal, as_text | floats)
+        table = _parse_in_blocks(body, dialect, decimal, types | floats)
     frame: pd.DataFrame = table.to_pandas(
-        split_blocks=True, date_as_object=False, types_mapper={pa.int64(): pd.Int64Dtype()}.get
+        split_blocks=True,
+        self_destruct=True,
+        date_as_object=False,
+        types_mapper={pa.int64(): pd.Int64Dtype()}.get,
     )
+    pa.default_memory_pool().release_unused()
     return frame
 
 
-def _arrow_table(
-    body: memoryview, dialect: Dialect, decimal: str | None, as_text: Collection[int]
+def _parse_in_blocks(
+    body: memoryview, dialect: Dialect, decimal: str | None, types: dict[str, Any]
 ) -> pa.Table:
-    return pyarrow.csv.read_csv(
-        pa.BufferReader(pa.py_buffer(body)),
-        pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(dialect.header)))), block_size=1 << 25),
+    names = [str(j) for j in range(len(dialect.header))]
+    options = (
+        pyarrow.csv.ReadOptions(column_names=names, block_size=_BLOCK),
         pyarrow.csv.ParseOptions(
             delimiter=dialect.delimiter, newlines_in_values=True, ignore_empty_lines=False
         ),
-        pyarrow.csv.ConvertOptions(
-            column_types={str(j): pa.string() for j in as_text},
-            null_values=_NULLS,
-            decimal_point=decimal or ".",
-        ),
+        pyarrow.csv.ConvertOptions(column_types=types, null_values=_NULLS, decimal_point=decimal or "."),
     )
+    try:
+        # Streaming takes the types from the first block, and so need not hold a second copy of the text.
+        return pyarrow.csv.open_csv(pa.BufferReader(body), *options).read_all()
+    except pa.ArrowInvalid:
+        return pyarrow.csv.read_csv(pa.BufferReader(body), *options)

@@ -251,3 +251,10 @@ def test_a_misspelt_path_gets_a_suggestion(tmp_path):
         design(tmp_path / "wage.csv")
     with pytest.raises(InputError, match="directory"):
         design(tmp_path)
+
+
+def test_a_column_may_change_type_far_down_a_large_file(read, monkeypatch):
+    monkeypatch.setattr("orthoqr.study.readers.delimited._BLOCK", 500)
+    table = CLEAN.assign(age=[*CLEAN.age[:-1], 30.5])
+    assert_identical(read(table.to_csv(index=False).replace(".0,", ",")), design(table))
+    assert_identical(read(TEXT), design(CLEAN))
