@@ -24,5 +24,5 @@ $(BIN)/uv:
 
 # One stamp for each extra, renewed when the dependencies change.
 .venv/.%: pyproject.toml | $(BIN)/uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable ".[$*]"
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable ".[$*]"
 	touch $@

@@ -58,7 +58,7 @@ class Options:
     qr_penalty: str = _option(
         "normal", "penalized_qr", "Stage 1's penalty: the normal bound, or simulated.", "normal", "pivotal"
     )
-    qr_multiplier: float = _option(1.0, "penalized_qr", "c in stage 1's penalty.", between=_POSITIVE)
+    qr_multiplier: float = _option(0.85, "penalized_qr", "c in stage 1's penalty.", between=_POSITIVE)
     penalty_risk: str | float = _option(
         "0.1/log(n)",
         "penalized_qr weighted_lasso",
@@ -104,7 +104,7 @@ class Options:
     lasso_penalty: str = _option(
         "standard", "weighted_lasso", "λ = 2c√n·Φ⁻¹, or the supplement's √n·Φ⁻¹/h.", "standard", "bandwidth"
     )
-    lasso_multiplier: float = _option(1.0, "weighted_lasso", "c in the Lasso's penalty.", between=_POSITIVE)
+    lasso_multiplier: float = _option(0.8, "weighted_lasso", "c in the Lasso's penalty.", between=_POSITIVE)
     loadings: str = _option(
         "iterated",
         "weighted_lasso",

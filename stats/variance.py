@@ -1,7 +1,7 @@
 """Standard errors. Each is the spread of Σ (τ − 1{y ≤ Q})·influence, for its own idea of the influence."""
 
 from dataclasses import dataclass
-from math import inf, sqrt
+from math import exp, inf, pi, sqrt
 from statistics import NormalDist
 
 import numpy as np
@@ -12,35 +12,48 @@ from orthoqr.stats.model import TARGET, Model, NotEstimable
 from orthoqr.stats.summaries import effective_rows, weighted_quantiles, weighted_variance
 
 _NORMAL = NormalDist()
+NOISE_ALLOWANCE = 2.0
 
 
 @dataclass(frozen=True)
 class Spread:
     std_error: float
     degrees_of_freedom: float = inf
+    kernel_rows: float = inf
 
 
 def sandwich(model: Model, residuals: Floats) -> Spread:
-    """√(q·[J⁻¹G'G J⁻¹]_dd), with J from a kernel in the residuals. It holds when f is wrong."""
-    jacobian = model.cross_products(model.score_weights * model.density * _kernel(model, residuals))
-    influence = model.instrument(np.linalg.solve(jacobian, np.eye(len(jacobian))[TARGET]))
-    return score_spread(model, influence, residuals)
+    """√(q·[J⁻¹G'G J⁻¹]_dd), with J from a kernel in the residuals. It holds when f is wrong.
+
+    J rests on the few rows near the fit, and its noise alone would make an interval miss too often. The
+    factor 1 + 2/m, for m effective rows, makes up for that as Student's t would.
+    """
+    slopes = model.score_weights * model.density * _kernel(model, residuals)
+    inverse = np.linalg.inv(model.cross_products(slopes))
+    direction = model.regressors @ inverse[TARGET]
+    shares = slopes * direction**2
+    if model.sample.clusters is not None:
+        shares = np.bincount(model.sample.clusters, shares).astype(np.float64)
+    spread = score_spread(model, model.score_weights * direction, residuals)
+    rows = effective_rows(shares)
+    return Spread(spread.std_error * (1 + NOISE_ALLOWANCE / rows), spread.degrees_of_freedom, rows)
 
 
 def _kernel(model: Model, residuals: Floats) -> Floats:
-    sample, quantile = model.sample, model.quantile
-    scaled, weights = model.density * residuals, sample.weights * (model.density > 0)
+    """K: Gaussian in f·residual, half as wide as Hall and Sheather's rule, which makes intervals too long."""
+    quantile = model.quantile
+    scaled, weights = model.density * residuals, model.sample.weights * (model.density > 0)
     low, high = weighted_quantiles(scaled, weights, [0.25, 0.75])
     deviation = sqrt(weighted_variance(scaled, weights))
     spread = min(deviation, (high - low) / 1.34) or deviation
     if spread == 0:
         raise NotEstimable("no standard error: the fit leaves no residual")
     reach = min(hall_sheather(effective_rows(weights), quantile), 0.9 * min(quantile, 1 - quantile))
-    width = 0.5 * (_NORMAL.inv_cdf(quantile + reach) - _NORMAL.inv_cdf(quantile - reach)) * spread
-    kernel = np.exp(-0.5 * (scaled / width) ** 2) / (width * sqrt(2 * np.pi)) + 1e-9 / width
-    interpolated = np.flatnonzero(residuals == 0)[: model.regressors.shape[1]]
-    kernel[interpolated] = 1e-9 / width
-    return kernel * sample.n / (sample.n - len(interpolated))
+    relative = 0.5 * (_NORMAL.inv_cdf(quantile + reach) - _NORMAL.inv_cdf(quantile - reach))
+    # In a tail, smoothing borrows density from the centre. This is how much, for normal errors.
+    borrowed = exp(_NORMAL.inv_cdf(quantile) ** 2 * relative**2 / (2 + 2 * relative**2))
+    heights = np.exp(-0.5 * np.minimum((scaled / (relative * spread)) ** 2, 40.0))  # never 0, so J has an inverse
+    return np.asarray(heights / (relative * spread * sqrt(2 * pi) * borrowed))
 
 
 def sigma1(model: Model, residuals: Floats, partialled: Floats) -> Spread:
@@ -69,12 +82,21 @@ def score_spread(model: Model, influence: Floats, residuals: Floats) -> Spread:
     if sample.clusters is None:
         return Spread(sqrt(model.quantile * (1 - model.quantile) * (influence @ influence)))
     sums = cluster_scores(model, influence, residuals)
-    count = sample.n_clusters
-    return Spread(sqrt(sums @ sums * count / (count - 1)), count - 1)
+    # Satterthwaite's count: few clusters matter where a few hold most of the target's variation.
+    count = effective_rows(np.bincount(sample.clusters, influence**2).astype(np.float64))
+    return Spread(float(np.linalg.norm(sums)), max(count - 1, 1.0))
 
 
 def cluster_scores(model: Model, influence: Floats, residuals: Floats) -> Floats:
-    """Each cluster's Σ (τ − 1{y ≤ Q})·influence. Rows on the fit score nothing."""
-    assert model.sample.clusters is not None
+    """Each cluster's Σ (τ − 1{y ≤ Q})·influence, as it would be had the fit not seen that cluster.
+
+    A fit leans towards every cluster and so shrinks its score. One Newton step away from the cluster undoes
+    that, as the jackknife does. Rows on the fit score nothing.
+    """
+    clusters = model.sample.clusters
+    assert clusters is not None
     signs = np.where(residuals == 0, 0.0, model.quantile - (residuals < 0))
-    return np.bincount(model.sample.clusters, signs * influence).astype(np.float64)
+    moments = [np.bincount(clusters, signs * model.score_weights * column) for column in model.regressors.T]
+    steps = np.linalg.solve(model.jacobian, moments)
+    leaning = model.density * np.einsum("ij,ji->i", model.regressors, steps[:, clusters])
+    return np.bincount(clusters, (signs + leaning) * influence).astype(np.float64)

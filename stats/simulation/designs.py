@@ -9,7 +9,6 @@ from scipy.special import gammaincinv, ndtr, ndtri, stdtrit
 
 from orthoqr.stats.arrays import Floats, Indices
 
-EFFECT = 0.5
 CORRELATION = 0.5  # between neighbouring controls
 ORACLE_CONTROLS = 12
 
@@ -21,6 +20,7 @@ class Scenario:
     name: str
     n: int = 250
     p: int = 300  # counts the intercept, as the paper does
+    effect: float = 0.5  # α
     r2_outcome: float = 0.5
     r2_target: float = 0.5
     quantiles: tuple[float, ...] = (0.5,)
@@ -45,7 +45,7 @@ class Dataset:
 def true_effect(scenario: Scenario, quantile: float) -> float:
     """α_τ. It moves with τ only where the noise's scale is linear in the target."""
     slope = _SCALE_SLOPE if scenario.scale == "linear" else 0.0
-    return EFFECT + slope * float(_noise_quantile(scenario.noise, np.array(ndtri(quantile))))
+    return scenario.effect + slope * float(_noise_quantile(scenario.noise, np.array(ndtri(quantile))))
 
 
 _SCALE_SLOPE = 0.75
@@ -84,7 +84,7 @@ def draw_dataset(scenario: Scenario, generator: np.random.Generator) -> Dataset:
         "controls": np.exp(0.6 * controls[0] + 0.4 * controls[3]),
         "linear": 1 + _SCALE_SLOPE * targets[0],
     }[scenario.scale]
-    outcome = EFFECT * targets.sum(axis=0) + _strength(scenario.r2_outcome, variance) * index + scale * noise
+    outcome = scenario.effect * targets.sum(axis=0) + _strength(scenario.r2_outcome, variance) * index + scale * noise
     return Dataset(outcome, np.vstack([targets, controls]).T, weights, clusters)
 
 

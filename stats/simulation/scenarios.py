@@ -21,6 +21,8 @@ OTHER = (
     replace(_LARGER, name="quantile 0.9", quantiles=(0.9,), scale="target"),
     Scenario("quantile 0.1, small sample", quantiles=(0.1,)),
     Scenario("quantile 0.05", n=1000, p=200, quantiles=(0.05,)),
+    Scenario("no effect", effect=0.0),
+    Scenario("large negative effect", effect=-2.0, r2_outcome=0.8, r2_target=0.8),
     Scenario("t(3) noise", noise="t3"),
     Scenario("Cauchy noise", noise="cauchy"),
     Scenario("skewed noise", noise="skewed"),
