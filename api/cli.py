@@ -14,6 +14,7 @@ from orthoqr.tasks.errors import CacheError, ClusterError
 COMMANDS = {
     "run": "Run a study file, with a cache.",
     "fit": "Fit a study given on the command line.",
+    "simulate": "Measure how often the intervals miss a known effect.",
     "cache": "List, verify or prune a cache.",
 }
 

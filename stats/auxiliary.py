@@ -90,7 +90,7 @@ def _starting_support(sample: Sample, gram: Gram, target: int, options: Options)
         strength[target] = -1.0
         count = min(_STARTING_CONTROLS, sample.n // 4)  # leave a residual even in a tiny sample
         support = np.union1d(support, np.argsort(-strength.round(10), kind="stable")[:count])
-    return support[support != target]
+    return np.delete(support, support == target)
 
 
 def _loadings(sample: Sample, gram: Gram, residuals: list[Floats]) -> Floats:

@@ -82,7 +82,7 @@ def combine(estimates: Sequence[Estimate], summaries: Sequence[GroupSummary], op
     family = [draws[_effect(estimate)] for estimate in rows if estimate.status == OK]
     value, error, freedom = np.array([(e.estimate, e.std_error, e.degrees_of_freedom) for e in rows]).T
 
-    p_value = 2 * stdtr(freedom, -np.abs(value / error))
+    p_value = t_p_values(value / error, freedom)
     p_adjusted = np.full(len(rows), nan)
     p_adjusted[found] = _adjust(p_value[found], family, options)
     critical = _critical_value(family, options.level)
@@ -110,6 +110,11 @@ def combine(estimates: Sequence[Estimate], summaries: Sequence[GroupSummary], op
         correlation=np.concatenate([_padded(own, correlations.get(k)).ravel() for k, own in targets.items()]),
     )
     return _with_regions(bands, rows, summaries) if options.score_region else bands
+
+
+def t_p_values(statistics: Floats, freedom: Floats | float) -> Floats:
+    """Two-sided; infinite degrees of freedom give the normal's."""
+    return np.asarray(2 * stdtr(freedom, -np.abs(statistics)))
 
 
 def _effect(estimate: Estimate) -> Effect:
@@ -161,7 +166,7 @@ def _process_tests(
 
     def largest_t(contrasts: Floats) -> float:
         spread = np.sqrt(np.maximum(np.sum(contrasts @ covariance * contrasts, axis=1), 1e-300))
-        p_values = 2 * stdtr(freedom, -np.abs(contrasts @ value) / spread)
+        p_values = t_p_values(contrasts @ value / spread, freedom)
         if len(contrasts) == 1:
             return float(p_values[0])
         largest = np.abs(contrasts / spread[:, None] @ errors).max(axis=0)

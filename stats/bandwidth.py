@@ -9,7 +9,7 @@ _NORMAL = NormalDist()
 
 
 def hall_sheather(n: float, quantile: float) -> float:
-    """Hall and Sheather's bandwidth for a 95% interval. It stays at 95% so that a new level reuses the fits."""
+    """Hall and Sheather's, for a 95% interval. It is fixed so that a new level reuses the fits."""
     z = _NORMAL.inv_cdf(quantile)
     return float((_NORMAL.inv_cdf(0.975) ** 2 * 1.5 * _NORMAL.pdf(z) ** 2 / (2 * z**2 + 1) / n) ** (1 / 3))
 

@@ -9,15 +9,14 @@ import numpy as np
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.bandwidth import density_bandwidth
 from orthoqr.stats.options import Options
-from orthoqr.stats.records import Density, SparseFit
+from orthoqr.stats.records import BEYOND_THE_DATA, Density, SparseFit
 from orthoqr.stats.sample import Sample
-from orthoqr.stats.selection import dense_coef, refit_on
+from orthoqr.stats.selection import refit_on
 from orthoqr.stats.summaries import effective_rows, weighted_variance
 
 #: Over U, these weights give h·Q′(τ) with an error of order h² or h⁴ in Q′.
 _STENCILS = {2: np.array([-1, 0, 1]) / 2, 4: np.array([1, -8, 0, 8, -1]) / 12}
 _CLIP = 3.0
-_NO_DENSITY = "no density: the fitted quantiles around this one coincide, as at a point mass in the outcome"
 
 
 def density_quantiles(n: int, quantile: float, options: Options) -> tuple[float, ...]:
@@ -46,21 +45,33 @@ def estimate_density(
             for w, fit in terms
         ]
     intercept = float(sum(weight * fit.intercept for weight, fit in terms))
-    coef = np.sum(
-        [weight * dense_coef(sample, fit.support, fit.coef)[support] for weight, fit in terms], axis=0
-    )
+    coef = np.sum([weight * sample.dense(fit.support, fit.coef)[support] for weight, fit in terms], axis=0)
 
     sparsity = sample.predict(intercept, support, coef)
     negligible = 1e-8 * float(np.mean(sample.weights * np.abs(sparsity)))
-    rounding = 1e-12 * max(abs(fit.intercept) + np.abs(fit.coef).sum() for fit in fits) / bandwidth
+    rounding = max(sample.rounding(fit.intercept, fit.coef) for fit in fits) / bandwidth
     crossed = int(np.sum(sparsity <= max(negligible, rounding)))
     if intercept <= rounding:  # the columns are centred, so this is the mean
-        return Density(quantile, bandwidth, _NO_DENSITY, crossed=crossed)
+        return Density(quantile, bandwidth, _why_no_gap(sample, refits[len(refits) // 2]), crossed=crossed)
     density = Density(quantile, bandwidth, intercept=intercept, support=support, coef=coef, crossed=crossed)
     if not options.density_shrinkage:
         return replace(density, vanishes_below=negligible)
     noise = _quotient_variance(stencil, [fit.quantile for fit in fits]) * len(support)
     return _shrink_and_clip(sample, density, sparsity / intercept, noise / effective_rows(sample.weights))
+
+
+def _why_no_gap(sample: Sample, fit: SparseFit) -> str:
+    if not sample.reaches(fit.quantile):
+        return BEYOND_THE_DATA
+    distance = np.abs(sample.outcome - sample.predict(fit.intercept, fit.support, fit.coef))
+    on_the_fit = np.sum(distance <= sample.rounding(fit.intercept, fit.coef))
+    if on_the_fit <= len(fit.support) + 1:
+        return "no density: too few rows lie near this quantile to tell it from its neighbours"
+    if on_the_fit == sample.n:
+        return "no density: the columns fit the outcome exactly"
+    return (
+        f"no density: the outcome has a point mass at this quantile ({on_the_fit / sample.n:.0%} of the rows)"
+    )
 
 
 def _quotient_variance(stencil: Floats, quantiles: Sequence[float]) -> float:
@@ -96,4 +107,4 @@ def density_values(sample: Sample, density: Density) -> Floats:
     sparsity = sample.predict(density.intercept, density.support, density.coef).clip(
         density.floor, density.ceiling
     )
-    return np.divide(1.0, sparsity, out=np.zeros(sample.n), where=sparsity > density.vanishes_below)
+    return 1 / np.where(sparsity > density.vanishes_below, sparsity, np.inf)

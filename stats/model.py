@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.records import SPANNED, Estimate
+from orthoqr.stats.records import BEYOND_THE_DATA, SPANNED, Estimate
 from orthoqr.stats.sample import Sample
 from orthoqr.stats.solvers.lasso import independent_columns
 
@@ -66,8 +66,18 @@ class Model:
         scaled = self.regressors * np.sqrt(weights)[:, None]
         return np.asarray(scaled.T @ scaled)
 
+    def express(self, intercept: float, support: Indices, coef: Floats) -> Floats:
+        """A linear function of the sample's columns, as coefficients on the regressors."""
+        dense = self.sample.dense(support, coef)
+        expressed = np.append(intercept, dense[self.use])
+        dense[self.use] = 0.0
+        if (absent := np.flatnonzero(dense)).size:  # dropped as collinear, or too small to be selected
+            rest = self.score_weights * self.density * self.sample.predict(0.0, absent, dense[absent])
+            expressed += np.linalg.solve(self.jacobian, rest @ self.regressors)
+        return expressed
+
     def partial_out(self, among: Indices | None = None) -> Floats:
-        """The coefficients of d − x'θ̃, the target less its projection on the controls (or on some of them)."""
+        """The coefficients of d − x'θ̃, the target less its projection on all the controls, or on some."""
         chosen = np.ones(len(self.controls), bool) if among is None else np.isin(self.controls, among)
         others = np.append(0, 2 + np.flatnonzero(chosen))
         coef = np.zeros(len(self.jacobian))
@@ -81,9 +91,12 @@ class Model:
 
     def residuals(self, coef: Floats) -> Floats:
         """y less a fitted quantile; exactly zero where only rounding keeps the two apart."""
-        residuals = self.sample.outcome - self.regressors @ coef
-        rounding = 1e-14 * abs(coef[0]) + 1e-11 * np.abs(coef[1:]).sum()
-        return np.where(np.abs(residuals) > rounding, residuals, 0.0)
+        residuals = (self.sample.outcome - coef[0]) - self.regressors[:, 1:] @ coef[1:]
+        return np.where(np.abs(residuals) > self.sample.rounding(coef[0], coef[1:]), residuals, 0.0)
+
+    def signs(self, residuals: Floats) -> Floats:
+        """τ − 1{y < Q}, but zero for rows on the fit, which lie on neither side."""
+        return np.where(residuals == 0, 0.0, self.quantile - (residuals < 0))
 
     def unexplained(self) -> float:
         """The share of the target's weighted variance that the controls leave."""
@@ -96,6 +109,8 @@ def identified_model(
     sample: Sample, quantile: float, target: int, controls: Indices, density: Floats, power: int
 ) -> Model:
     """The model without the controls that earlier ones span. The target is never what is dropped."""
+    if not sample.reaches(quantile):
+        raise NotEstimable(BEYOND_THE_DATA)
     model = Model(sample, quantile, target, controls, density, power)
     size = len(controls) + 2
     target_last = np.array([0, *range(2, size), TARGET])

@@ -16,6 +16,7 @@ from orthoqr.stats.arrays import Flags, Floats, Indices
 
 OK = "ok"
 SPANNED = "not identified: the controls span the target"
+BEYOND_THE_DATA = "too few rows: less than one is expected beyond this quantile"
 
 
 def _empty(dtype: type) -> Any:
@@ -86,7 +87,6 @@ class Estimate:
     estimate: float = nan  # in the user's units
     std_error: float = nan  # in the user's units
     degrees_of_freedom: float = inf  # of the t distribution behind the interval
-    kernel_rows: float = inf  # m, the effective rows or clusters behind the sandwich's kernel
     controls: Indices = _empty(np.int64)  # for a spanned target, the columns that span it
     chosen_by: Indices = _empty(np.int64)  # `Step` flags, one per control
     unexplained: float = nan  # the share of the target's variance that the controls leave

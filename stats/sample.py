@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -40,6 +41,24 @@ class Sample:
     def predict(self, intercept: float, support: Indices, coef: Floats) -> Floats:
         return intercept + self.columns[:, support] @ coef
 
+    def dense(self, support: Indices, coef: Floats) -> Floats:
+        """A coefficient for every column."""
+        dense = np.zeros(self.p)
+        dense[support] = coef
+        return dense
+
+    def reaches(self, quantile: float) -> bool:
+        """Whether at least one row is expected on each side of the quantile."""
+        return self.n * min(quantile, 1 - quantile) >= 1 - 1e-9
+
+    def rounding(self, intercept: float, coef: Floats) -> float:
+        """How far rounding error can move a fitted value, in the units of y."""
+        return float(2e-15 * abs(intercept) + 1e-11 * np.abs(coef).sum() + 1e-13 * self._outcome_spread)
+
+    @cached_property
+    def _outcome_spread(self) -> float:
+        return float(np.abs(self.outcome - self.outcome.mean()).mean())
+
 
 def prepare_sample(
     outcome: Floats,
@@ -76,7 +95,9 @@ def prepare_sample(
 
 
 @kernel
-def _standardise(columns: Floats, centre: Floats, scale: Floats, rows: Indices, order: Indices, out: Floats) -> None:
+def _standardise(
+    columns: Floats, centre: Floats, scale: Floats, rows: Indices, order: Indices, out: Floats
+) -> None:
     for position, j in enumerate(order):
         for i in range(len(rows)):
             out[position, i] = (columns[j, rows[i]] - centre[j]) / scale[j]

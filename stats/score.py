@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orthoqr.stats.arrays import Floats
+from orthoqr.stats.model import TARGET
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,3 +48,8 @@ def score_steps(
     edges = np.concatenate([[low], crossing[rows], [high]])
     real = np.diff(edges) > 1e-9 * (high - low)  # rows that cross together differ only by rounding
     return ScoreSteps(np.append(edges[:-1][real], high), total[real], squares[real])
+
+
+def score_path(partialled: Floats, *, projected: bool) -> Floats:
+    """How the fitted quantile moves with the effect: along d − x'θ or, as printed, along d alone."""
+    return partialled if projected else np.eye(len(partialled))[TARGET]

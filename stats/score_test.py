@@ -6,11 +6,10 @@ from math import sqrt
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from orthoqr.stats.estimators import score_path
 from orthoqr.stats.model import TARGET, Model
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import Estimate, ScoreRegion
-from orthoqr.stats.score import ScoreSteps, score_steps
+from orthoqr.stats.score import ScoreSteps, score_path, score_steps
 from orthoqr.stats.solvers.quantile import solve_quantile
 from orthoqr.stats.variance import Spread, score_spread
 
@@ -97,7 +96,7 @@ def _fixed_steps(model: Model, estimate: Estimate, low: float, high: float) -> S
 
 
 def _first_true(holds: Callable[[float], bool], start: float, end: float) -> float:
-    """Where a condition that stays true once it is true begins, on the way from start to end; NaN if never."""
+    """Where, from start towards end, a lasting condition first holds; NaN if it never does."""
     if holds(start):
         return start
     if not holds(end):

@@ -42,7 +42,7 @@ def select_without(sample: Sample, penalized: SparseFit, column: int, options: O
     loadings[column] = np.inf
     fit = _solve_penalized(sample, penalized.quantile, penalized.penalty, loadings, penalized)
     selected = _threshold(sample, fit, options)
-    return selected[selected != column]
+    return np.setdiff1d(selected, column)
 
 
 def refit_on(sample: Sample, support: Indices, near: SparseFit) -> SparseFit:
@@ -63,14 +63,8 @@ def plain_fit(
         quantile,
         weights=sample.weights if weights is None else weights,
         use=use,
-        start=None if near is None else (near.intercept, dense_coef(sample, near.support, near.coef)[use]),
+        start=None if near is None else (near.intercept, sample.dense(near.support, near.coef)[use]),
     )
-
-
-def dense_coef(sample: Sample, support: Indices, coef: Floats) -> Floats:
-    dense = np.zeros(sample.p)
-    dense[support] = coef
-    return dense
 
 
 def _solve_penalized(
@@ -78,7 +72,7 @@ def _solve_penalized(
 ) -> SparseFit:
     start = None
     if near is not None:
-        start = near.intercept, np.where(loadings < np.inf, dense_coef(sample, near.support, near.coef), 0.0)
+        start = near.intercept, np.where(loadings < np.inf, sample.dense(near.support, near.coef), 0.0)
     solution = solve_quantile(
         sample.columns,
         sample.outcome,

@@ -12,21 +12,19 @@ from orthoqr.stats.model import TARGET, Model, NotEstimable
 from orthoqr.stats.summaries import effective_rows, weighted_quantiles, weighted_variance
 
 _NORMAL = NormalDist()
-NOISE_ALLOWANCE = 2.0
 
 
 @dataclass(frozen=True)
 class Spread:
     std_error: float
     degrees_of_freedom: float = inf
-    kernel_rows: float = inf
 
 
 def sandwich(model: Model, residuals: Floats) -> Spread:
     """√(q·[J⁻¹G'G J⁻¹]_dd), with J from a kernel in the residuals. It holds when f is wrong.
 
     J rests on the few rows near the fit, and its noise alone would make an interval miss too often. The
-    factor 1 + 2/m, for m effective rows, makes up for that as Student's t would.
+    factor 1 + 2/m, for m effective rows or clusters, makes up for that as Student's t would.
     """
     slopes = model.score_weights * model.density * _kernel(model, residuals)
     inverse = np.linalg.inv(model.cross_products(slopes))
@@ -36,7 +34,8 @@ def sandwich(model: Model, residuals: Floats) -> Spread:
         shares = np.bincount(model.sample.clusters, shares).astype(np.float64)
     spread = score_spread(model, model.score_weights * direction, residuals)
     rows = effective_rows(shares)
-    return Spread(spread.std_error * (1 + NOISE_ALLOWANCE / rows), spread.degrees_of_freedom, rows)
+    freedom = inf if model.sample.clusters is None else min(spread.degrees_of_freedom, max(rows - 1, 1.0))
+    return Spread(spread.std_error * (1 + 2 / rows), freedom)
 
 
 def _kernel(model: Model, residuals: Floats) -> Floats:
@@ -52,7 +51,9 @@ def _kernel(model: Model, residuals: Floats) -> Floats:
     relative = 0.5 * (_NORMAL.inv_cdf(quantile + reach) - _NORMAL.inv_cdf(quantile - reach))
     # In a tail, smoothing borrows density from the centre. This is how much, for normal errors.
     borrowed = exp(_NORMAL.inv_cdf(quantile) ** 2 * relative**2 / (2 + 2 * relative**2))
-    heights = np.exp(-0.5 * np.minimum((scaled / (relative * spread)) ** 2, 40.0))  # never 0, so J has an inverse
+    heights = np.exp(
+        -0.5 * np.minimum((scaled / (relative * spread)) ** 2, 40.0)
+    )  # never 0, so J has an inverse
     return np.asarray(heights / (relative * spread * sqrt(2 * pi) * borrowed))
 
 
@@ -77,7 +78,7 @@ def sigma3(model: Model, residuals: Floats, partialled: Floats) -> Spread:
 
 
 def score_spread(model: Model, influence: Floats, residuals: Floats) -> Spread:
-    """The standard deviation of Σ (τ − 1{y ≤ Q})·influence: known for independent rows, estimated for clusters."""
+    """The spread of Σ (τ − 1{y ≤ Q})·influence: known for independent rows, estimated for clusters."""
     sample = model.sample
     if sample.clusters is None:
         return Spread(sqrt(model.quantile * (1 - model.quantile) * (influence @ influence)))
@@ -91,11 +92,11 @@ def cluster_scores(model: Model, influence: Floats, residuals: Floats) -> Floats
     """Each cluster's Σ (τ − 1{y ≤ Q})·influence, as it would be had the fit not seen that cluster.
 
     A fit leans towards every cluster and so shrinks its score. One Newton step away from the cluster undoes
-    that, as the jackknife does. Rows on the fit score nothing.
+    that, as the jackknife does.
     """
     clusters = model.sample.clusters
     assert clusters is not None
-    signs = np.where(residuals == 0, 0.0, model.quantile - (residuals < 0))
+    signs = model.signs(residuals)
     moments = [np.bincount(clusters, signs * model.score_weights * column) for column in model.regressors.T]
     steps = np.linalg.solve(model.jacobian, moments)
     leaning = model.density * np.einsum("ij,ji->i", model.regressors, steps[:, clusters])

@@ -1,7 +1,7 @@
 """The design: a study's data as the stages need it, with the names and notes that the results need."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,9 @@ import pandas as pd
 
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.errors import InputError
+from orthoqr.stats.records import SPANNED
 from orthoqr.stats.sample import Sample, prepare_sample
+from orthoqr.stats.span import spanning_columns
 from orthoqr.study.model.checks import check_roles
 from orthoqr.study.model.draft import Draft
 from orthoqr.study.model.from_arrays import draft_from_arrays
@@ -85,11 +87,13 @@ def _finish(draft: Draft, study: Study) -> Design:
         always=np.flatnonzero(np.isin(pruned.kept, stand_ins)).tolist() if stand_ins else (),
     )
     origins = pruned.kept[sample.column_order]
+    names = tuple(draft.names[j] for j in origins.tolist())
+    spans = spanning_columns(sample)
     return Design(
         sample=replace(sample, scale=np.ldexp(sample.scale, pruned.exponents[origins])),
         outcome=study.outcome,
-        names=tuple(draft.names[j] for j in origins.tolist()),
-        targets=_targets(draft, pruned, origins),
+        names=names,
+        targets=tuple(_unless_spanned(target, spans, names) for target in _targets(draft, pruned, origins)),
         densities={quantile: values[sample.row_order] for quantile, values in draft.densities.items()},
         notes=replace(
             draft.rows.notes,
@@ -109,6 +113,14 @@ def _targets(draft: Draft, pruned: Pruned, origins: Indices) -> tuple[Target, ..
         else Target(draft.names[j], None, _why_not(j, draft, pruned))
         for j in draft.targets
     )
+
+
+def _unless_spanned(target: Target, spans: Mapping[int, Indices], names: Sequence[str]) -> Target:
+    if target.column is None or target.column not in spans:
+        return target
+    others = sorted(names[j] for j in spans[target.column])
+    more = f" and {len(others) - 5} more" if len(others) > 5 else ""
+    return Target(target.name, None, f"{SPANNED}: {', '.join(map(repr, others[:5]))}{more}")
 
 
 def _why_not(j: int, draft: Draft, pruned: Pruned) -> str:

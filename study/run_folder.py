@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -15,17 +16,22 @@ ESTIMATES, REPORT, RUN = "estimates.csv", "report.html", "run.json"
 
 
 def save(result: Result, folder: str | os.PathLike[str]) -> None:
-    """Write the three files. Earlier ones stay whole until all the new ones are on the disk."""
+    """Write the three files."""
     from orthoqr.study.report.page import report_page
 
     check_writable(folder)
     contents = {ESTIMATES: _csv(result.table), REPORT: report_page(result), RUN: to_json(result)}
+    write_files(folder, {name: text.encode() for name, text in contents.items()})
+
+
+def write_files(folder: str | os.PathLike[str], contents: Mapping[str, bytes]) -> None:
+    """Earlier files stay whole until all the new ones are on the disk."""
     place = Path(folder).expanduser()
     try:
         place.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".saving-", dir=place) as staging:
-            for name, text in contents.items():
-                _write_through(Path(staging, name), text)
+            for name, content in contents.items():
+                _write_through(Path(staging, name), content)
             for name in contents:
                 Path(staging, name).replace(place / name)
     except OSError as error:
@@ -78,9 +84,9 @@ def _unwritable(place: Path, cause: str | None) -> InputError:
     return InputError(f"Cannot write the results to {place}: {cause}.")
 
 
-def _write_through(file: Path, text: str) -> None:
+def _write_through(file: Path, content: bytes) -> None:
     with file.open("wb") as stream:
-        stream.write(text.encode())
+        stream.write(content)
         stream.flush()
         os.fsync(stream.fileno())
 

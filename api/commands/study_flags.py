@@ -13,6 +13,15 @@ def study_flags(command: Callback) -> Callback:
     helps = {
         key: field.description for key, field in Study.model_fields.items() if key not in _FROM_ELSEWHERE
     }
+    return _with_flags(command, helps)
+
+
+def option_flags(command: Callback) -> Callback:
+    """The method's options alone."""
+    return _with_flags(command, {})
+
+
+def _with_flags(command: Callback, helps: dict[str, str | None]) -> Callback:
     helps |= {key: f"{rule.help} Takes {rule.describe()}." for key, rule in RULES.items()}
     for key, text in reversed(helps.items()):
         # A switch given alone, such as --score-region, means true.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 from math import sqrt
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.special import gammaincinv, ndtr, ndtri, stdtrit
 from orthoqr.stats.arrays import Floats, Indices
 
 CORRELATION = 0.5  # between neighbouring controls
-ORACLE_CONTROLS = 12
+_SCALE_SLOPE = 0.75
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,6 @@ def true_effect(scenario: Scenario, quantile: float) -> float:
     return scenario.effect + slope * float(_noise_quantile(scenario.noise, np.array(ndtri(quantile))))
 
 
-_SCALE_SLOPE = 0.75
-
-
 def draw_dataset(scenario: Scenario, generator: np.random.Generator) -> Dataset:
     n, count = scenario.n, scenario.targets
     clusters = _draw_clusters(scenario, generator)
@@ -78,13 +76,12 @@ def draw_dataset(scenario: Scenario, generator: np.random.Generator) -> Dataset:
     if scenario.scale in ("target", "controls"):
         # These scales are not linear, so the quantile is linear only where the noise's is zero.
         noise -= _noise_quantile(scenario.noise, np.array(ndtri(scenario.quantiles[0])))
-    scale = {
-        "constant": 1.0,
-        "target": np.sqrt((1 + targets[0] ** 2) / 2),
-        "controls": np.exp(0.6 * controls[0] + 0.4 * controls[3]),
-        "linear": 1 + _SCALE_SLOPE * targets[0],
-    }[scenario.scale]
-    outcome = scenario.effect * targets.sum(axis=0) + _strength(scenario.r2_outcome, variance) * index + scale * noise
+    scale = _noise_scale(scenario.scale, targets[0], controls)
+    outcome = (
+        scenario.effect * targets.sum(axis=0)
+        + _strength(scenario.r2_outcome, variance) * index
+        + scale * noise
+    )
     return Dataset(outcome, np.vstack([targets, controls]).T, weights, clusters)
 
 
@@ -99,7 +96,7 @@ def _draw_clusters(scenario: Scenario, generator: np.random.Generator) -> Indice
 
 def _autoregress(shocks: Floats) -> Floats:
     shocks[1:] *= sqrt(1 - CORRELATION**2)
-    for previous, row in zip(shocks, shocks[1:], strict=False):
+    for previous, row in pairwise(shocks):
         row += CORRELATION * previous
     return shocks
 
@@ -117,6 +114,14 @@ def _strength(r2: float, variance: float) -> float:
     return sqrt(r2 / (1 - r2) / variance)
 
 
+def _noise_scale(kind: str, target: Floats, controls: Floats) -> Floats:
+    if kind == "target":
+        return np.sqrt((1 + target**2) / 2)
+    if kind == "controls":
+        return np.asarray(np.exp(0.6 * controls[0] + 0.4 * controls[3]))
+    return 1 + (_SCALE_SLOPE if kind == "linear" else 0.0) * target
+
+
 def _noise_quantile(kind: str, latent: Floats) -> Floats:
     """The noise whose rank is that of a standard normal value."""
     if kind == "normal":
@@ -129,7 +134,7 @@ def _noise_quantile(kind: str, latent: Floats) -> Floats:
 def _oversample_high_outcomes(
     latent: Floats, target: Floats, generator: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """A survey that favours noise of the same sign as the target's deviation, and the weights that undo it."""
+    """A survey that favours noise with the sign of the target's deviation, and weights that undo it."""
     agrees = generator.random(len(latent)) < 0.7
     sign = np.where(agrees == (target > np.median(target)), 1.0, -1.0)
     return sign * np.abs(latent), np.where(agrees, 0.5 / 0.7, 0.5 / 0.3) * generator.uniform(

@@ -7,7 +7,7 @@ from orthoqr.stats.simulation.designs import Scenario
 R2_GRID = tuple(tenths / 10 for tenths in range(10))
 
 PAPER = tuple(
-    Scenario(f"mu={mu} r2_y={r2_y} r2_d={r2_d}", r2_outcome=r2_y, r2_target=r2_d, scale=scale)
+    Scenario(f"mu{mu}-y{r2_y}-d{r2_d}", r2_outcome=r2_y, r2_target=r2_d, scale=scale)
     for mu, scale in enumerate(("constant", "target"))
     for r2_y in R2_GRID
     for r2_d in R2_GRID
@@ -17,34 +17,35 @@ _LARGER = Scenario("", n=500, p=200)
 _CLUSTERED = Scenario("", n=1000, p=200, clusters=50)
 
 OTHER = (
-    replace(_LARGER, name="quantile 0.1", quantiles=(0.1,)),
-    replace(_LARGER, name="quantile 0.9", quantiles=(0.9,), scale="target"),
-    Scenario("quantile 0.1, small sample", quantiles=(0.1,)),
-    Scenario("quantile 0.05", n=1000, p=200, quantiles=(0.05,)),
-    Scenario("no effect", effect=0.0),
-    Scenario("large negative effect", effect=-2.0, r2_outcome=0.8, r2_target=0.8),
-    Scenario("t(3) noise", noise="t3"),
-    Scenario("Cauchy noise", noise="cauchy"),
-    Scenario("skewed noise", noise="skewed"),
-    replace(_LARGER, name="skewed noise, quantile 0.75", noise="skewed", quantiles=(0.75,)),
-    Scenario("binary target", binary_target=True),
-    replace(_LARGER, name="effect varies with the quantile", binary_target=True, scale="linear", quantiles=(0.25,)),
-    Scenario("scale depends on the controls", scale="controls"),
-    Scenario("dummy controls", dummy_controls=True),
-    Scenario("equal coefficients", coefficients="equal"),
-    Scenario("equal coefficients, strong", coefficients="equal", r2_outcome=0.8, r2_target=0.8),
-    replace(_CLUSTERED, name="50 clusters"),
-    replace(_CLUSTERED, name="200 clusters", clusters=200),
-    replace(_LARGER, name="sampling weights", weighted=True),
+    replace(_LARGER, name="quantile-0.1", quantiles=(0.1,)),
+    replace(_LARGER, name="quantile-0.9", quantiles=(0.9,), scale="target"),
+    Scenario("quantile-0.1-small-sample", quantiles=(0.1,)),
+    Scenario("quantile-0.05", n=1000, p=200, quantiles=(0.05,)),
+    Scenario("no-effect", effect=0.0),
+    Scenario("large-negative-effect", effect=-2.0, r2_outcome=0.8, r2_target=0.8),
+    Scenario("t3-noise", noise="t3"),
+    Scenario("cauchy-noise", noise="cauchy"),
+    Scenario("skewed-noise", noise="skewed"),
+    replace(_LARGER, name="skewed-noise-quantile-0.75", noise="skewed", quantiles=(0.75,)),
+    Scenario("binary-target", binary_target=True),
+    replace(
+        _LARGER, name="effect-varies-with-the-quantile", binary_target=True, scale="linear", quantiles=(0.25,)
+    ),
+    Scenario("scale-depends-on-the-controls", scale="controls"),
+    Scenario("dummy-controls", dummy_controls=True),
+    Scenario("equal-coefficients", coefficients="equal"),
+    Scenario("equal-coefficients-strong", coefficients="equal", r2_outcome=0.8, r2_target=0.8),
+    replace(_CLUSTERED, name="50-clusters"),
+    replace(_CLUSTERED, name="200-clusters", clusters=200),
+    replace(_LARGER, name="sampling-weights", weighted=True),
 )
 
 _GRID = (0.1, 0.25, 0.5, 0.75, 0.9)
 
 BANDS = (
     replace(_LARGER, name="band", quantiles=_GRID, targets=10),
-    replace(_LARGER, name="band, central quantiles", quantiles=(0.3, 0.4, 0.5, 0.6, 0.7), targets=10),
-    replace(_CLUSTERED, name="band, 50 clusters", quantiles=_GRID, targets=10),
-    replace(_CLUSTERED, name="band, 200 clusters", quantiles=_GRID, targets=10, clusters=200),
+    replace(_CLUSTERED, name="band-50-clusters", quantiles=_GRID, targets=10),
+    replace(_CLUSTERED, name="band-200-clusters", quantiles=_GRID, targets=10, clusters=200),
 )
 
 SUITES = {"paper": PAPER, "other": OTHER, "bands": BANDS}

@@ -8,7 +8,7 @@ from orthoqr.stats.solvers.compiled import kernel
 from orthoqr.stats.solvers.gram import Gram
 
 #: A column that leaves less than this share of its variance unexplained is a combination of the others.
-COLLINEAR = 1e-11
+COLLINEAR = 1e-12
 _ROUNDING = 1e-13
 _CERTIFIED = 1e-9
 

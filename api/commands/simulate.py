@@ -1,0 +1,67 @@
+"""`orthoqr simulate`."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from orthoqr.commands.counts import print_preview, print_stages, print_table
+from orthoqr.commands.engine_flags import engine_flags
+from orthoqr.commands.study_flags import option_flags
+from orthoqr.flows.places import DEFAULT_CACHE, RUNS
+
+if TYPE_CHECKING:
+    from orthoqr.flows.engine import Engine
+
+
+@click.command("simulate", context_settings={"show_default": True})
+@click.option(
+    "--designs",
+    default="paper",
+    metavar="LIST",
+    help="Suites (paper, other, bands, all), or designs by name or pattern, such as 'mu0-*,t3-noise'.",
+)
+@click.option(
+    "--repetitions", default=500, type=click.IntRange(min=2), metavar="N", help="Samples of each design."
+)
+@click.option(
+    "--method", default="naive,double_selection,orthogonal_score", metavar="LIST", help="What to run."
+)
+@click.option("--preset", default="robust", metavar="LIST", help="robust, paper, or both.")
+@click.option("--out", default=f"{RUNS}/simulation", metavar="DIR", help="Write the table and figures here.")
+@engine_flags("prefect", cache_default=DEFAULT_CACHE)
+@option_flags
+def command(
+    designs: str,
+    repetitions: int,
+    method: str,
+    preset: str,
+    out: str,
+    engine: "Engine",
+    cache: str | None,
+    dry_run: bool,
+    **options: str | None,
+) -> None:
+    """Measure how often each method rejects a known effect. By default, run the paper's study.
+
+    An interrupted run resumes from the cache, and more repetitions reuse the earlier ones.
+    """
+    from orthoqr.flows.engine import preview
+    from orthoqr.flows.progress import say
+    from orthoqr.flows.simulation import plan_simulation, run_simulation
+    from orthoqr.study.run_folder import check_writable
+    from orthoqr.study.simulation.experiment import make_experiment
+    from orthoqr.study.simulation.folder import save_simulation
+    from orthoqr.study.simulation.tables import overview
+
+    experiment = make_experiment(designs, preset, method, repetitions, **options)
+    cache = cache or DEFAULT_CACHE
+    if dry_run:
+        print_preview(preview(plan_simulation(experiment), cache))
+        return
+    check_writable(out)
+    table, counts = run_simulation(experiment, engine, cache)
+    save_simulation(table, out)
+    shown = overview(table)
+    print_table(list(shown.columns), shown.to_numpy().tolist(), numbers=list(shown.columns[3:]))
+    print_stages(counts, cache)
+    say(f"The results are in {out}.")

@@ -1,0 +1,28 @@
+"""A simulation from its scenarios to its table."""
+
+import pandas as pd
+
+from orthoqr.flows.engine import Engine
+from orthoqr.flows.plan import Counts, Plan
+from orthoqr.study.simulation.experiment import Experiment
+from orthoqr.study.simulation.tables import overview_markdown, rejection_table
+from orthoqr.tasks import simulation
+from orthoqr.tasks.keys import digest_of
+
+
+def plan_simulation(experiment: Experiment) -> Plan:
+    units = [
+        simulation.units(cell.scenario, experiment.methods, experiment.repetitions, cell.options)
+        for cell in experiment.cells
+    ]
+    return Plan("simulation", {"simulation": units}, data=digest_of("simulation"), about={})
+
+
+def run_simulation(experiment: Experiment, engine: Engine, cache: str | None) -> tuple[pd.DataFrame, Counts]:
+    plan = plan_simulation(experiment)
+
+    def conclude(counts: Counts) -> tuple[pd.DataFrame, Counts]:
+        trials = [units.of(units.members) for units in plan.stages["simulation"]]
+        return rejection_table(experiment, trials), counts
+
+    return engine.run(plan, cache, conclude, lambda outcome: overview_markdown(outcome[0]))

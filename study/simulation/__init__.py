@@ -1,0 +1,1 @@
+"""What a simulation is asked to run, and its tables and figure."""
