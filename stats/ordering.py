@@ -48,7 +48,7 @@ def _break_ties(rows: Indices, prints: Prints, outcome: Floats) -> Indices:
 @kernel
 def _mix(salt: np.uint64, value: float) -> np.uint64:
     # The grid is coarse, and off round numbers, so that rounding error does not move a value across it.
-    bits = (salt + np.uint64(np.int64(abs(value) * 251.3 + 0.377))) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (salt + np.uint64(np.int64(np.floor(value * 251.3 + 0.377)))) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
     return np.uint64(bits ^ (bits >> np.uint64(29)))
 
@@ -57,7 +57,7 @@ def _mix(salt: np.uint64, value: float) -> np.uint64:
 def _seed_prints(outcome: Floats, weights: Floats) -> Prints:
     prints = np.empty(len(outcome), np.uint64)
     for i in range(len(outcome)):
-        prints[i] = _mix(_mix(np.uint64(outcome[i] > 1e-3), outcome[i]), weights[i])
+        prints[i] = _mix(_mix(np.uint64(1), outcome[i]), weights[i])
     return prints
 
 
@@ -69,10 +69,14 @@ def _refine(
     refined = row_prints.copy()
     for j in range(len(columns)):
         column, middle, unit = columns[j], centre[j], 1.0 / scale[j]
-        total = np.uint64(0)
+        forward = backward = np.uint64(0)
         for i in range(len(column)):
-            total += _mix(row_prints[i], (column[i] - middle) * unit)
-        column_prints[j] = total
-        for i in range(len(column)):
-            refined[i] += _mix(total, (column[i] - middle) * unit)
+            forward += _mix(row_prints[i], (column[i] - middle) * unit)
+            backward += _mix(row_prints[i], (middle - column[i]) * unit)
+        # A column and its negative must look alike, so each is read in the direction of its lesser print.
+        column_prints[j] = lesser = min(forward, backward)
+        if forward != backward:
+            unit = unit if forward < backward else -unit
+            for i in range(len(column)):
+                refined[i] += _mix(lesser, (column[i] - middle) * unit)
     return refined

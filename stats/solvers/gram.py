@@ -15,6 +15,8 @@ class Gram:
         self.columns = columns
         self.weights = weights
         self.means, self.diagonal = column_moments(by_column(columns), weights)
+        # Zero weights can leave a column constant, but for rounding.
+        self.varies = self.diagonal > 1e-24 * self.means**2 * weights.mean()
         self._rows: dict[int, Floats] = {}
 
     def centred(self, column: int) -> Floats:

@@ -15,6 +15,7 @@ _CERTIFIED = 1e-9
 
 def lasso(gram: Gram, target: int, penalty: Floats, working: Indices) -> tuple[Floats, Floats]:
     """Minimise ½·Eₙ[weights·(d − x'θ)²] + Σ penalty·|θ| over the working set; a `RestrictedSolver`."""
+    penalty = np.where(gram.varies, penalty, np.inf)
     rows = gram.rows([target, *working.tolist()])
     coef = _active_set(np.ascontiguousarray(rows[1:, working]), rows[0, working], penalty[working])
     excess, certified = _optimality(rows, gram.diagonal, target, penalty, working, coef)
@@ -144,12 +145,11 @@ def _optimality(
         size += abs(coef[a]) * np.sqrt(diagonal[working[a]])
         for j in range(len(slope)):
             slope[j] -= coef[a] * rows[a + 1, j]
-    tolerance = _CERTIFIED * size * np.sqrt(diagonal.max())
     excess = np.empty(len(slope))
     for j in range(len(slope)):
-        excess[j] = abs(slope[j]) - penalty[j] - tolerance
+        excess[j] = abs(slope[j]) - penalty[j] - _CERTIFIED * size * np.sqrt(diagonal[j])
     certified = True
     for a, j in enumerate(working):
-        error = excess[j] if coef[a] == 0 else abs(slope[j] - np.sign(coef[a]) * penalty[j]) - tolerance
-        certified &= error <= 0
+        error = abs(slope[j] - np.sign(coef[a]) * penalty[j]) - _CERTIFIED * size * np.sqrt(diagonal[j])
+        certified &= (excess[j] if coef[a] == 0 else error) <= 0
     return excess, certified

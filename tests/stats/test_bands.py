@@ -1,0 +1,103 @@
+"""Bands, adjusted p-values and tests over quantiles, against closed forms and plain loops."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import orthoqr
+from orthoqr.stats.multiplicity import benjamini_hochberg, holm, romano_wolf
+from orthoqr.stats.null_draws import pivotal_draws
+
+pytestmark = pytest.mark.filterwarnings("ignore::orthoqr.OrthoqrWarning")
+
+RNG = np.random.default_rng(0)
+D, NOISE = RNG.normal(size=(3000, 8)), RNG.normal(size=3000)
+Y = D @ [0.2, 0.06, 0.04, 0, 0, 0, 0, 0] + NOISE
+
+
+def critical_values(table):
+    return ((table.band_high - table.estimate) / table.std_error).to_numpy()
+
+
+@pytest.mark.parametrize("cluster", [None, np.arange(3000) // 2])
+@pytest.mark.parametrize("level", [0.8, 0.95])
+def test_independent_targets_get_sidaks_critical_value(level, cluster):
+    table = orthoqr.fit_arrays(Y, D, None, level=level, draws=8000, cluster=cluster).table
+    assert critical_values(table) == pytest.approx(stats.norm.ppf((1 + level ** (1 / 8)) / 2), abs=0.06)
+    strongest = table.iloc[1:].sort_values("p_value").iloc[0]
+    assert strongest.p_adjusted == pytest.approx(1 - (1 - strongest.p_value) ** 7, abs=0.015)
+
+
+@pytest.mark.parametrize("cluster", [None, np.arange(3000) // 2])
+def test_quantiles_are_correlated_as_a_brownian_bridge(cluster):
+    options = {"quantiles": [0.4, 0.5], "draws": 8000, "density": np.ones((3000, 2)), "cluster": cluster}
+    result = orthoqr.fit_arrays(Y, D[:, 2], D[:, :2], **options)
+    correlation = (0.4 - 0.4 * 0.5) / np.sqrt(0.24 * 0.25)
+    law = stats.multivariate_normal(cov=[[1, correlation], [correlation, 1]], seed=0)
+
+    def inside(bound):
+        return law.cdf([bound, bound], lower_limit=[-bound, -bound])
+
+    table = result.table
+    assert inside(critical_values(table)[0]) == pytest.approx(0.95, abs=0.008)
+    assert result.tests.p_no_effect[0] == pytest.approx(
+        1 - inside(max(abs(table.estimate / table.std_error))), abs=0.012
+    )
+    first, second = table.std_error
+    error = np.sqrt(first**2 + second**2 - 2 * correlation * first * second)
+    assert result.difference("d", 0.4, 0.5).std_error == pytest.approx(error, rel=0.06)
+    assert result.tests.p_same_effect[0] == pytest.approx(result.difference("d", 0.4, 0.5).p_value, rel=0.01)
+
+
+def test_an_effect_that_varies_is_told_from_one_that_does_not():
+    d = (D[:, :2] > 0).astype(float)
+    tests = orthoqr.fit_arrays(d[:, 1] + (1 + d[:, 0]) * NOISE, d, None, quantiles=[0.2, 0.5, 0.8]).tests
+    assert (tests.p_no_effect < 0.001).all()
+    assert tests.p_same_effect[0] < 0.001 < 0.05 < tests.p_same_effect[1]
+
+
+def test_one_effect_has_its_interval_for_a_band():
+    row = orthoqr.fit_arrays(Y, D[:, 2], None).table.iloc[0]
+    assert (row.band_low, row.band_high, row.p_adjusted) == (row.ci_low, row.ci_high, row.p_value)
+
+
+def test_the_seed_decides_the_bands_and_nothing_else():
+    first, again, other = (orthoqr.fit_arrays(Y, D, None, seed=seed).table for seed in (1, 1, 2))
+    assert first.equals(again)
+    assert first.ci_low.equals(other.ci_low)
+    assert not first.band_low.equals(other.band_low)
+
+
+def test_every_group_of_targets_sees_the_same_uniforms():
+    v = np.full((1, 2500), 1 / 50, np.float32)
+    alone = pivotal_draws(v, np.array([0.3]), 700, seed=0)
+    among = pivotal_draws(np.vstack([v, v]), np.array([0.6, 0.3]), 700, seed=0)
+    assert among[1] == pytest.approx(alone[0], abs=1e-3)
+    assert (alone.mean(), alone.std()) == pytest.approx((0, 1), abs=0.1)
+
+
+def test_draws_never_hold_a_matrix_of_draws_by_rows():
+    tracemalloc.start()
+    pivotal_draws(np.ones((1, 20_000), np.float32), np.array([0.5]), 2000, seed=0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20_000 * 2000 / 4
+
+
+def test_romano_wolf_follows_its_definition():
+    draws = np.random.default_rng(1).normal(size=(6, 500)).cumsum(axis=0).astype(np.float32) / 2
+    statistics = np.array([1.0, 2.5, 0.2, 2.4, 3.0, 1.1])
+    raw = [(1 + np.sum(abs(draws[statistics <= z]).max(axis=0) >= z)) / 501 for z in statistics]
+    expected = [max(np.compress(statistics >= z, raw)) for z in statistics]
+    assert romano_wolf(statistics, list(draws)) == pytest.approx(expected)
+
+
+def test_holm_and_benjamini_hochberg():
+    p_values = np.array([0.04, 0.001, 0.03, 0.6, 0.011])
+    assert holm(p_values) == pytest.approx([0.09, 0.005, 0.09, 0.6, 0.044])
+    assert benjamini_hochberg(p_values) == pytest.approx(stats.false_discovery_control(p_values))
+    for name, adjust in (("holm", holm), ("benjamini_hochberg", benjamini_hochberg)):
+        table = orthoqr.fit_arrays(Y, D, None, adjustment=name).table
+        assert table.p_adjusted.to_numpy() == pytest.approx(adjust(table.p_value.to_numpy()))

@@ -1,0 +1,120 @@
+"""Standard errors and the score test under `robust`, against plain formulas and known answers."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import orthoqr
+from orthoqr.stats.bandwidth import hall_sheather
+from support import reference
+
+pytestmark = pytest.mark.filterwarnings("ignore::orthoqr.OrthoqrWarning")
+
+N, TAU = 301, 0.3
+Y, COLUMNS = reference.confounded(5, n=N, p=4)
+X = reference.with_intercept(COLUMNS)
+F = 1 / (4 + 1.5 * COLUMNS[:, 1])
+
+
+def fit(y=Y, **options):
+    """With every control kept and the density given, only the last stages are in play."""
+    options = {"quantiles": [TAU], "always": range(4), "density": F} | options
+    return orthoqr.fit_arrays(y, COLUMNS[:, 0], COLUMNS[:, 1:], **options).table.iloc[0]
+
+
+def check_loss(effect):
+    shifted = Y - effect * COLUMNS[:, 0]
+    residuals = shifted - np.delete(X, 1, axis=1) @ reference.quantile_fit(
+        COLUMNS[:, 1:], shifted, TAU, weights=F
+    )
+    return F @ (residuals * (TAU - (residuals < 0)))
+
+
+def test_sandwich_formula():
+    coef = reference.quantile_fit(COLUMNS, Y, TAU, weights=F)
+    e, g = F * (Y - X @ coef), F[:, None] * X
+    b = hall_sheather(N, TAU)
+    relative = 0.5 * (stats.norm.ppf(TAU + b) - stats.norm.ppf(TAU - b))
+    kernel = stats.norm.pdf(e, scale=relative * min(e.std(), stats.iqr(e) / 1.34))
+    z = stats.norm.ppf(TAU)
+    kernel *= stats.norm.pdf(z) / stats.norm.pdf(z / np.hypot(1, relative))
+    influence = g @ np.linalg.inv(g.T @ (kernel[:, None] * g))[1]
+    shares = kernel * influence**2
+    expected = (
+        np.sqrt(TAU * (1 - TAU)) * np.linalg.norm(influence) * (1 + 2 * (shares @ shares) / shares.sum() ** 2)
+    )
+    row = fit()
+    assert [row.estimate, row.std_error] == pytest.approx([coef[1], expected], rel=1e-6)
+    assert row.ci_high - row.estimate == pytest.approx(1.959964 * expected)
+
+
+@pytest.mark.parametrize("design", ["wrong density", "weights", "clusters"])
+def test_sandwich_reaches_the_asymptotic_error(design):
+    rng = np.random.default_rng(0)
+    n, groups = 40_000, np.arange(40_000) // 4
+    d, noise = rng.normal(size=(2, n))
+    scale, options, inflation = 1.0, {}, 1.0
+    if design == "wrong density":
+        scale = np.where(abs(d) > 1, 3.0, 1.0)
+        inflation = 1 / np.mean(d**2 / scale)
+    if design == "weights":
+        options["weights"] = rng.choice([1.0, 5.0], n)
+        inflation = np.sqrt(13) / 3
+    if design == "clusters":
+        d, noise, options["cluster"], inflation = d[groups], noise[groups], groups, 2.0
+    row = orthoqr.fit_arrays(d + scale * noise, d, None, density=np.ones(n), **options).table.iloc[0]
+    assert row.std_error == pytest.approx(inflation * np.sqrt(np.pi / 2 / n), rel=0.07)
+
+
+def test_cluster_error_is_the_jackknife_to_first_order():
+    clusters = np.arange(N) % 30
+    row = fit(cluster=clusters, std_error="sigma2")
+    residuals = Y - X @ reference.quantile_fit(COLUMNS, Y, TAU, weights=F)
+    g, signs = F[:, None] * X, np.where(abs(residuals) < 1e-8, 0, TAU - (residuals < 0))
+    bread = np.linalg.inv(g.T @ g)
+    steps = []
+    for own in (clusters == cluster for cluster in range(30)):
+        without = bread + bread @ g[own].T @ g[own] @ bread  # the inverse of G'G less this cluster's part
+        steps.append(without[1] @ (signs[own] @ g[own]))
+    assert row.std_error == pytest.approx(np.linalg.norm(steps))
+    shares = np.bincount(clusters, (g @ np.linalg.inv(g.T @ g)[1]) ** 2)
+    freedom = shares.sum() ** 2 / (shares @ shares) - 1
+    assert row.ci_high - row.estimate == pytest.approx(stats.t.ppf(0.975, freedom) * row.std_error)
+
+
+def test_whole_weights_act_as_repeated_rows():
+    counts = np.random.default_rng(0).integers(1, 4, N)
+    rows = np.repeat(np.arange(N), counts)
+    expected = reference.quantile_fit(COLUMNS[rows], Y[rows], TAU, weights=F[rows])[1]
+    assert fit(weights=counts).estimate == pytest.approx(expected)
+
+
+def test_projected_score_estimator_takes_the_best_step():
+    coef = reference.quantile_fit(COLUMNS, Y, TAU)
+    residuals = (Y - X @ coef).round(9)
+    v = reference.projection_residual(F[:, None] * np.delete(X, 1, axis=1), F * COLUMNS[:, 0])
+    edges = np.unique(residuals / (v / F))
+    moves = (edges[1:] + edges[:-1]) / 2
+    scores = (TAU - (residuals <= moves[:, None] * v / F)) * v
+    best = moves[np.argmin(scores.sum(axis=1) ** 2 / (scores**2).sum(axis=1))]
+    assert fit(method="orthogonal_score").estimate == pytest.approx(coef[1] + best)
+    signs = np.where(residuals == 0, 0, TAU - (residuals < 0))
+    assert fit(method="one_step").estimate == pytest.approx(coef[1] + signs @ v / (v @ v))
+
+
+def test_score_region_ends_where_the_profile_slope_crosses_the_critical_value():
+    row = fit(score_region=True, level=0.9)
+    v = reference.projection_residual(F[:, None] * np.delete(X, 1, axis=1), F * COLUMNS[:, 0])
+
+    def statistic(effect):
+        slope = (check_loss(effect + 1e-6) - check_loss(effect - 1e-6)) / 2e-6
+        return abs(slope) / np.sqrt(TAU * (1 - TAU) * (v @ v))
+
+    assert row.score_low < row.estimate < row.score_high
+    for end, inward in ((row.score_low, 1e-5), (row.score_high, -1e-5)):
+        assert statistic(end + inward) < stats.norm.ppf(0.95) < statistic(end - inward)
+    assert row.score_p_value == pytest.approx(2 * stats.norm.sf(statistic(0.0)), rel=1e-3)
+
+
+def test_a_region_that_reaches_the_end_of_the_search_says_so():
+    assert "edge" in fit(y=1000 * Y, method="orthogonal_score", preset="paper", score_region=True).note

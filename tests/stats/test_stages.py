@@ -1,0 +1,171 @@
+"""Stages 1 to 4 under `robust`, and their options."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import orthoqr
+from orthoqr.stats.auxiliary import fit_auxiliaries
+from orthoqr.stats.bandwidth import bofinger, density_bandwidth, hall_sheather
+from orthoqr.stats.density import density_quantiles, density_values, estimate_density, supplied_density
+from orthoqr.stats.errors import InputError
+from orthoqr.stats.options import Options
+from orthoqr.stats.penalty import quantile_penalty
+from orthoqr.stats.records import SparseFit
+from orthoqr.stats.sample import prepare_sample
+from orthoqr.stats.selection import penalized_fit, select_without, threshold_and_refit
+from support import reference
+
+N, P = 301, 13
+BOUND = norm.ppf(1 - 0.1 / np.log(N) / (2 * P))
+
+
+def make_sample(**extras):
+    return prepare_sample(*reference.confounded(3, n=N), **extras)
+
+
+def test_bandwidths_are_quantregs():
+    # quantreg 5.94: bandwidth.rq(c(0.1, 0.5), 1000, hs = TRUE), and with hs = FALSE.
+    assert [hall_sheather(1000, tau) for tau in (0.1, 0.5)] == pytest.approx([0.034599463, 0.097155903])
+    assert [bofinger(1000, tau) for tau in (0.1, 0.5)] == pytest.approx([0.047129274, 0.162693632])
+    assert density_bandwidth(1000, 0.1, Options(bandwidth="hall_sheather")) == pytest.approx(0.034599463)
+    assert density_bandwidth(1000, 0.5, Options(bandwidth="bofinger")) == pytest.approx(0.162693632)
+
+
+@pytest.mark.parametrize("rule", ["paper", "hall_sheather", "bofinger"])
+@pytest.mark.parametrize("tau", [0.001, 0.5, 0.999])
+def test_neighbouring_quantiles_stay_inside_the_unit_interval(rule, tau):
+    around = density_quantiles(20, tau, Options(bandwidth=rule, density_order=4))
+    assert around[2] == tau
+    assert np.all(np.diff([0, *around, 1]) > 0)
+
+
+def test_a_given_bandwidth_that_does_not_fit_is_refused():
+    with pytest.raises(InputError, match=r"below 0\.1 "):
+        density_quantiles(100, 0.1, Options(bandwidth=0.1))
+
+
+def test_pivotal_penalty_is_the_quantile_of_the_largest_score():
+    # Independent columns and many rows make the scores independent normals, whose maximum has a closed form.
+    rng = np.random.default_rng(0)
+    sample = prepare_sample(rng.normal(size=1500), rng.normal(size=(1500, 20)))
+    options = Options(qr_penalty="pivotal", penalty_risk=0.5, qr_multiplier=2)
+    expected = 2 * np.sqrt(1500 * 0.3 * 0.7) * norm.ppf((1 + 0.5 ** (1 / 20)) / 2)
+    assert quantile_penalty(sample, 0.3, options) == pytest.approx(expected, rel=0.03)
+    assert quantile_penalty(sample, 0.3, options) != quantile_penalty(sample, 0.3, replace(options, seed=1))
+
+
+def test_weighted_penalised_fit_and_its_threshold():
+    weights = np.random.default_rng(0).uniform(0.2, 3, N)
+    sample = make_sample(weights=weights, always=[7])
+    w, x = sample.weights, sample.columns
+    assert w @ x == pytest.approx(0, abs=1e-9)
+    assert w @ x**2 == pytest.approx(N)
+    penalty = 0.85 * BOUND * np.sqrt(N * 0.3 * 0.7)
+    loadings = np.sqrt(w**2 @ x**2 / N) * (sample.column_order != 7)
+    expected = reference.quantile_fit(x, sample.outcome, 0.3, penalty * loadings, w)
+    fit = penalized_fit(sample, 0.3, Options())
+    assert sample.dense(fit.support, fit.coef) == pytest.approx(expected[1:], abs=1e-8)
+    assert sample.always[0] in threshold_and_refit(sample, fit, Options()).support
+
+
+def test_reselection_uncovers_a_column_that_the_target_stood_in_for():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(N, P))
+    x[:, 0] += 0.5 * x[:, 1]
+    y = 3 * x[:, 0] + rng.normal(size=N)
+    sample = prepare_sample(y, x)
+    fit = penalized_fit(sample, 0.5, Options())
+    selected = select_without(sample, fit, int(np.argmin(sample.column_order)), Options())
+    assert 1 not in sample.column_order[fit.support]
+    assert 1 in sample.column_order[selected]
+    for reselect in (True, False):
+        controls = orthoqr.fit_arrays(y, x[:, 0], x[:, 1:], reselect=reselect, lasso_multiplier=50).controls
+        assert ("x0" in set(controls.control)) == reselect
+
+
+def test_relative_threshold():
+    sample = make_sample()
+    cut = 0.1 * np.median(abs(sample.outcome)) / 0.6745 * 1e-4 / N
+    fit = SparseFit(0.5, 1e-4, 0.0, np.array([1, 2, 3]), cut * np.array([0.99, -1.01, 5]))
+    assert threshold_and_refit(sample, fit, Options()).support.tolist() == [2, 3]
+
+
+def test_clusters_of_repeated_rows_select_as_the_rows_do_once():
+    y, columns = reference.confounded(0, n=150, p=60)
+    rows = np.repeat(np.arange(150), 12)
+    ignored = prepare_sample(y[rows], columns[rows])
+    respected = prepare_sample(y[rows], columns[rows], clusters=rows)
+
+    def sizes(sample):
+        flat = supplied_density(sample, 0.5, np.ones(sample.n), Options())
+        target = int(np.argmin(sample.column_order))
+        (auxiliary,) = fit_auxiliaries(sample, flat, [target], Options())
+        return len(penalized_fit(sample, 0.5, Options()).support), len(auxiliary.support)
+
+    assert np.median(penalized_fit(respected, 0.5, Options()).loadings) == pytest.approx(np.sqrt(12), rel=0.1)
+    assert max(sizes(respected)) <= 6
+    assert min(sizes(ignored)) >= 12
+
+
+@pytest.mark.parametrize("order", [2, 4])
+def test_density_is_exact_for_a_polynomial_quantile_function_of_its_order(order):
+    sample, options = make_sample(), Options(density_order=order, density_shrinkage=False)
+    fits = [
+        SparseFit(u, 1.0, u**order, np.empty(0, int), np.empty(0)) for u in density_quantiles(N, 0.4, options)
+    ]
+    density = estimate_density(sample, 0.4, fits, fits, options)
+    assert density_values(sample, density) == pytest.approx(1 / (order * 0.4 ** (order - 1)))
+
+
+def test_shrunken_density():
+    sample = prepare_sample(*reference.confounded(3, n=N, spread=0.58))
+    options, h = Options(), 0.125
+    penalized = [penalized_fit(sample, u, options) for u in (0.5 - h, 0.5, 0.5 + h)]
+    refits = [threshold_and_refit(sample, fit, options) for fit in penalized]
+    union = sample.columns[:, sorted({j for fit in refits for j in fit.support})]
+    low, high = (reference.quantile_fit(union, sample.outcome, u) for u in (0.5 - h, 0.5 + h))
+    gap = reference.with_intercept(union) @ (high - low)
+    relative = gap / gap.mean()
+    kept = 1 - union.shape[1] / N * (1 - 2 * h) / (2 * h) / relative.var()
+    shrunk = 1 + kept * (relative - 1)
+
+    density = estimate_density(sample, 0.5, penalized, refits, options)
+    assert 0 < kept < 1
+    assert density_values(sample, density) == pytest.approx(2 * h / gap.mean() / shrunk.clip(1 / 3, 3))
+    assert (density.crossed, density.clipped) == (sum(gap <= 0), sum((shrunk < 1 / 3) | (shrunk > 3)))
+
+
+@pytest.mark.parametrize("auxiliary", ["lasso", "sqrt_lasso", "dantzig"])
+@pytest.mark.parametrize("rule", ["standard", "bandwidth"])
+def test_auxiliary_regression_binds_at_its_settled_loadings(auxiliary, rule):
+    sample = make_sample(weights=np.random.default_rng(0).uniform(0.5, 2, N))
+    options = Options(auxiliary=auxiliary, lasso_penalty=rule, bandwidth=0.4)
+    f = 3 + sample.columns[:, 0].clip(-1, 1)
+    target = int(np.argmin(sample.column_order))
+    (fit,) = fit_auxiliaries(sample, supplied_density(sample, 0.5, f, options), [target], options)
+
+    weights = sample.weights * f**2
+    x = sample.columns - weights @ sample.columns / weights.sum()
+    root, chosen = np.sqrt(weights), x[:, fit.support]
+    refitted = reference.projection_residual(root[:, None] * chosen, root * x[:, target]) / root
+    residual = x[:, target] - chosen @ fit.coef
+    penalty = (1 / 0.4 if rule == "bandwidth" else 2 * 0.8) * np.sqrt(N) * BOUND / N
+    penalty *= np.sqrt(np.mean((weights * refitted)[:, None] ** 2 * x**2, axis=0))
+    if auxiliary == "sqrt_lasso":
+        penalty *= np.sqrt((weights @ residual**2) / (weights @ refitted**2))
+    slope = 2 * (weights * residual) @ x / N
+    assert set(sample.column_order[fit.support]) >= {1, 3}
+    assert slope[fit.support] == pytest.approx(penalty[fit.support] * np.sign(fit.coef), rel=1e-6)
+    assert np.all(np.delete(abs(slope) <= penalty * (1 + 1e-6), target))
+
+
+def test_a_target_gets_the_same_bits_alone_and_in_a_batch():
+    sample = make_sample()
+    density = supplied_density(sample, 0.5, 2 + np.sin(np.arange(N)), Options())
+    for together in fit_auxiliaries(sample, density, range(P), Options()):
+        (alone,) = fit_auxiliaries(sample, density, [together.target], Options())
+        assert np.array_equal(alone.support, together.support)
+        assert np.array_equal(alone.coef, together.coef)
