@@ -1,5 +1,7 @@
 """The `orthoqr` command. A subcommand is imported only when it is used, so that the help is instant."""
 
+import atexit
+import gc
 import signal
 import sys
 from importlib import import_module
@@ -66,3 +68,6 @@ def _exit(message: str, status: int) -> NoReturn:
 @click.version_option(package_name="orthoqr")
 def main() -> None:
     """Quantile effects with valid confidence intervals after selecting among many controls."""
+    # A short command would spend a third of its time looking for garbage among the libraries that it loads.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)

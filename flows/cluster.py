@@ -1,13 +1,17 @@
 """Getting a Dask client: the user's own, one for a scheduler's address, or one on a new local cluster."""
 
 import logging
+import signal
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import resource_tracker
 from tempfile import TemporaryDirectory
 
 import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
+from distributed.utils import silence_logging_cmgr
 
 from orthoqr.flows.warm_up import warm_up
 from orthoqr.stats.errors import InputError
@@ -18,7 +22,15 @@ MOST_WORKERS_UNASKED = 8
 SECONDS_TO_CONNECT = 10
 SECONDS_TO_START_WORKERS = 300
 
-_LOCAL_SETTINGS = {"distributed.worker.profile.enabled": False}
+_LOCAL_SETTINGS = {
+    # Nobody watches this cluster, and watching itself would take its time from the workers' cores.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.scheduler.work-stealing-interval": "200ms",
+    # Dask's threshold would hand every temporary array back to the system, to be faulted in again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
 
 
 def checked_client(client: object) -> Client:
@@ -41,11 +53,13 @@ def remote_client(address: str) -> Iterator[Client]:
         ) from error
     except (ValueError, TypeError) as error:
         raise InputError(f"{address!r} is no scheduler address, such as tcp://host:8786: {error}") from error
-    try:
-        yield client
-    finally:
-        with suppress(TimeoutError):  # from a scheduler that has gone quiet, as the run has reported
-            client.close(timeout=SECONDS_TO_CONNECT)
+    # The run reports a lost scheduler in a line; Dask would add pages of tracebacks.
+    with silence_logging_cmgr(logging.CRITICAL, root="distributed"):
+        try:
+            yield client
+        finally:
+            with suppress(TimeoutError):
+                client.close(timeout=SECONDS_TO_CONNECT)
 
 
 @contextmanager
@@ -54,20 +68,9 @@ def local_client(workers: int | None) -> Iterator[Client]:
     count = workers or min(CPU_COUNT, MOST_WORKERS_UNASKED)
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
-        cluster = LocalCluster(
-            n_workers=0,
-            threads_per_worker=1,
-            processes=True,
-            host="127.0.0.1",
-            protocol="tcp://",
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            memory_limit=0,  # a share of the memory would pause the workers on a design that fits
-            local_directory=stack.enter_context(TemporaryDirectory(prefix="orthoqr-")),
-            silence_logs=logging.CRITICAL,
-        )
-        stack.enter_context(cluster)
+        scratch = stack.enter_context(TemporaryDirectory(prefix="orthoqr-"))
+        with _children_ignore_ctrl_c():
+            cluster = stack.enter_context(_empty_cluster(scratch))
         client = stack.enter_context(Client(cluster, set_as_default=False))
         cluster.scale(count)
         warm_up()  # while the workers start
@@ -76,3 +79,34 @@ def local_client(workers: int | None) -> Iterator[Client]:
         except TimeoutError as error:
             raise ClusterError("The local workers did not start. --workers 0 runs without them.") from error
         yield client
+
+
+def _empty_cluster(scratch: str) -> LocalCluster:
+    return LocalCluster(
+        n_workers=0,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        protocol="tcp://",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        memory_limit=0,  # a share of the memory would pause the workers on a design that fits
+        local_directory=scratch,
+        preload=["orthoqr.flows.local_worker"],
+        silence_logs=logging.CRITICAL,
+    )
+
+
+@contextmanager
+def _children_ignore_ctrl_c() -> Iterator[None]:
+    """Threads made here, and their processes, inherit the mask. The driver alone hears, and stops them."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # started later, it would lift the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -6,14 +6,13 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from time import monotonic, sleep
-from typing import Any
+from typing import Any, cast
 from uuid import uuid4
 
 from distributed import Client, Future, KilledWorker
 
-import orthoqr
 from orthoqr.flows.progress import say
-from orthoqr.flows.worker import Shared, idle, pack, perform
+from orthoqr.flows.worker import Shared, idle, own_version, pack, perform
 from orthoqr.tasks.errors import ClusterError
 from orthoqr.tasks.units import Call
 
@@ -27,7 +26,8 @@ class DaskExecutor:
     def __init__(self, client: Client, shared: object) -> None:
         self._client = client
         self._shared = Shared(shared)
-        self._address = client.scheduler.address
+        self._scheduler = cast(Any, client.scheduler)
+        self._address = self._scheduler.address
         self._sent: Future[Shared] | None = None
         self._held: list[Future[Any]] = []
 
@@ -56,7 +56,7 @@ class DaskExecutor:
 
     def _attempt(self, calls: dict[int, Call]) -> Iterator[tuple[int, Any]]:
         """Results as they come, until all are in or the design is lost."""
-        design, version = self._design(), orthoqr.__version__
+        design, version = self._design(), own_version()
         done: SimpleQueue[Future[bytes]] = SimpleQueue()
         positions = {}
         try:
@@ -117,7 +117,7 @@ class DaskExecutor:
         if self._client.status != "running":
             raise ConnectionError
         threads: dict[str, int] = self._client.sync(
-            self._client.scheduler.ncores, callback_timeout=SECONDS_TO_ANSWER
+            self._scheduler.ncores, callback_timeout=SECONDS_TO_ANSWER
         )
         return threads
 

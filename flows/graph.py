@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.density import density_quantiles
 from orthoqr.stats.options import ORTHOGONAL_METHODS, Options
-from orthoqr.stats.records import Bands, Density, Estimate
+from orthoqr.stats.records import Auxiliary, Bands, Density, Estimate, SparseFit
 from orthoqr.tasks import bands, density, estimate, penalized_qr, refit, weighted_lasso
 from orthoqr.tasks.units import Record, Units
 
@@ -56,10 +56,10 @@ def study_graph(
         weights = {tau: densities[tau] for tau in grid} if method in ORTHOGONAL_METHODS else {}
         return bands.units([estimates[method, tau] for tau in grid], weights, options)
 
-    penalized = OnDemand(lambda u: penalized_qr.units(data, u, options))
-    refits = OnDemand(lambda u: refit.units(penalized[u], options))
+    penalized = OnDemand[float, SparseFit](lambda u: penalized_qr.units(data, u, options))
+    refits = OnDemand[float, SparseFit](lambda u: refit.units(penalized[u], options))
     densities = OnDemand(density_at)
-    lassos = OnDemand(lambda tau: weighted_lasso.units(densities[tau], columns, options))
+    lassos = OnDemand[float, Auxiliary](lambda tau: weighted_lasso.units(densities[tau], columns, options))
     estimates = OnDemand(estimates_by)
     return {
         "penalized_qr": penalized,

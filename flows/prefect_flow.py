@@ -7,11 +7,11 @@ store's entries were deleted.
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from prefect import flow, get_run_logger, task
+from prefect import State, flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext
-from prefect.states import Completed, State
+from prefect.states import Completed
 
 from orthoqr.flows.progress import say
 from orthoqr.flows.runner import Runner
@@ -33,7 +33,7 @@ def walk_as_flow(
         create_markdown_artifact(describe(outcomes[0]), key="estimates", description=name)
 
     if FlowRunContext.get() is None:
-        flow(walk_and_describe, name=FLOW_NAME, flow_run_name=lambda: name, persist_result=False)()
+        flow(name=FLOW_NAME, flow_run_name=lambda: name, persist_result=False)(walk_and_describe)()
     else:
         walk_and_describe()
     return outcomes[0]

@@ -3,9 +3,9 @@
 import copy
 import pickle
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
-import orthoqr
 from orthoqr.tasks.errors import ClusterError
 
 # Protocol 4 keeps arrays inside the pickle, so they arrive aligned, writable and in their own order, which
@@ -27,14 +27,18 @@ def _arrive(value: object) -> Shared:
     return Shared(copy.deepcopy(value))
 
 
+def own_version() -> str:
+    return str(import_module("orthoqr").__version__)
+
+
 def pack(value: object) -> bytes:
     return pickle.dumps(value, _PROTOCOL)
 
 
 def perform(call: bytes, shared: Shared, version: str) -> bytes:
     """Run a packed call. The version is checked here too, for workers that join after the start."""
-    if orthoqr.__version__ != version:
-        raise ClusterError(f"A worker that joined has orthoqr {orthoqr.__version__}, and this is {version}.")
+    if (found := own_version()) != version:
+        raise ClusterError(f"A worker that joined has orthoqr {found}, and the driver has {version}.")
     from orthoqr.flows.blas import one_blas_thread
 
     with one_blas_thread():

@@ -4,20 +4,19 @@ The array holds every number, column after column. Its attributes say where each
 text. One array rather than one for each column keeps an entry to two files.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from functools import cache
 from itertools import pairwise
 from typing import Any, get_type_hints
 
 import numpy as np
 import zarr
+from xxhash import xxh3_64_hexdigest
 from zarr.codecs import ZstdCodec
 from zarr.core.buffer.cpu import Buffer
 from zarr.storage import MemoryStore
 
 from orthoqr.stats.arrays import Floats
-from orthoqr.tasks.keys import digest_of_arrays
 from orthoqr.tasks.units import Units
 
 METADATA = "zarr.json"
@@ -40,9 +39,9 @@ class Entry:
         return {member: record(**dict(zip(self.columns, row, strict=True))) for member, *row in rows}
 
 
-def content_digest(contents: Sequence[bytes]) -> str:
-    """The digest of an entry's files, which ends its name."""
-    return digest_of_arrays(*(np.frombuffer(content, np.uint8) for content in contents))[:16]
+def entry_name(key: str, contents: Iterable[bytes]) -> str:
+    """The key, and a digest that binds the entry's files to it."""
+    return f"{key}-{xxh3_64_hexdigest(b''.join([key.encode(), *contents]))}"
 
 
 def encode(units: Units[Any], members: Sequence[int]) -> dict[str, bytes]:
@@ -80,8 +79,7 @@ def decode(contents: Sequence[bytes]) -> Entry:
     return Entry(attributes["members"], attributes["options"], columns)
 
 
-@cache
-def _column_types(record: Any) -> dict[str, Any]:
+def _column_types(record: type[Any]) -> dict[str, Any]:
     hints = get_type_hints(record)
     return {column.name: hints[column.name] for column in fields(record)}
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
+from urllib.parse import unquote
 from uuid import uuid4
 
 from fsspec.core import url_to_fs
@@ -133,7 +134,9 @@ class Folder(Files):
 
 
 def open_files(location: str | os.PathLike[str]) -> Files:
-    location = os.fspath(location).removeprefix("file://")
+    location = os.fspath(location)
+    if location.startswith("file://"):
+        location = unquote(location.removeprefix("file://"))
     if "://" in location:
         return Files(location)
     if Path(location).expanduser().is_file():

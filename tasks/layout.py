@@ -14,13 +14,13 @@ from contextlib import suppress
 from typing import Any
 
 from orthoqr.stats.errors import InputError
-from orthoqr.tasks.entries import FILES, METADATA, content_digest
+from orthoqr.tasks.entries import FILES, METADATA, entry_name
 from orthoqr.tasks.files import Files, open_files
 from orthoqr.tasks.keys import digest_of
 
 FORMAT = 1
-DATA = re.compile(r"data-([0-9a-f]{32})")
-ENTRY = re.compile(r"([0-9a-f]{32})-([0-9a-f]{16})")
+DATA = re.compile(r"data-[0-9a-f]{32}")
+ENTRY = re.compile(r"[0-9a-f]{32}-[0-9a-f]{16}")
 
 
 def group(**attributes: object) -> bytes:
@@ -74,15 +74,27 @@ def data_folders(files: Files, data: str | None = None) -> list[str]:
     return [name for name in files.names() if DATA.fullmatch(name) and name.startswith(f"data-{data or ''}")]
 
 
-def entry_names(files: Files, folder: str) -> list[str]:
-    return [name for name in files.names(folder) if ENTRY.fullmatch(name)]
+def stage_folders(files: Files, data_folder: str) -> list[str]:
+    return [f"{data_folder}/{name}" for name in files.names(data_folder) if name.isidentifier()]
+
+
+def entry_paths(files: Files, folder: str) -> list[str]:
+    return [f"{folder}/{name}" for name in files.names(folder) if ENTRY.fullmatch(name)]
+
+
+def key_of(entry: str) -> str:
+    """The key in an entry's path."""
+    return entry.rpartition("/")[2].partition("-")[0]
 
 
 def read_entries(files: Files, paths: Sequence[str]) -> dict[str, list[bytes] | None]:
     """Each entry's files, or None where they are not what its name says."""
     contents = iter(files.read([f"{path}/{name}" for path in paths for name in FILES]))
     entries = {path: [next(contents) or b"" for _ in FILES] for path in paths}
-    return {path: found if path.endswith(content_digest(found)) else None for path, found in entries.items()}
+    return {
+        path: found if path.endswith(entry_name(key_of(path), found)) else None
+        for path, found in entries.items()
+    }
 
 
 def _attributes(content: bytes | None) -> dict[str, Any]:

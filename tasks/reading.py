@@ -39,11 +39,11 @@ def read_stage(cache: str | os.PathLike[str], stage: str, *, data: str | None = 
 
 def _rows(files: Files, folder: str, stage: str) -> list[dict[str, Any]]:
     names = (layout.read_about(files, folder) or {}).get("columns")
-    paths = {f"{folder}/{stage}/{name}": name for name in layout.entry_names(files, f"{folder}/{stage}")}
+    paths = layout.entry_paths(files, f"{folder}/{stage}")
     rows = {}  # by unit, since two runs may have stored one in different batches
-    for path, contents in layout.read_entries(files, list(paths)).items():
+    for path, contents in layout.read_entries(files, paths).items():
         if contents is not None:
-            entry, key = decode(contents), paths[path].partition("-")[0]
+            entry, key = decode(contents), layout.key_of(path)
             origin = {"data": folder.removeprefix("data-"), "key": key, "options": entry.options}
             for member, record in entry.records(dict).items():
                 rows[key, member] = origin | (_named(record, names) if names else record)

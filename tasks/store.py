@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from orthoqr.tasks import layout
-from orthoqr.tasks.entries import FILES, METADATA, content_digest, decode, encode
+from orthoqr.tasks.entries import FILES, METADATA, decode, encode, entry_name
 from orthoqr.tasks.errors import CacheError
 from orthoqr.tasks.units import Units
 
@@ -28,16 +28,15 @@ class Store:
         by_key: dict[str, list[Units[Any]]] = defaultdict(list)
         for units in stage:
             by_key[units.key.digest].append(units)
-        names = layout.entry_names(self._files, folder) if stage else []
-        keys = {f"{folder}/{entry}": key for entry in names if (key := entry.partition("-")[0]) in by_key}
-        if keys:
+        paths = [path for path in layout.entry_paths(self._files, folder) if layout.key_of(path) in by_key]
+        if paths:
             self._groups[f"{folder}/{METADATA}"] = layout.STAGE_GROUP
-        for path, contents in layout.read_entries(self._files, list(keys)).items():
+        for path, contents in layout.read_entries(self._files, paths).items():
             if contents is None:
                 self._damaged.append(path)
                 continue
             entry = decode(contents)
-            for units in by_key[keys[path]]:
+            for units in by_key[layout.key_of(path)]:
                 records = entry.records(units.stage.record)
                 units.records.update({member: records[member] for member in records.keys() & units.members})
 
@@ -48,7 +47,7 @@ class Store:
 
     def write(self, units: Units[Any], members: Sequence[int]) -> None:
         contents = encode(units, members)
-        name = f"{units.key.digest}-{content_digest(list(contents.values()))}"
+        name = entry_name(units.key.digest, contents.values())
         self._files.write_folder(f"{self._folder}/{units.stage.name}/{name}", contents)
 
     def tidy(self) -> None:

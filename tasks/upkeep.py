@@ -28,9 +28,10 @@ class Stored:
 def stored_entries(files: Files, data: str | None = None) -> Iterator[Stored]:
     """Read and check every entry; with `data`, those of the data sets whose digest starts with it."""
     for data_folder in layout.data_folders(files, data):
-        for folder in _stage_folders(files, data_folder):
-            paths = [f"{folder}/{name}" for name in layout.entry_names(files, folder)]
-            for path, contents in layout.read_entries(files, paths).items():
+        for folder in layout.stage_folders(files, data_folder):
+            for path, contents in layout.read_entries(files, layout.entry_paths(files, folder)).items():
+                if contents is None and _only_foreign_files(files, path):
+                    continue
                 sizes = map(len, contents) if contents else (files.size(f"{path}/{name}") for name in FILES)
                 yield Stored(
                     data=data_folder,
@@ -43,50 +44,50 @@ def stored_entries(files: Files, data: str | None = None) -> Iterator[Stored]:
                 )
 
 
-def damaged_groups(files: Files) -> list[str]:
-    """The groups' metadata files that are lost or changed."""
-    data_folders = layout.data_folders(files)
-    wanted = {METADATA: layout.ROOT_GROUP} if data_folders else {}
-    for data_folder in data_folders:
-        stages = [
-            folder for folder in _stage_folders(files, data_folder) if layout.entry_names(files, folder)
-        ]
-        wanted |= {f"{folder}/{METADATA}": layout.STAGE_GROUP for folder in stages}
-        if stages:
+def damaged_groups(files: Files) -> dict[str, bytes]:
+    """The groups' metadata files that are lost or changed, with what to put in their place.
+
+    A data set's lost description is left empty, and comes back with the next run on it.
+    """
+    wanted = {}
+    for data_folder in layout.data_folders(files):
+        for folder in _stages_in_use(files, data_folder):
+            wanted[METADATA] = layout.ROOT_GROUP
             wanted[f"{data_folder}/{METADATA}"] = layout.data_group(
                 layout.read_about(files, data_folder) or {}
             )
-    return [path for path, found in zip(wanted, files.read([*wanted]), strict=True) if found != wanted[path]]
+            wanted[f"{folder}/{METADATA}"] = layout.STAGE_GROUP
+    found = dict(zip(wanted, files.read([*wanted]), strict=True))
+    return {path: content for path, content in wanted.items() if found[path] != content}
 
 
 def prune(files: Files, entries: Iterable[Stored]) -> None:
     """Remove these entries, what killed runs left half written, and the groups that are then empty."""
+    for path, content in damaged_groups(files).items():
+        files.write_file(path, content)
     for entry in entries:
         files.remove(entry.path, FILES[::-1])
     _remove_leftovers(files, "")
     for data_folder in layout.data_folders(files):
-        for folder in _stage_folders(files, data_folder):
+        in_use = _stages_in_use(files, data_folder)
+        for folder in layout.stage_folders(files, data_folder):
             _remove_leftovers(files, folder)
-            if not layout.entry_names(files, folder) and files.read([f"{folder}/{METADATA}"])[0] in _OURS:
+            if folder not in in_use and files.read([f"{folder}/{METADATA}"]) == [layout.STAGE_GROUP]:
                 files.remove(folder, [METADATA])
         _remove_leftovers(files, data_folder)
-        if not any(layout.entry_names(files, folder) for folder in _stage_folders(files, data_folder)):
+        if not in_use:
             files.remove(data_folder, [METADATA])
-    _mend_groups(files)
 
 
-_OURS = (None, layout.STAGE_GROUP)
+def _stages_in_use(files: Files, data_folder: str) -> list[str]:
+    return [
+        folder for folder in layout.stage_folders(files, data_folder) if layout.entry_paths(files, folder)
+    ]
 
 
-def _mend_groups(files: Files) -> None:
-    """A lost description comes back with the next run on that data set."""
-    by_depth = layout.ROOT_GROUP, layout.data_group({}), layout.STAGE_GROUP
-    for path in damaged_groups(files):
-        files.write_file(path, by_depth[path.count("/")])
-
-
-def _stage_folders(files: Files, data_folder: str) -> list[str]:
-    return [f"{data_folder}/{name}" for name in files.names(data_folder) if name.isidentifier()]
+def _only_foreign_files(files: Files, folder: str) -> bool:
+    names = set(files.names(folder))
+    return bool(names) and names.isdisjoint(FILES)
 
 
 def _remove_leftovers(files: Files, folder: str) -> None:

@@ -52,7 +52,7 @@ def verify(cache: str) -> None:
     """Check every entry against its digest. Exits with 1 if anything is damaged."""
     files = open_existing_cache(cache)
     entries = list(upkeep.stored_entries(files))
-    damaged = [entry.path for entry in entries if not entry.whole] + upkeep.damaged_groups(files)
+    damaged = [entry.path for entry in entries if not entry.whole] + [*upkeep.damaged_groups(files)]
     for path in damaged:
         click.echo(f"damaged: {path}")
     advice = (

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 @click.command("run")
 @click.argument("study")
+@click.option("--data", metavar="FILE", help="Read this data file in place of the study's own.")
 @click.option(
     "--out",
     metavar="DIR",

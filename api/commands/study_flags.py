@@ -1,5 +1,7 @@
 """A flag for each key of a study file. Values pass on as typed: the study reads and checks them."""
 
+from typing import Any
+
 import click
 
 from orthoqr.commands.engine_flags import Callback
@@ -25,9 +27,8 @@ def _with_flags(command: Callback, helps: dict[str, str | None]) -> Callback:
     helps |= {key: f"{rule.help} Takes {rule.describe()}." for key, rule in RULES.items()}
     for key, text in reversed(helps.items()):
         # A switch given alone, such as --score-region, means true.
-        alone = (
-            {"is_flag": False, "flag_value": "true"} if key in RULES and True in RULES[key].choices else {}
-        )
+        is_switch = key in RULES and True in RULES[key].choices
+        alone: dict[str, Any] = {"is_flag": False, "flag_value": "true"} if is_switch else {}
         flag = click.option(
             "--" + key.replace("_", "-"), metavar="VALUE", help=text, multiple=True, callback=_once, **alone
         )

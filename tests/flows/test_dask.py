@@ -1,0 +1,231 @@
+"""Clusters, and their faults, with a real `dask scheduler` and real `dask worker`s on loopback."""
+
+import json
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from distributed import Client
+
+import orthoqr
+from orthoqr.flows import cluster as connecting
+from support.pipeline import (
+    LONG,
+    LONG_UNITS,
+    assert_same_numbers,
+    command,
+    computed,
+    entries,
+    fit,
+    frame,
+    long_frame,
+    undisturbed_long_run,
+    write_study,
+)
+from support.processes import Processes, free_port, wait_until
+
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+EVERYTHING = {
+    "targets": "all",
+    "method": ["double_selection", "orthogonal_score", "one_step", "naive", "full"],
+    "score_region": True,
+}
+
+
+class Cluster:
+    """Its processes run in a folder of their own, which holds no data and no cache."""
+
+    def __init__(self, processes):
+        self.processes, self.workers = processes, {}
+        contact = processes.folder / "scheduler.json"
+        self.scheduler = processes.python(
+            "-m", "dask", "scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", contact
+        )
+        self.scheduler.wait_until(
+            lambda: contact.exists() and contact.read_text().endswith("}"), "it listened"
+        )
+        self.address = json.loads(contact.read_text())["address"]
+        self.client = Client(self.address, set_as_default=False, timeout=120)
+
+    def add_worker(self):
+        name = f"worker-{len(self.processes.started)}"
+        flags = ("--no-nanny", "--nthreads", "1", "--name", name, "--local-directory", self.processes.folder)
+        worker = self.processes.python(
+            "-m", "dask", "worker", self.address, *LOOPBACK, *flags, OPENBLAS_NUM_THREADS=2
+        )
+        self.workers[name] = worker
+
+    def kill_worker(self):
+        self.workers.popitem()[1].end()
+
+    def keep(self, count):
+        while len(self.workers) != count:
+            self.add_worker() if len(self.workers) < count else self.kill_worker()
+        wait_until(lambda: self.names() == self.workers.keys(), "the workers")
+
+    def names(self):
+        return {worker["name"] for worker in self.client.scheduler_info()["workers"].values()}
+
+    def tasks(self):
+        return self.client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.tasks))
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    fit()  # compiles the kernels, so that the workers need not
+    with Processes(tmp_path_factory.mktemp("cluster")) as processes:
+        started = Cluster(processes)
+        with started.client:
+            yield started
+
+
+def start_long_run(pool, client, cache):
+    """A run that has stored its first Lassos and has more to do."""
+    run = pool.submit(fit, long_frame(), **LONG, client=client, cache=cache)
+    wait_until(lambda: run.done() or entries(cache, "weighted_lasso"), "the first Lassos")
+    assert not run.done(), run.exception()
+    return run
+
+
+def test_threads_give_the_same_numbers():
+    places = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with Client(processes=False, n_workers=2, threads_per_worker=2, set_as_default=False, **places) as client:
+        assert_same_numbers(fit(client=client, **EVERYTHING), fit(**EVERYTHING))
+    with pytest.raises(orthoqr.ClusterError, match="closed"):
+        fit(client=client)
+
+
+@pytest.mark.parametrize("extras", [{}, {"weights": np.linspace(1, 3, 900), "cluster": np.arange(900) // 5}])
+def test_processes_give_the_same_numbers_with_cached_and_fresh_units_mixed(cluster, tmp_path, extras):
+    cluster.keep(2)
+    data, study = frame(900, 14), EVERYTHING | extras
+    fit(data, **study | {"targets": ["x2", "x9"], "quantiles": [0.5]}, cache=tmp_path)
+    mixed = fit(data, **study, client=cluster.client, cache=tmp_path)
+    assert computed(mixed)[3] == 2 * 14 - 2
+    assert_same_numbers(mixed, fit(data, **study))
+
+
+def test_workers_load_little_and_keep_nothing(cluster, tmp_path):
+    def state(dask_worker):
+        from threadpoolctl import threadpool_info
+
+        heavy = {"prefect", "zarr", "matplotlib", "orthoqr.study.design", "orthoqr.study.spec"}
+        blas = {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+        plugins = [name for name in dask_worker.plugins if name != "shuffle"]
+        return sorted(heavy & sys.modules.keys()), plugins, blas
+
+    cluster.keep(2)
+    study = write_study(tmp_path)
+    flags = ("--engine", "direct", "--cache", tmp_path / "cache", "--out", tmp_path / "out")
+    assert command("run", study, *flags, "--scheduler", cluster.address).exit_code == 0
+    assert_same_numbers(orthoqr.load(tmp_path / "out"), fit())
+    wait_until(lambda: not cluster.tasks(), "the scheduler to forget the run")
+    for heavy, plugins, blas in cluster.client.run(state).values():
+        assert (heavy, plugins) == ([], [])
+        assert blas == {min(2, connecting.CPU_COUNT)}
+
+
+def test_the_design_goes_to_each_worker_once(cluster):
+    def designs_received(dask_worker):
+        return sum(
+            key.startswith("Shared") for log in dask_worker.transfer_incoming_log for key in log["keys"]
+        )
+
+    def drop_spare_copies_every(seconds, dask_scheduler):
+        manager = dask_scheduler.extensions["amm"]
+        manager.stop()
+        manager.interval = seconds
+        manager.start()
+
+    cluster.keep(2)
+    before = sum(cluster.client.run(designs_received).values())
+    cluster.client.run_on_scheduler(drop_spare_copies_every, 0.005)
+    fit(client=cluster.client)
+    cluster.client.run_on_scheduler(drop_spare_copies_every, 2)
+    assert sum(cluster.client.run(designs_received).values()) - before == 1  # the other has the driver's
+
+
+def test_a_worker_with_another_version_is_reported_before_any_work(cluster, tmp_path):
+    def set_version(version):
+        __import__("orthoqr").__version__ = version
+
+    cluster.keep(2)
+    odd_one = next(iter(cluster.client.nthreads()))
+    cluster.client.run(set_version, "0.0.7", workers=[odd_one])
+    try:
+        with pytest.raises(orthoqr.ClusterError, match=f"{odd_one} has orthoqr 0.0.7"):
+            fit(client=cluster.client, cache=tmp_path)
+    finally:
+        cluster.client.run(set_version, orthoqr.__version__)
+    assert not entries(tmp_path)
+    wait_until(lambda: not cluster.tasks(), "the scheduler to forget the run")
+
+
+def test_a_worker_is_killed_midway(cluster, tmp_path):
+    cluster.keep(2)
+    with ThreadPoolExecutor() as pool:
+        run = start_long_run(pool, cluster.client, tmp_path)
+        cluster.kill_worker()
+        assert not entries(tmp_path, "bands")
+    assert computed(run.result())[3] == LONG_UNITS
+    assert_same_numbers(run.result(), undisturbed_long_run())
+
+
+def test_the_only_worker_with_the_design_is_killed_and_another_joins(cluster, tmp_path):
+    cluster.keep(1)
+    with ThreadPoolExecutor() as pool:
+        run = start_long_run(pool, cluster.client, tmp_path)
+        cluster.kill_worker()
+        assert not entries(tmp_path, "bands")
+        cluster.add_worker()
+    assert_same_numbers(run.result(), undisturbed_long_run())
+
+
+def test_a_scheduler_that_does_not_answer_spoils_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(connecting, "SECONDS_TO_CONNECT", 1)
+    run = (
+        "run",
+        write_study(tmp_path),
+        "--engine",
+        "direct",
+        "--cache",
+        tmp_path / "c",
+        "--out",
+        tmp_path / "o",
+    )
+    nobody = ("--scheduler", f"tcp://127.0.0.1:{free_port()}")
+    command(*run)
+    earlier = (tmp_path / "o" / "estimates.csv").read_bytes()
+    failed = command(*run, *nobody, "--level", "0.9")
+    assert failed.exit_code == 1 and f"{nobody[1]} did not answer" in failed.stderr
+    assert (tmp_path / "o" / "estimates.csv").read_bytes() == earlier
+    assert command(*run, *nobody).exit_code == 0  # fully cached, so it needs no cluster
+
+
+def test_the_scheduler_is_killed_midway(tmp_path, processes):
+    doomed, cache = Cluster(processes), tmp_path / "cache"
+    doomed.client.close()
+    doomed.add_worker()
+    study = write_study(tmp_path, long_frame(), **LONG)
+    run = processes.orthoqr(
+        "run", study, "--engine", "direct", "--scheduler", doomed.address, "--cache", cache
+    )
+    run.wait_until(lambda: entries(cache, "weighted_lasso"), "the first Lassos")
+    doomed.scheduler.end()
+    assert run.wait() == 1
+    assert f"{doomed.address} stopped answering" in run.output and "Traceback" not in run.output
+    rerun = fit(long_frame(), **LONG, cache=cache)
+    assert rerun.stages["weighted_lasso"]["cached"] > 0
+    assert_same_numbers(rerun, undisturbed_long_run())
+
+
+def test_what_is_no_client_or_no_address(tmp_path):
+    with pytest.raises(orthoqr.InputError, match="Client, not str"):
+        fit(client="tcp://127.0.0.1:8786")
+    flags = ("--engine", "direct", "--cache", tmp_path / "cache", "--out", tmp_path / "out")
+    for mistake in (
+        ("--scheduler", "gopher://127.0.0.1:1"),
+        ("--scheduler", "127.0.0.1:1", "--workers", "2"),
+    ):
+        assert command("run", write_study(tmp_path), *flags, *mistake).exit_code == 2

@@ -1,0 +1,175 @@
+"""The Prefect engine: with its embedded server, and with `prefect server start` on loopback."""
+
+import shutil
+import signal
+import sqlite3
+from contextlib import closing, suppress
+
+import httpx
+import pytest
+
+import orthoqr
+from support.pipeline import (
+    LONG,
+    SMALL_UNITS,
+    STAGES,
+    assert_same_numbers,
+    computed,
+    entries,
+    fit,
+    long_frame,
+    write_study,
+)
+from support.processes import Processes, free_port, is_gone, listening_hosts, wait_until
+
+
+def recorded(home, query):
+    (database,) = home.glob("orthoqr/*/prefect.db")
+    with closing(sqlite3.connect(database)) as connection:
+        return connection.execute(query).fetchall()
+
+
+def test_with_the_embedded_server_a_second_run_is_cached_and_starts_no_workers(
+    tmp_path, processes, prefect_home
+):
+    write_study(tmp_path)
+    proxy = f"http://127.0.0.1:{free_port()}"  # a site's proxy must not come between us and our own server
+    processes.orthoqr("run", "study.toml", http_proxy=proxy, no_proxy="").succeed()
+    first = orthoqr.load(tmp_path / "runs" / "study")
+    assert computed(first) == SMALL_UNITS
+    assert_same_numbers(first, fit())
+
+    output = processes.python("-X", "importtime", "-m", "orthoqr", "run", "study.toml").succeed()
+    assert " prefect.flows" in output and " distributed" not in output
+    assert all(f"Prefect task {stage}: Cached" in output for stage in STAGES)
+    assert_same_numbers(orthoqr.load(tmp_path / "runs" / "study"), first)
+    states = recorded(prefect_home, "select name, state_name from task_run order by start_time")
+    assert states[-12:] == [(stage, state) for state in ("Completed", "Cached") for stage in STAGES]
+    assert [path.name for path in prefect_home.iterdir()] == ["orthoqr"]  # no database or profile of theirs
+
+
+@pytest.mark.parametrize(
+    ("stop", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)], ids=str
+)
+def test_the_embedded_server_is_private_and_ends_with_the_run(
+    tmp_path, processes, prefect_home, stop, status
+):
+    write_study(tmp_path, long_frame(), **LONG)
+    run = processes.orthoqr("run", "study.toml", "--workers", "0", "--cache", "cache")
+    run.wait_until(lambda: entries(tmp_path / "cache", "weighted_lasso"), "the first Lassos")
+    driver, server = run.family()
+    assert listening_hosts([driver, server]) == {"127.0.0.1"}
+    run.press_ctrl_c() if stop == signal.SIGINT else run.popen.send_signal(stop)
+    assert run.wait() == status, run.output
+    assert "Traceback" not in run.output
+    if stop == signal.SIGKILL:
+        wait_until(lambda: is_gone(server), "the server to end")
+    else:
+        assert is_gone(server)
+        assert recorded(prefect_home, "select state_name from flow_run order by created")[-1] == ("Crashed",)
+
+
+def test_telemetry_is_turned_off_before_prefect_is_imported(processes):
+    script = """
+import os, sys
+from orthoqr.flows.prefect_server import PrefectServer
+PrefectServer().close()
+print(os.environ["DO_NOT_TRACK"], os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"], "prefect" in sys.modules)
+"""
+    unused = f"http://127.0.0.1:{free_port()}/api"
+    check = processes.python(
+        "-c", script, DO_NOT_TRACK="", PREFECT_SERVER_ANALYTICS_ENABLED="", PREFECT_API_URL=unused
+    )
+    assert check.succeed() == "1 false False\n"
+
+
+class Server:
+    def __init__(self, url):
+        self.url = url
+
+    def post(self, path, **body):
+        return httpx.post(f"{self.url}/{path}", json=body, timeout=120).raise_for_status().json()
+
+    def answers(self):
+        with suppress(httpx.TransportError):
+            return httpx.get(f"{self.url}/health").is_success
+
+    def latest_run(self):
+        return self.post("flow_runs/filter", sort="START_TIME_DESC", limit=1)[0]
+
+    def task_states(self, run):
+        def finished():
+            tasks = self.post("task_runs/filter", flow_runs={"id": {"any_": [run["id"]]}})
+            done = {task["name"]: task["state_name"] for task in tasks if task["state_type"] == "COMPLETED"}
+            return len(done) == len(STAGES) and done
+
+        return wait_until(finished, "the server to record the tasks")
+
+    def artifact(self, run):
+        (artifact,) = self.post("artifacts/filter", artifacts={"flow_run_id": {"any_": [run["id"]]}})
+        return artifact["data"]
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory, prefect_home):
+    folder, port = tmp_path_factory.mktemp("server"), free_port()
+    for database in prefect_home.glob("orthoqr/*/prefect.db*"):  # saves making another
+        shutil.copy(database, folder)
+    with Processes(folder) as processes:
+        flags = ("--host", "127.0.0.1", "--port", port, "--no-ui", "--analytics-off")
+        process = processes.python("-m", "prefect", "server", "start", *flags, PREFECT_HOME=folder)
+        running = Server(f"http://127.0.0.1:{port}/api")
+        process.wait_until(running.answers, "it answered")
+        yield running
+
+
+def test_a_run_appears_on_the_users_server(server, tmp_path, processes):
+    write_study(tmp_path)
+    fit(cache=tmp_path / "cache", level=0.5)  # the engines share a cache
+    run = ("run", "study.toml", "--cache", "cache", "--workers", "0", "--out", "out")
+    processes.orthoqr(*run, PREFECT_API_URL=server.url).succeed()
+    shown = server.latest_run()
+    assert (shown["name"], shown["state_name"]) == ("y in data.parquet", "Completed")
+    assert server.task_states(shown) == dict.fromkeys(STAGES, "Cached") | {"bands": "Completed"}
+    assert server.artifact(shown) == orthoqr.load(tmp_path / "out").to_markdown()
+
+
+def test_a_failure_is_one_line_here_and_a_failed_run_on_the_server_of_a_profile(server, tmp_path, processes):
+    write_study(tmp_path)
+    (tmp_path / "home").mkdir()
+    profile = f'active = "mine"\n[profiles.mine]\nPREFECT_API_URL = "{server.url}"\n'
+    (tmp_path / "home" / "profiles.toml").write_text(profile)
+    run = processes.orthoqr(
+        "run", "study.toml", "--cache", "study.toml/cache", PREFECT_HOME=tmp_path / "home"
+    )
+    assert run.wait() == 1
+    assert run.output == "Error: The cache study.toml/cache cannot be written: Not a directory\n"
+    assert server.latest_run()["state_name"] == "Failed"
+    assert not list(tmp_path.glob("home/**/*.db"))
+
+
+def test_a_server_that_does_not_answer(tmp_path, processes):
+    write_study(tmp_path)
+    url = f"http://127.0.0.1:{free_port()}/api"
+    run = processes.orthoqr("run", "study.toml", PREFECT_API_URL=url)
+    assert run.wait() == 1
+    assert run.output.startswith(f"Error: The Prefect server at {url} does not answer")
+
+
+def test_the_flow_is_served_with_a_study_file_as_its_parameter(server, tmp_path, processes):
+    study = write_study(tmp_path)
+    script = "from orthoqr.flows.deployment import study_flow; study_flow.serve(name='studies')"
+    serving = processes.python("-c", script, PREFECT_API_URL=server.url, PREFECT_RUNNER_POLL_FREQUENCY=1)
+    (deployment,) = serving.wait_until(lambda: server.post("deployments/filter"), "it was deployed")
+    assert deployment["parameter_openapi_schema"]["required"] == ["study"]
+    parameters = {"study": str(study), "out": str(tmp_path / "out"), "workers": 1}
+    asked = server.post(f"deployments/{deployment['id']}/create_flow_run", parameters=parameters)
+
+    def ended():
+        (run,) = server.post("flow_runs/filter", flow_runs={"id": {"any_": [asked["id"]]}})
+        return run["state_type"] in ("COMPLETED", "FAILED", "CRASHED") and run
+
+    run = serving.wait_until(ended, "the run ended")
+    assert (run["name"], run["state_name"]) == ("study.toml", "Completed"), serving.output
+    assert server.task_states(run) == dict.fromkeys(STAGES, "Completed")
+    assert_same_numbers(orthoqr.load(tmp_path / "out"), fit())

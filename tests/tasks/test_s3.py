@@ -1,0 +1,70 @@
+"""The cache on S3, against moto's server on loopback."""
+
+import boto3
+import pytest
+from moto.server import ThreadedMotoServer
+from s3fs import S3FileSystem
+
+import orthoqr
+from support.pipeline import SMALL_UNITS, assert_same_numbers, command, computed, fit
+from support.processes import free_port
+
+CACHE = "s3://bucket/some/cache"
+
+
+@pytest.fixture(scope="module")
+def endpoint():
+    server = ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
+    server.start()
+    yield f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    server.stop()
+
+
+@pytest.fixture(autouse=True)
+def credentials(endpoint, monkeypatch, tmp_path):
+    monkeypatch.setenv("AWS_ENDPOINT_URL", endpoint)
+    monkeypatch.setenv("AWS_DEFAULT_REGION", "us-east-1")
+    for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+        monkeypatch.setenv(name, "dummy")
+    for name in ("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE"):
+        monkeypatch.setenv(name, str(tmp_path / "none"))
+    S3FileSystem.clear_instance_cache()
+
+
+def test_a_cache_on_s3_through_its_life(endpoint):
+    bucket = boto3.resource("s3", endpoint_url=endpoint).create_bucket(Bucket="bucket")
+    bucket.put_object(Key="some/cache/mine.txt", Body=b"mine")
+    local = fit()
+    assert computed(fit(cache=CACHE)) == SMALL_UNITS
+    cached = fit(cache=CACHE)
+    assert sum(computed(cached)) == 0
+    assert_same_numbers(cached, local)
+    assert sorted(orthoqr.read_stage(CACHE, "estimate").estimate) == sorted(local.table.estimate)
+
+    chunks = {item.key.split("/")[3]: item.key for item in bucket.objects.all() if item.key.endswith("c.0")}
+    bucket.put_object(Key=chunks["refit"], Body=b"spoilt")
+    bucket.Object(chunks["estimate"].replace("c.0", "zarr.json")).delete()  # as if killed before the marker
+    assert command("cache", "verify", "--cache", CACHE).output.count("damaged: ") == 2
+    mended = fit(cache=CACHE)
+    assert computed(mended) == (0, 1, 0, 0, 2, 0)
+    assert_same_numbers(mended, local)
+    assert command("cache", "verify", "--cache", CACHE).exit_code == 0
+
+    assert "weighted_lasso" in command("cache", "list", "--cache", CACHE).output
+    command("cache", "prune", "--all", "--cache", CACHE)
+    assert {item.key for item in bucket.objects.all()} == {"some/cache/mine.txt", "some/cache/zarr.json"}
+
+
+def test_a_misspelt_bucket_is_an_error_and_is_not_created(endpoint):
+    with pytest.raises(orthoqr.CacheError, match=r"s3://misspelt/cache cannot be written.*bucket"):
+        fit(cache="s3://misspelt/cache")
+    assert "misspelt" not in {
+        bucket.name for bucket in boto3.resource("s3", endpoint_url=endpoint).buckets.all()
+    }
+
+
+def test_a_server_that_is_not_there_is_an_error(monkeypatch):
+    monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{free_port()}")
+    monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")
+    with pytest.raises(orthoqr.CacheError, match="cannot be read: Could not connect"):
+        fit(cache=CACHE)

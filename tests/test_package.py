@@ -1,0 +1,121 @@
+"""The package as a whole: its layers, what it loads, and its installation."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import orthoqr
+from support.pipeline import fit, frame
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ("stats", "study", "tasks", "flows", "api")  # each may import those before it
+FIT = ("fit", "data.csv", "--outcome", "y", "--targets", "x0,x3", "--quantiles", "0.25,0.5")
+
+
+def imports(layer):
+    for path in (ROOT / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((path, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{path} has a relative import"
+                yield from ((path, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS[:-1])
+def test_a_layer_imports_only_those_below_it(layer):
+    allowed = tuple(f"orthoqr.{name}." for name in LAYERS[: LAYERS.index(layer) + 1])
+    own = [(path, name) for path, name in imports(layer) if name.partition(".")[0] == "orthoqr"]
+    assert own and [(path, name) for path, name in own if not name.startswith(allowed)] == []
+
+
+def test_the_numerics_import_only_numpy_scipy_and_numba():
+    packages = {name.partition(".")[0] for _, name in imports("stats")} - sys.stdlib_module_names
+    assert packages == {"numpy", "scipy", "numba", "orthoqr"}
+
+
+def test_every_folder_of_source_is_in_the_wheel():
+    folders = {
+        path.parent.relative_to(ROOT).parts for layer in LAYERS for path in (ROOT / layer).rglob("*.py")
+    }
+    names = {".".join(["orthoqr", *parts[parts[0] == "api" :]]) for parts in folders}
+    assert names == set(
+        tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    )
+
+
+def loaded(processes, *arguments):
+    lines = processes.python("-X", "importtime", *arguments).succeed().splitlines()
+    return {line.rpartition("|")[2].strip() for line in lines if line.startswith("import time:")}
+
+
+@pytest.mark.parametrize("arguments", [("-c", "import orthoqr"), ("-m", "orthoqr", "--help")])
+def test_importing_and_asking_for_help_load_nothing_heavy(processes, arguments):
+    modules = loaded(processes, *arguments)
+    assert "orthoqr" in modules
+    assert not modules & {"numpy", "pandas", "pydantic", "prefect", "dask", "matplotlib", "rich"}
+
+
+def test_a_direct_fit_loads_only_what_it_needs(processes, tmp_path):
+    frame().to_csv(tmp_path / "data.csv", index=False)
+    modules = loaded(processes, "-m", "orthoqr", *FIT)
+    assert "numba" in modules and not modules & {"prefect", "dask", "distributed", "matplotlib", "zarr"}
+
+
+def run(*arguments, **options):
+    done = subprocess.run(list(map(str, arguments)), capture_output=True, text=True, timeout=600, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """A git repository of the source as it stands, committed or not."""
+    folder = tmp_path_factory.mktemp("repository")
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, folder)
+    for layer in LAYERS:
+        shutil.copytree(ROOT / layer, folder / layer, ignore=shutil.ignore_patterns("__pycache__"))
+    author = ("-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false")
+    for step in (("init",), ("add", "."), (*author, "commit", "-m", "Source")):
+        run("git", *step, cwd=folder)
+    return folder
+
+
+def install(requirement, target):
+    """Without dependencies or the network: both come from the environment that runs the tests."""
+    offline = ("--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check")
+    run(sys.executable, "-m", "pip", "install", *offline, "--target", target, requirement)
+    return {
+        path.relative_to(target): path.read_bytes()
+        for path in target.glob("orthoqr/**/*.*")
+        if path.suffix != ".pyc"
+    }
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="git is absent")
+def test_installed_from_a_wheel_or_a_git_url_it_runs_outside_the_checkout(repository, tmp_path):
+    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, repository)
+    (wheel,) = tmp_path.glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        tops = {name.partition("/")[0] for name in archive.namelist()}
+    assert tops == {"orthoqr", f"orthoqr-{orthoqr.__version__}.dist-info"}
+    site = tmp_path / "from-git"
+    assert install(f"git+{repository.as_uri()}", site) == install(wheel, tmp_path / "from-wheel")
+
+    frame().to_csv(tmp_path / "data.csv", index=False)
+    outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+    where = run(sys.executable, "-c", "import orthoqr.stats as s; print(s.__file__)", **outside)
+    assert Path(where.strip()).is_relative_to(site)
+    run(sys.executable, site / "bin" / "orthoqr", *FIT, "--out", "out", "--cache", "cache", **outside)
+    assert (tmp_path / "out" / "report.html").exists()
+    assert orthoqr.load(tmp_path / "out").table.estimate.tolist() == pytest.approx(
+        fit().table.estimate.tolist()
+    )
