@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
-from math import nan
+from math import ceil, nan
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
@@ -34,18 +34,18 @@ class GroupSummary:
 
 
 def target_groups(estimates: Sequence[Estimate]) -> list[list[Estimate]]:
-    """Groups of whole targets. The estimates alone decide them, so no number depends on the workers."""
+    """Even groups of whole targets. The estimates alone decide them, so no number depends on the workers."""
     targets = list(_by_target(estimates).values())
-    return [
-        [estimate for own in targets[first : first + _TARGETS_PER_GROUP] for estimate in own]
-        for first in range(0, len(targets), _TARGETS_PER_GROUP)
-    ]
+    parts = np.array_split(np.arange(len(targets)), ceil(len(targets) / _TARGETS_PER_GROUP))
+    return [[estimate for k in part for estimate in targets[k]] for part in parts]
 
 
 def summarize_group(
     sample: Sample, group: Sequence[Estimate], densities: Mapping[float, Density], options: Options
 ) -> GroupSummary:
     """Draw the group's errors under the null. Every group sees the same random numbers."""
+    # Groups are even, so an effect that is alone in one is alone in the family, and needs no draws.
+    count = options.draws if len(group) > 1 else 0
     group = [estimate for estimate in group if estimate.status == OK]
     f = {quantile: density_values(sample, each) for quantile, each in densities.items() if each.status == OK}
     scores = np.empty((len(group), sample.n_clusters), np.float32)
@@ -60,17 +60,15 @@ def summarize_group(
             regions[_effect(estimate)] = score_region(model, estimate, options)
 
     quantiles = np.array([estimate.quantile for estimate in group])
+    targets = np.array([estimate.target for estimate in group])
     correlations = {}
-    for target in {estimate.target for estimate in group}:
-        own = np.array([estimate.target == target for estimate in group])
-        correlation = np.corrcoef(np.hstack([scores[own], -scores[own]])).reshape(own.sum(), own.sum())
-        correlations[target] = correlation * (
-            sign_correlation(quantiles[own]) if sample.clusters is None else 1.0
-        )
+    for target in set(targets.tolist()):
+        own = targets == target
+        correlations[target] = _correlation(scores[own], quantiles[own] if sample.clusters is None else None)
     if sample.clusters is None:
-        draws = pivotal_draws(scores, quantiles, options.draws, options.seed)
+        draws = pivotal_draws(scores, quantiles, count, options.seed)
     else:
-        draws = multiplier_draws(scores, options.draws, options.seed)
+        draws = multiplier_draws(scores, count, options.seed)
     return GroupSummary(dict(zip(map(_effect, group), draws, strict=True)), correlations, regions)
 
 
@@ -123,6 +121,13 @@ def _effect(estimate: Estimate) -> Effect:
 
 def _by_target(estimates: Sequence[Estimate]) -> dict[int, list[Estimate]]:
     return {k: list(own) for k, own in groupby(sorted(estimates, key=_effect), key=lambda each: each.target)}
+
+
+def _correlation(scores: Draws, quantiles: Floats | None) -> Floats:
+    """Between one target's estimates. Cluster scores hold the residuals' signs; instruments lack them."""
+    products = scores.astype(np.float64) @ scores.T.astype(np.float64)
+    products /= np.sqrt(np.outer(products.diagonal(), products.diagonal()))
+    return products if quantiles is None else products * sign_correlation(quantiles)
 
 
 def _normal_scale(p_values: Floats) -> Floats:

@@ -1,7 +1,5 @@
 """Draws of the estimates' standardised errors, jointly over quantiles and targets (the paper's 𝕌ₙ(τ, k))."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -39,14 +37,14 @@ def multiplier_draws(cluster_scores: Draws, draws: int, seed: int) -> Draws:
     """Σ_g ξ_g·score_g for unit vectors of cluster scores, a row each, with standard normal ξ."""
     generator = np.random.default_rng([seed, 2])
     total = np.zeros((len(cluster_scores), draws), np.float32)
-    step = max(1, _ROWS_PER_BLOCK * _DRAWS_PER_BLOCK // draws)
+    step = max(1, _ROWS_PER_BLOCK * _DRAWS_PER_BLOCK // max(draws, 1))
     for first in range(0, cluster_scores.shape[1], step):
         part = cluster_scores[:, first : first + step]
         total += part @ generator.standard_normal((part.shape[1], draws), np.float32)
     return total
 
 
-def sign_correlation(quantiles: Sequence[float] | Floats) -> Floats:
+def sign_correlation(quantiles: Floats) -> Floats:
     """The correlation between 1{U ≤ τ} at different τ."""
     covariance = np.minimum.outer(quantiles, quantiles) - np.outer(quantiles, quantiles)
     return np.asarray(covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal())))

@@ -22,6 +22,7 @@ from orthoqr.study.warning_rules import find_warnings
 
 _BAND_COLUMNS = ("ci_low", "ci_high", "p_value", "band_low", "band_high", "p_adjusted")
 _SCORE_COLUMNS = ("score_low", "score_high", "score_p_value")
+_TEXT = pd.StringDtype(na_value=np.nan)
 # Indexed by a control's `Step` flags.
 _STEP_NAMES = [
     "+".join(str(step.name).lower() for step in Step if flags & step) for flags in range(2 ** len(Step))
@@ -68,7 +69,7 @@ def assemble_result(
 
 
 def _text(values: Sequence[str]) -> Any:
-    return pd.Series(values, dtype="str").array
+    return pd.array(values, dtype=_TEXT)
 
 
 def _keys(cube: EstimateCube, cells: Indices) -> dict[str, Any]:
@@ -90,7 +91,7 @@ def _table(cube: EstimateCube, score_region: bool) -> pd.DataFrame:
         columns |= {name: cube.from_bands(name).ravel() for name in _SCORE_COLUMNS}
     if score_region or "naive" in cube.methods:
         columns["note"] = _text(_notes(cube))
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, copy=False)
 
 
 def _notes(cube: EstimateCube) -> list[str]:
@@ -118,7 +119,7 @@ def _tests(cube: EstimateCube) -> pd.DataFrame:
         columns[name] = cube.from_bands(name, quantile_axes=0).ravel()
     if "naive" in cube.methods:
         columns["note"] = _text([NAIVE_NOTE if method == "naive" else "" for method in columns["method"]])
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, copy=False)
 
 
 def _controls(cube: EstimateCube, design: Design) -> pd.DataFrame:
@@ -130,14 +131,14 @@ def _controls(cube: EstimateCube, design: Design) -> pd.DataFrame:
     # Within a cell, the order of the user's columns.
     order = np.argsort(cells * design.sample.p + design.sample.column_order[controls], kind="stable")
     names, steps = _text(design.names).take(controls[order]), _text(_STEP_NAMES).take(flags[order])
-    return pd.DataFrame(_keys(cube, cells) | {"control": names, "chosen_by": steps})
+    return pd.DataFrame(_keys(cube, cells) | {"control": names, "chosen_by": steps}, copy=False)
 
 
 def _densities(densities: Mapping[float, Density]) -> pd.DataFrame:
     records = [densities[quantile] for quantile in sorted(densities)]
     kinds = {"quantile": np.float64, "bandwidth": np.float64, "crossed": np.int64, "clipped": np.int64}
     columns = {name: np.array([getattr(r, name) for r in records], kind) for name, kind in kinds.items()}
-    return pd.DataFrame(columns | {"status": _text([record.status for record in records])})
+    return pd.DataFrame(columns | {"status": _text([record.status for record in records])}, copy=False)
 
 
 def _critical_values(cube: EstimateCube) -> dict[str, float]:

@@ -69,7 +69,7 @@ def test_one_step(case):
 
 
 def test_score_from_an_unweighted_auxiliary_regression(case):
-    y, columns, tau, stages = case
+    _, columns, _, stages = case
     result = fit(case, method="orthogonal_score", auxiliary_weights="none")
     chosen = result.controls.query("chosen_by.str.contains('target')")["control"]
     assert set(chosen) == {"x0", "x2"}
