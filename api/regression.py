@@ -1,6 +1,7 @@
 """One quantile regression, solved exactly."""
 
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,9 +42,9 @@ def quantile_regression(
     )
 
 
-def _check_same_index(**arguments: object) -> None:
+def _check_same_index(**arguments: Any) -> None:
     """Refuse pandas objects whose labels show that matching by position would pair the wrong rows."""
-    labels = {name: given.index for name, given in arguments.items() if hasattr(given, "iloc")}  # type: ignore[attr-defined]
+    labels = {name: given.index for name, given in arguments.items() if hasattr(given, "iloc")}
     names = list(labels)
     for name in names[1:]:
         first, other = labels[names[0]], labels[name]
@@ -54,14 +55,14 @@ def _check_same_index(**arguments: object) -> None:
             )
 
 
-def _numbers(given: ArrayLike, name: str) -> Floats:
+def _numbers(given: Any, name: str) -> Floats:
     """The values as floats, not copied if they are floats already. What is missing becomes NaN."""
     try:
         if isinstance(given, np.ma.MaskedArray):
-            given = given.astype(np.float64).filled(np.nan)
+            given = np.ma.filled(given.astype(np.float64), np.nan)
         values = np.asarray(given)
         if values.dtype.kind == "O" and hasattr(given, "iloc"):
-            values = given.to_numpy(dtype=object, na_value=np.nan)  # type: ignore[union-attr]
+            values = given.to_numpy(dtype=object, na_value=np.nan)
         if values.dtype.kind not in "biufO":
             raise TypeError(f"its type is {values.dtype}")
         return values.astype(np.float64, copy=False)
@@ -77,7 +78,13 @@ def _first_not_finite(values: Floats) -> tuple[int, ...] | None:
     return tuple(places[0]) if len(places) else None
 
 
-def _design(x: ArrayLike) -> Floats:
+def _design(x: Any) -> Floats:
+    for label, dtype in x.dtypes.items() if hasattr(x, "columns") and hasattr(x, "iloc") else ():
+        if dtype.kind not in "biuf":
+            raise InputError(
+                f"The column {label!r} of x is of type {dtype}, not numbers. Convert it; for categories, "
+                "pandas.get_dummies does that."
+            )
     columns = _numbers(x, "x")
     if columns.ndim == 1:
         columns = columns[:, np.newaxis]
@@ -115,7 +122,7 @@ def _penalty(given: ArrayLike, p: int) -> Floats:
     penalty = _numbers(given, "penalty")
     if penalty.shape not in ((), (p,)):
         raise InputError(
-            f"penalty must be one number, or one for each of the {p} columns of x, but has shape {penalty.shape}."
+            f"penalty needs one number, or one for each of the {p} columns, but has shape {penalty.shape}."
         )
     if not (penalty >= 0).all():
         raise InputError(f"penalty must be zero or more, not {penalty.min()}.")

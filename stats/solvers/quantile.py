@@ -5,16 +5,30 @@ from dataclasses import dataclass
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.solvers.column_sifting import sift_columns
-from orthoqr.stats.solvers.problem import Problem, Units, pose
-from orthoqr.stats.solvers.rank import FullRank, reduce_to_full_rank
-from orthoqr.stats.solvers.row_sifting import FEW_ROWS
-from orthoqr.stats.solvers.vertex import Point, evaluate
+from orthoqr.stats.solvers.simplex.admm import admm_steps
+from orthoqr.stats.solvers.simplex.column_sifting import sift_columns
+from orthoqr.stats.solvers.simplex.problem import Problem, Units, pose
+from orthoqr.stats.solvers.simplex.rank import FullRank, reduce_to_full_rank
+from orthoqr.stats.solvers.simplex.vertex import Point, is_usable, point_at
+
+# A cold start is improved first from this many unpenalised columns on, unless each has very many rows.
+MANY_COLUMNS = 50
+ROWS_PER_COLUMN = 500
 
 
 @dataclass(frozen=True)
 class QuantileSolution:
-    """An optimal vertex, with the dual solution that proves it."""
+    """An optimal vertex, with the dual solution that proves it.
+
+    Attributes:
+        intercept: Never penalised.
+        coef: One for each column; exactly 0.0 for a column that is not selected.
+        objective: The weighted check loss plus the penalty.
+        residuals: y less the fit; exactly 0.0 where the fit interpolates.
+        basis: The interpolated rows that define the vertex, ascending.
+        dual: One for each row, before weights: τ above the fit, τ - 1 below it, and between on it.
+        pivots: Simplex steps taken. Unlike the rest, this depends on the start.
+    """
 
     intercept: float
     coef: Floats
@@ -25,6 +39,8 @@ class QuantileSolution:
     pivots: int
 
 
+# The guesses that speed the search may overflow. Whatever comes of it, the answer must pass its certificate.
+@np.errstate(all="ignore")
 def solve_quantile(
     columns: Floats,
     outcome: Floats,
@@ -35,11 +51,25 @@ def solve_quantile(
     use: Indices | None = None,
     start: tuple[float, Floats] | None = None,
 ) -> QuantileSolution:
-    """Minimise Σ w·ρ_τ(y - intercept - x'coef) + Σ penalty·|coef|."""
+    """Minimise Σ weights·ρ_τ(outcome - intercept - columns @ coef) + Σ penalty·|coef|. Input is not checked.
+
+    Args:
+        columns: n x p without an intercept, in either memory order. It is read in place.
+        outcome: y.
+        quantile: τ.
+        penalty: λ. An infinite one leaves its column out. An unpenalised column that earlier unpenalised
+            ones span gets the coefficient 0.
+        weights: None negative, and at least one positive.
+        use: The columns that take part. `penalty`, `start` and the answer's `coef` are aligned with it.
+        start: An intercept and coefficients near the optimum. They change the time taken, not the answer.
+
+    Raises:
+        SolverError: The answer could not be proved optimal.
+    """
     use = np.arange(columns.shape[1]) if use is None else use
     problem, units = pose(columns, outcome, quantile, penalty, weights, use)
     problem, rank = reduce_to_full_rank(problem)
-    point = _first_point(problem, units, rank, start)
+    point = _cold_start(problem, rank) if start is None else _warm_start(problem, units, rank, *start)
     optimum = sift_columns(problem, rank.candidates, rank.spanning, point)
 
     vertex = optimum.vertex
@@ -55,21 +85,30 @@ def solve_quantile(
     )
 
 
-def _first_point(problem: Problem, units: Units, rank: FullRank, start: tuple[float, Floats] | None) -> Point:
-    """The start in the solver's units; without one, the flat fit at the outcome's quantile."""
-    coef = np.zeros(len(problem.penalty))
-    if start is None:
-        place = int(problem.quantile * (len(problem.rows) - 1))
-        coef[0] = np.partition(problem.outcome[problem.rows], place)[place]
-    else:
-        coef[1:] = start[1]
-        coef[0] = start[0] - units.origin + coef @ units.centre
-        coef = rank.express(coef) / units.outcome
-    coef = coef[rank.candidates]
-    return evaluate(problem, rank.candidates, coef, np.zeros(len(coef)), abs(coef[0]))
+def _cold_start(problem: Problem, rank: FullRank) -> Point:
+    n = len(problem.rows)
+    place = int(problem.quantile * (n - 1))
+    level = np.partition(problem.outcome[problem.rows], place)[place : place + 1]
+    flat = point_at(problem, rank.candidates[:1], level)
+    if len(rank.spanning) >= max(MANY_COLUMNS, n / ROWS_PER_COLUMN):
+        return admm_steps(problem, rank.candidates, flat)[0]
+    return flat
+
+
+def _warm_start(problem: Problem, units: Units, rank: FullRank, intercept: float, slopes: Floats) -> Point:
+    coef = np.empty(len(problem.penalty))
+    coef[0], coef[1:] = intercept - units.origin + (slopes * units.centre[1:]).sum(), slopes
+    point = point_at(problem, rank.candidates, rank.express(coef)[rank.candidates] / units.outcome)
+    return point if is_usable(point) else _cold_start(problem, rank)
 
 
 def compile_kernels() -> None:
-    """Compile the solver, or load it from the disk cache, so that workers started later need not."""
-    columns, outcome = np.sin(np.arange(2 * FEW_ROWS)), np.cos(np.arange(2 * FEW_ROWS))
-    solve_quantile(columns[:, np.newaxis], outcome, 0.5, penalty=1.0)
+    """Compile the solver, or load it from the disk cache, so that workers started later need not.
+
+    A tall fit and a wide one, with a weak column, between them reach every kernel.
+    """
+    rng = np.random.default_rng(0)
+    for n, p in ((10_000, 3), (2 * MANY_COLUMNS, MANY_COLUMNS)):
+        columns = rng.normal(size=(n, p))
+        columns[:, 1] += 1e5 * columns[:, 2]
+        solve_quantile(columns, columns[:, 0] + rng.normal(size=n), 0.5)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.solvers.compiled import kernel
+from orthoqr.stats.solvers.compiled import kernel, subroutine
 
 
 @kernel
@@ -32,8 +32,12 @@ def factorize(lines: Floats) -> Indices:
 
 
 @kernel
-def solve(factors: Floats, values: Floats) -> None:
-    k = len(values)
+def solve(factors: Floats, order: Indices, target: Floats) -> Floats:
+    """The x with M·x = target."""
+    k = len(target)
+    values = np.empty(k)
+    for i in range(k):
+        values[i] = target[order[i]]
     for j in range(k):
         for i in range(j + 1, k):
             values[i] -= factors[j, i] * values[j]
@@ -41,10 +45,27 @@ def solve(factors: Floats, values: Floats) -> None:
         values[j] /= factors[j, j]
         for i in range(j):
             values[i] -= factors[j, i] * values[j]
+    return values
 
 
-@kernel
+@subroutine
+def solve_refined(lines: Floats, factors: Floats, order: Indices, target: Floats) -> Floats:
+    """The same with one correction, which keeps a row of huge entries from spoiling the others.
+
+    `target` is overwritten.
+    """
+    values = solve(factors, order, target)
+    for j, value in enumerate(values):
+        for i in range(len(target)):
+            target[i] -= lines[j, i] * value
+    for j, correction in enumerate(solve(factors, order, target)):
+        values[j] += correction
+    return values
+
+
+@subroutine
 def solve_transposed(factors: Floats, values: Floats) -> None:
+    """Overwrite `values` with the x of M'x = values, listed in the rows' new order."""
     k = len(values)
     for j in range(k):
         for i in range(j):

@@ -1,8 +1,8 @@
 """The proof that a vertex is optimal.
 
 Any a with τ - 1 ≤ a_i ≤ τ and |Σ w_i·a_i·x_ij| ≤ λ_j bounds the objective from below by Σ w_i·a_i·y_i.
-The bound is met if each a_i is at the end that its residual's sign picks, and each non-zero coefficient has
-its sum at the matching ±λ_j. All of this is checked on the data, whatever the simplex method believed.
+A vertex whose objective meets that bound is optimal. All of this is checked on the data, whatever the simplex
+method believed.
 """
 
 import math
@@ -11,14 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.solvers.centred import correlate
-from orthoqr.stats.solvers.compiled import kernel
-from orthoqr.stats.solvers.lu import solve_transposed
-from orthoqr.stats.solvers.problem import Problem
-from orthoqr.stats.solvers.vertex import Vertex, row_prices
+from orthoqr.stats.solvers.compiled import kernel, subroutine
+from orthoqr.stats.solvers.simplex.lu import solve_transposed
+from orthoqr.stats.solvers.simplex.problem import Problem
+from orthoqr.stats.solvers.simplex.products import correlate
+from orthoqr.stats.solvers.simplex.vertex import Vertex, row_prices
 
-# A column's condition may fail by this share of max|w·a|·Σ|x|, and the rows' by this share of the loss.
-TOLERANCE = 1e-10
+# The share by which a bound may be passed, and by which the objective may be above its lower bound.
+TOLERANCE = 1e-9
+# On top of that comes this share of the size of the terms in a sum.
+SUM_ROUNDING = 1e-12
 
 
 class Proof(NamedTuple):
@@ -35,12 +37,12 @@ def examine(problem: Problem, candidates: Indices, vertex: Vertex, sides: Floats
     point, quantile = vertex.point, problem.quantile
     prices = _balanced_prices(problem, vertex, sides, signs)
     dual = np.empty(len(prices))
-    loss = gap = largest = total = 0.0
-    settled = True
+    objective = gap = largest = total = 0.0
+    feasible = settled = True
     for i, residual in enumerate(point.residuals):
         weight = problem.weights[i]
         cost = weight * (quantile if residual > 0 else quantile - 1.0)
-        loss += cost * residual
+        objective += cost * residual
         gap += (cost - prices[i]) * residual
         largest, total = max(largest, abs(prices[i])), total + abs(prices[i])
         settled &= (sides[i] > 0) == (point.distance[i] > 0)
@@ -48,20 +50,20 @@ def examine(problem: Problem, candidates: Indices, vertex: Vertex, sides: Floats
     for i in vertex.basis:
         dual[i] = min(max(prices[i] / problem.weights[i], quantile - 1.0), quantile)
 
-    optimal = gap <= TOLERANCE * loss + 10 * point.rounding * total
     pull, sizes = correlate(problem.design, candidates, prices)
     for j, column in enumerate(candidates):
         coef, penalty = point.coef[column], problem.penalty[column]
-        slack = TOLERANCE * largest * sizes[j]
-        excess = abs(pull[j] - math.copysign(penalty, coef)) if coef != 0.0 else abs(pull[j]) - penalty
-        optimal &= excess <= slack
+        slack = TOLERANCE * penalty + SUM_ROUNDING * largest * sizes[j]
+        objective += penalty * abs(coef)
+        gap += max(penalty * abs(coef) - pull[j] * coef - slack * abs(coef), 0.0)
+        feasible &= abs(pull[j]) <= penalty + slack
         settled &= penalty == 0.0 or signs[column] * (coef if coef != 0.0 else point.coef_nudge[column]) >= 0
         pull[j] = abs(pull[j]) + 10 * slack
-        loss += penalty * abs(coef)
-    return Proof(dual, loss, pull, optimal and math.isfinite(loss), settled)
+    closed = gap <= TOLERANCE * objective + SUM_ROUNDING * point.scale * total
+    return Proof(dual, objective, pull, feasible and closed and math.isfinite(objective), settled)
 
 
-@kernel
+@subroutine
 def _balanced_prices(problem: Problem, vertex: Vertex, sides: Floats, signs: Floats) -> Floats:
     """w·a, where the basis rows take what balances the active columns, as far as their range allows."""
     prices = row_prices(problem, sides)
@@ -71,6 +73,6 @@ def _balanced_prices(problem: Problem, vertex: Vertex, sides: Floats, signs: Flo
     solve_transposed(vertex.factors, balance)
     for j, price in enumerate(balance):
         row = vertex.basis[vertex.order[j]]
-        weight = problem.weights[row]
+        weight = problem.weights[row] * (1.0 + TOLERANCE)
         prices[row] = min(max(price, weight * (problem.quantile - 1.0)), weight * problem.quantile)
     return prices

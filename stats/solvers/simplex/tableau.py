@@ -6,15 +6,16 @@ follow. Arrays over variables list the followers first. Edge j raises held varia
 follower i then falls at the speed `rates[j, i]`.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.solvers.centred import gather
-from orthoqr.stats.solvers.compiled import kernel
-from orthoqr.stats.solvers.problem import EPSILON, Problem
-from orthoqr.stats.solvers.vertex import Point
+from orthoqr.stats.solvers.compiled import subroutine
+from orthoqr.stats.solvers.simplex.centred import gather
+from orthoqr.stats.solvers.simplex.problem import EPSILON, Problem
+from orthoqr.stats.solvers.simplex.vertex import Point
 
 
 class Tableau(NamedTuple):
@@ -31,14 +32,17 @@ class Tableau(NamedTuple):
     length: Floats  # each edge's squared length
     folded: Floats  # the gain from the rows outside the block, and in line 1 its tilt
     size: Floats  # what each of the block's columns was divided by
+    rounding: float  # a value below this share of the scale counts as zero
+    scale: Floats  # one number, which grows with the steps taken
+    spare: Floats
 
 
-@kernel
+@subroutine
 def build(problem: Problem, rows: Indices, columns: Indices, point: Point, folded: Floats) -> Tableau:
     """The tableau in which the coefficients are held, for now at their values in `point`."""
     m, q = len(rows), len(columns)
     rates = gather(problem.design, rows, columns)
-    label, size = np.empty(m + q, np.int64), np.empty(q)
+    label, size, length, scale = np.empty(m + q, np.int64), np.empty(q), np.empty(q), np.empty(1)
     up, down, tilt = np.empty(m + q), np.empty(m + q), np.empty(m + q)
     value, nudge = np.empty(m + q), np.empty(m + q)
     for i, row in enumerate(rows):
@@ -59,15 +63,35 @@ def build(problem: Problem, rows: Indices, columns: Indices, point: Point, folde
         label[m + j], tilt[m + j] = m + j, problem.column_tilt[column]
         up[m + j] = down[m + j] = problem.penalty[column] * shrink
         value[m + j], nudge[m + j] = point.coef[column] * size[j], coef_nudge * size[j]
-    distance, price, gain, length = np.zeros(m), np.zeros(m), np.zeros(q), np.zeros(q)
-    return Tableau(rates, label, up, down, tilt, value, nudge, distance, price, gain, length, folded, size)
+        length[j] = m
+    scale[0] = point.scale
+    return Tableau(
+        rates=rates,
+        label=label,
+        up=up,
+        down=down,
+        tilt=tilt,
+        value=value,
+        nudge=nudge,
+        distance=np.empty(m),
+        price=np.empty(m),
+        gain=np.empty(q),
+        length=length,
+        folded=folded,
+        size=size,
+        rounding=problem.rounding,
+        scale=scale,
+        spare=np.empty(m),
+    )
 
 
-@kernel
-def advance(tableau: Tableau, j: int, step: float, nudge_step: float, rounding: float) -> None:
+@subroutine
+def advance(tableau: Tableau, j: int, step: float, nudge_step: float) -> None:
     """Move along edge j."""
     rates, value, nudge = tableau.rates, tableau.value, tableau.nudge
     m = rates.shape[1]
+    tableau.scale[0] = max(tableau.scale[0], abs(step) * math.sqrt(tableau.length[j] / m))
+    rounding = tableau.rounding * tableau.scale[0]
     for i in range(m):
         moved = value[i] - step * rates[j, i]
         value[i] = moved if abs(moved) > rounding else 0.0
@@ -76,13 +100,13 @@ def advance(tableau: Tableau, j: int, step: float, nudge_step: float, rounding: 
     nudge[m + j] += nudge_step
 
 
-@kernel
+@subroutine
 def take_sides(tableau: Tableau) -> float:
     """Renew the distances and prices. Returns the sum of the squared prices."""
     value, nudge, up, down = tableau.value, tableau.nudge, tableau.up, tableau.down
     distance, price = tableau.distance, tableau.price
     for i in range(len(distance)):
-        nudged = EPSILON * nudge[i]
+        nudged = EPSILON * (nudge[i] if nudge[i] != 0.0 else -1e-30)  # even a row of the start has a side
         distance[i] = value[i] if value[i] != 0.0 else nudged
     squares = 0.0
     for i in range(len(distance)):
@@ -92,16 +116,16 @@ def take_sides(tableau: Tableau) -> float:
     return squares
 
 
-@kernel
-def exchange(tableau: Tableau, j: int, i: int, rounding: float, spare: Floats) -> float:
+@subroutine
+def exchange(tableau: Tableau, j: int, i: int) -> float:
     """Follow edge j until follower i is zero, and hold that in place of variable j.
 
     One pass over the tableau updates it and measures every edge. Returns the sum of the squared prices.
     """
-    rates, price, folded = tableau.rates, tableau.price, tableau.folded
+    rates, price, folded, spare = tableau.rates, tableau.price, tableau.folded, tableau.spare
     q, m = rates.shape
     pivot = rates[j, i]
-    advance(tableau, j, tableau.value[i] / pivot, tableau.nudge[i] / pivot, rounding)
+    advance(tableau, j, tableau.value[i] / pivot, tableau.nudge[i] / pivot)
     tableau.value[i] = tableau.nudge[i] = 0.0
     tableau.label[i], tableau.label[m + j] = tableau.label[m + j], tableau.label[i]
     for field in (tableau.up, tableau.down, tableau.tilt, tableau.value, tableau.nudge):

@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.solvers.compiled import kernel
+from orthoqr.stats.solvers.compiled import kernel, subroutine
 
 
 class Centred(NamedTuple):
-    """Column 0 is the intercept; column j is column `source[j]` of the user's array, less `centre[j]`."""
+    """Column 0 is the intercept; column j is column `source[j]` of the user's array, less `centre[j]`.
+
+    Every list of columns in the solver is ascending and starts with the intercept.
+    """
 
     lines: Floats  # C-contiguous and read-only: the array, or its transpose
     by_column: bool  # whether a line is a column
@@ -19,7 +22,7 @@ class Centred(NamedTuple):
 
 def centre_columns(columns: Floats, use: Indices, rows: Indices) -> Centred:
     """View the columns in `use`, each centred at a value that is typical of it among `rows`."""
-    by_column = not columns.flags.c_contiguous
+    by_column = columns.flags.f_contiguous or columns.strides[0] < columns.strides[1]
     lines = np.ascontiguousarray(columns.T if by_column else columns, dtype=np.float64)
     source = np.zeros(len(use) + 1, np.int64)
     source[1:] = use
@@ -36,6 +39,16 @@ def read_only(array: Floats) -> Floats:
 
 
 @kernel
+def spaced(rows: Indices, count: int) -> Indices:
+    """One of the rows from each of `count` equal stretches, at places that follow no period in the data."""
+    sample = np.empty(count, np.int64)
+    for i in range(count):
+        first, after = i * len(rows) // count, (i + 1) * len(rows) // count
+        sample[i] = rows[first + int(i * 0.6180339887 % 1.0 * (after - first))]
+    return sample
+
+
+@subroutine
 def typical(values: Floats, rows: Indices) -> float:
     """The median of five spread rows: cheap, deaf to an outlier, and exact to subtract from its ties."""
     last = len(rows) - 1
@@ -57,7 +70,7 @@ def _find_centres(design: Centred, rows: Indices) -> None:
 
 @kernel
 def gather(design: Centred, rows: Indices, columns: Indices) -> Floats:
-    """A copy of a block, a line for each column. `columns` starts with the intercept, here and below."""
+    """A copy of a block, a line for each column."""
     lines, by_column, source, centre = design
     block = np.empty((len(columns), len(rows)))
     for i in range(len(rows)):
@@ -72,49 +85,3 @@ def gather(design: Centred, rows: Indices, columns: Indices) -> Floats:
             for j in range(1, len(columns)):
                 block[j, i] = lines[rows[i], source[columns[j]]] - centre[columns[j]]
     return block
-
-
-@kernel
-def combine(design: Centred, columns: Indices, coef: Floats) -> Floats:
-    """X·coef over all rows."""
-    lines, by_column, source, centre = design
-    total = np.empty(lines.shape[1] if by_column else lines.shape[0])
-    for i in range(len(total)):
-        total[i] = coef[0]
-    if by_column:
-        for j in range(1, len(columns)):
-            line, origin, factor = lines[source[columns[j]]], centre[columns[j]], coef[j]
-            if factor != 0.0:
-                for i in range(len(total)):
-                    total[i] += (line[i] - origin) * factor
-    else:
-        for i in range(len(total)):
-            for j in range(1, len(columns)):
-                total[i] += (lines[i, source[columns[j]]] - centre[columns[j]]) * coef[j]
-    return total
-
-
-@kernel
-def correlate(design: Centred, columns: Indices, vector: Floats) -> tuple[Floats, Floats]:
-    """X'vector, and each column's Σ|x|, which sizes the rounding error."""
-    lines, by_column, source, centre = design
-    products, sizes = np.zeros(len(columns)), np.zeros(len(columns))
-    total = 0.0
-    for i in range(len(vector)):
-        total += vector[i]
-    products[0], sizes[0] = total, len(vector)
-    if by_column:
-        for j in range(1, len(columns)):
-            line, origin = lines[source[columns[j]]], centre[columns[j]]
-            product = size = 0.0
-            for i in range(len(vector)):
-                product += (line[i] - origin) * vector[i]
-                size += abs(line[i] - origin)
-            products[j], sizes[j] = product, size
-    else:
-        for i in range(len(vector)):
-            for j in range(1, len(columns)):
-                entry = lines[i, source[columns[j]]] - centre[columns[j]]
-                products[j] += entry * vector[i]
-                sizes[j] += abs(entry)
-    return products, sizes

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.solvers.centred import Centred, centre_columns, typical
 from orthoqr.stats.solvers.compiled import kernel
+from orthoqr.stats.solvers.simplex.centred import Centred, centre_columns, typical
 
 # Stands for ε where a value and its nudge must be one number: it orders exact zeros and nothing else.
 EPSILON = 1e-150
 # A residual below this share of the terms that it is the sum of is rounding, and counts as zero.
-ROUNDING = 2e-13
+ROUNDING = 1e-13
 
 
 class Problem(NamedTuple):
@@ -33,6 +33,7 @@ class Problem(NamedTuple):
     nudge: Floats
     row_tilt: Floats
     column_tilt: Floats
+    rounding: float = ROUNDING
 
 
 class Units(NamedTuple):
@@ -61,17 +62,16 @@ def pose(
     units = Units(*_normalize(outcome, weights, rows), design.centre)
     penalties = np.zeros(len(use) + 1)
     penalties[1:] = penalty / units.weight
-    column_tilt = _scatter(p + 1, 2)[design.source]
     problem = Problem(
-        design,
-        outcome,
-        weights,
-        rows,
-        float(quantile),
-        penalties,
-        _scatter(n, 0),
-        _scatter(n, 1),
-        column_tilt,
+        design=design,
+        outcome=outcome,
+        weights=weights,
+        rows=rows,
+        quantile=float(quantile),
+        penalty=penalties,
+        nudge=_scatter(n, 0),
+        row_tilt=_scatter(n, 1),
+        column_tilt=_scatter(p + 1, 2)[design.source],
     )
     return problem, units
 

@@ -1,0 +1,1 @@
+"""The parts of the quantile regression solver, which docs/solver.md walks through."""

@@ -1,0 +1,71 @@
+"""Approach the optimum of a tall problem by Newton steps, so that a narrow band of rows can finish it.
+
+The gradient is exact. The curvature is a kernel estimate from the rows nearest to the fit, so the steps stall
+where the outcome has a point mass. The result is only a starting point.
+"""
+
+import numpy as np
+
+from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.solvers.compiled import kernel
+from orthoqr.stats.solvers.simplex.band import Spread, band_size, nearest_rows
+from orthoqr.stats.solvers.simplex.centred import gather
+from orthoqr.stats.solvers.simplex.lu import factorize, solve
+from orthoqr.stats.solvers.simplex.problem import EPSILON, Problem
+from orthoqr.stats.solvers.simplex.vertex import Point, is_usable, point_at
+
+MOST_STEPS = 8
+# Where the band would need more than this share of the rows, the curvature is no guide.
+FAR = 0.7
+
+
+def newton_steps(
+    problem: Problem, columns: Indices, point: Point, spread: Spread, goal: int
+) -> tuple[Point, int]:
+    """Step until the band needs only `goal` rows, or no longer shrinks. Returns the point and that size."""
+    size, gains = band_size(problem, columns, point, spread)
+    n, penalty = len(problem.rows), problem.penalty[columns]
+    for _ in range(MOST_STEPS):
+        if size <= goal or size > FAR * n:
+            break
+        count = min(n // 4, max(40 * len(columns), min(size // 4, n // 20)))
+        rows, width = nearest_rows(problem, point, spread, count)
+        if width <= max(problem.rounding * point.scale, 1e10 * EPSILON):
+            break
+        density = problem.weights[rows] * spread.stiffness[rows] / (2 * width)
+        curvature = _gram(gather(problem.design, rows, columns), density)
+        coef = _minimize_model(curvature, gains, point.coef[columns], penalty)
+        trial = point_at(problem, columns, coef)
+        trial_size, gains = band_size(problem, columns, trial, spread)
+        if trial_size >= size or not is_usable(trial):
+            break
+        point, size = trial, trial_size
+    return point, size
+
+
+def _minimize_model(curvature: Floats, gains: Floats, coef: Floats, penalty: Floats) -> Floats:
+    """Minimise the quadratic model plus the penalty. A penalised coefficient that gets to zero stops."""
+    signs = np.sign(np.where(coef != 0, coef, gains))
+    target = (curvature * coef).sum(axis=1) + gains - penalty * signs
+    moving = (coef != 0) | (np.abs(gains) >= penalty)
+    while True:
+        factors = curvature[np.ix_(moving, moving)]
+        coef = np.zeros(len(coef))
+        coef[moving] = solve(factors, factorize(factors), target[moving])
+        crossed = (penalty > 0) & (np.sign(coef) == -signs) & moving
+        if not crossed.any():
+            return coef
+        moving &= ~crossed
+
+
+@kernel
+def _gram(block: Floats, weights: Floats) -> Floats:
+    k = len(block)
+    gram = np.empty((k, k))
+    for j in range(k):
+        for c in range(j + 1):
+            total = 0.0
+            for i in range(len(weights)):
+                total += block[j, i] * block[c, i] * weights[i]
+            gram[j, c] = gram[c, j] = total
+    return gram
