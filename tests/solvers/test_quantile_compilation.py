@@ -18,7 +18,7 @@ with install_recorder("numba:compiler_lock") as recorder:
             array.flags.writeable = seed % 2 == 0
         found = case.solve()
         case.solve(start=(found.intercept, found.coef))
-        solve_quantile(case.x[::2], case.y[::2].astype(np.float32), np.float64(0.5), use=np.zeros(1, np.int32))
+        solve_quantile(case.x[::2], case.y[::2].astype("f4"), np.float32(0.5), use=np.zeros(1, "i4"))
 print(len(recorder.buffer))
 """
 

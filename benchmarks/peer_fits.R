@@ -1,0 +1,42 @@
+# Rscript peer_fits.R PEER FILE. FILE holds doubles: n, p, quantile, penalty, a time budget, y, and x by
+# column. It is overwritten with the least CPU time and the coefficients, intercept first.
+suppressMessages(library(quantreg))
+arguments <- commandArgs(trailingOnly = TRUE)
+input <- file(arguments[2], "rb")
+header <- readBin(input, "double", 5)
+n <- header[1]
+p <- header[2]
+tau <- header[3]
+penalty <- header[4]
+y <- readBin(input, "double", n)
+x <- matrix(readBin(input, "double", n * p), n, p)
+close(input)
+
+design <- cbind(1, x)
+if (penalty > 0 && arguments[1] %in% c("br", "fn")) {
+  # These have no penalty. Two more rows for each column are one, since rho(b) + rho(-b) = |b|.
+  design <- rbind(design, cbind(0, diag(penalty, p)), cbind(0, diag(-penalty, p)))
+  y <- c(y, numeric(2 * p))
+}
+fit <- switch(arguments[1],
+  br = function() rq.fit.br(design, y, tau)$coefficients,
+  fn = function() rq.fit.fnb(design, y, tau)$coefficients,
+  pfn = function() rq.fit.pfn(design, y, tau)$coefficients,
+  rq.fit.lasso = function() rq.fit.lasso(design, y, tau, lambda = 2 * penalty)$coefficients,
+  conquer = function() {
+    if (penalty > 0) conquer::conquer.reg(x, y, penalty / n, tau)$coeff else conquer::conquer(x, y, tau)$coeff
+  }
+)
+
+# R's clock ticks in milliseconds, so a quick fit is timed in a batch that takes at least 20.
+set.seed(0)
+least <- Inf
+spent <- 0
+batch <- 1
+while (spent < header[5]) {
+  clock <- system.time(for (i in seq_len(batch)) coefficients <- suppressWarnings(fit()))
+  seconds <- clock[["user.self"]] + clock[["sys.self"]]
+  spent <- spent + seconds
+  if (seconds >= 0.02) least <- min(least, seconds / batch) else batch <- 2 * batch
+}
+writeBin(c(least, as.vector(coefficients)), arguments[2])
