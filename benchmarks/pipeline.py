@@ -5,12 +5,13 @@ It times by the clock, so it needs two idle cores.
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from tempfile import TemporaryDirectory, mkdtemp
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from benchmarks.timing import duration, markdown_table
 from orthoqr.flows.cluster import local_client
 from orthoqr.flows.engine import Engine
 from orthoqr.flows.study import run_study
+from orthoqr.flows.warm_up import warm_up
 from orthoqr.study.design import build_design
 from orthoqr.study.spec import make_study, read_study
 
@@ -43,27 +45,32 @@ def write_study(folder: Path, rows: int, columns: int, targets: int) -> Path:
     return study
 
 
+def emptied(folder: Path) -> Path:
+    shutil.rmtree(folder, ignore_errors=True)
+    return folder
+
+
 def stage_rows(path: Path, seconds: Timer) -> Iterator[Row]:
     """From the design in memory to the result: no start-up, no reading of the file, no report."""
     study = read_study(path)
     design = build_design(str(study.data), study)
-    cache = Path(mkdtemp(dir=path.parent))
+    cache = path.parent / "cache"
 
-    def run(engine: Engine, cache: str | Path | None = None) -> None:
+    def run(engine: Engine, cache: Path | None = None) -> None:
         run_study(make_study(**study.settings() | {"cache": cache}), design, engine)
 
-    run(Engine(), cache)
+    warm_up()
     plain = seconds(lambda: run(Engine()))
     units = len(design.targets) * len(study.quantiles)
     yield "in this process, no cache", duration(plain), f"{duration(plain / units)} a (τ, k)", ""
-    cold = seconds(lambda: run(Engine(), mkdtemp(dir=path.parent)))
+    cold = seconds(lambda: run(Engine(), emptied(cache)))
     yield "the same, writing the cache", duration(cold), f"{cold / plain - 1:+.1%}", "at most +20%"
     warm = seconds(lambda: run(Engine(), cache))
     yield "the same, fully cached", duration(warm), f"{warm / cold:.1%} of that", "at most 5%"
     on_workers = []
     for count in (1, 2):
         with local_client(count) as client:
-            run(Engine(client=client))
+            client.run(warm_up)
             on_workers.append(seconds(lambda: run(Engine(client=client))))
     one, two = on_workers
     yield "one running worker", duration(one), "", ""
@@ -79,18 +86,19 @@ def command_rows(path: Path, seconds: Timer) -> Iterator[Row]:
     settings = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
     settings["PREFECT_HOME"] = str(path.parent / "prefect")
 
-    def run(flags: str, cache: str | None = None) -> None:
+    def run(flags: str, cold: bool = False) -> None:
+        if cold:
+            emptied(path.parent / "runs")
         command = [sys.executable, "-m", "orthoqr", "run", path.name, *flags.split()]
-        command += ["--cache", cache or mkdtemp(dir=path.parent)]
         subprocess.run(command, cwd=path.parent, env=settings, check=True, capture_output=True)
 
-    one, two = (seconds(lambda: run(f"--engine direct --workers {count}")) for count in (1, 2))  # noqa: B023
+    one, two = (seconds(lambda: run(f"--engine direct --workers {count}", cold=True)) for count in (1, 2))  # noqa: B023
     yield "whole command, `--workers 1`", duration(one), "", ""
     yield "whole command, `--workers 2`", duration(two), f"{one / two:.2f}x one", "at least 1.7x"
-    run("--engine prefect", "kept")
-    direct = seconds(lambda: run("--engine direct", "kept"))
+    run("--engine prefect")  # makes its database
+    direct = seconds(lambda: run("--engine direct"))
     yield "whole command, fully cached, direct", duration(direct), "", ""
-    embedded = seconds(lambda: run("--engine prefect", "kept"))
+    embedded = seconds(lambda: run("--engine prefect"))
     yield (
         "the same under Prefect's embedded server",
         duration(embedded),

@@ -4,9 +4,11 @@ import logging
 import signal
 import sys
 from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
 from tempfile import TemporaryDirectory
+from threading import Thread
 
 import dask.config
 from dask.system import CPU_COUNT
@@ -46,7 +48,7 @@ def checked_client(client: object) -> Client:
 @contextmanager
 def remote_client(address: str) -> Iterator[Client]:
     try:
-        client = Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False, name="orthoqr")
+        client = _connect(address)
     except (OSError, TimeoutError) as error:
         raise ClusterError(
             f"The Dask scheduler at {address} did not answer within {SECONDS_TO_CONNECT} seconds."
@@ -62,6 +64,20 @@ def remote_client(address: str) -> Iterator[Client]:
                 client.close(timeout=SECONDS_TO_CONNECT)
 
 
+def _connect(address: str) -> Client:
+    """In a thread, because Dask's own timeout misses a port that accepts and then says nothing."""
+    connected: Future[Client] = Future()
+
+    def attempt() -> None:
+        try:
+            connected.set_result(Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False))
+        except Exception as error:
+            connected.set_exception(error)
+
+    Thread(target=attempt, daemon=True).start()
+    return connected.result(SECONDS_TO_CONNECT)
+
+
 @contextmanager
 def local_client(workers: int | None) -> Iterator[Client]:
     """Single-threaded worker processes on loopback, which die with this process."""
@@ -74,11 +90,19 @@ def local_client(workers: int | None) -> Iterator[Client]:
         client = stack.enter_context(Client(cluster, set_as_default=False))
         cluster.scale(count)
         warm_up()  # while the workers start
-        try:
-            client.wait_for_workers(count, timeout=SECONDS_TO_START_WORKERS)
-        except TimeoutError as error:
-            raise ClusterError("The local workers did not start. --workers 0 runs without them.") from error
+        with suppress(RuntimeError, TimeoutError):
+            cluster.sync(_settled, cluster, callback_timeout=SECONDS_TO_START_WORKERS)
+        if not client.nthreads():
+            raise ClusterError(
+                "The local workers did not start. A script that starts them needs "
+                "`if __name__ == '__main__':`. With workers set to 0 the run stays in this process."
+            )
         yield client
+
+
+async def _settled(cluster: LocalCluster) -> None:
+    """Unlike waiting for a number of workers, this also ends when they fail."""
+    await cluster
 
 
 def _empty_cluster(scratch: str) -> LocalCluster:

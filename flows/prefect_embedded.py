@@ -8,8 +8,10 @@ import asyncio
 import gc
 import os
 import socket
+import sqlite3
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 from threading import Event, Thread
 from typing import Any
@@ -36,7 +38,7 @@ def main() -> None:
     home.mkdir(parents=True, exist_ok=True)
     os.chdir(home)  # away from the user's .env and prefect.toml
     os.environ.update(_SETTINGS)
-    gc.disable()  # imports make little garbage, and looking for it takes a quarter of their time
+    gc.disable()  # imports make little garbage, and looking for it slows them
     from prefect.server.api.server import create_app
 
     app = create_app(ephemeral=True)
@@ -78,12 +80,21 @@ async def _create_database(home: Path) -> None:
 
     database, made = home / "prefect.db", home / "database-made"
     with FileLock(home / "database.lock"):
-        if not (made.exists() and database.exists()):
+        if not (made.exists() and _opens(database)):
             made.unlink(missing_ok=True)
-            for half_made in home.glob("prefect.db*"):
-                half_made.unlink()
+            for unusable in home.glob("prefect.db*"):
+                unusable.unlink()
             await provide_database_interface().create_db()
             made.touch()
+
+
+def _opens(database: Path) -> bool:
+    try:
+        with closing(sqlite3.connect(database)) as connection:
+            connection.execute("select id from flow_run limit 1")
+    except sqlite3.DatabaseError as error:
+        return error.sqlite_errorname.startswith("SQLITE_BUSY")
+    return True
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from orthoqr.tasks.errors import ClusterError
 
@@ -35,19 +35,26 @@ class PrefectServer:
     @contextmanager
     def in_use(self) -> Iterator[None]:
         """Point Prefect at the server, and at the end wait until it has been told everything."""
+        from httpx import HTTPError
         from prefect.events.worker import EventsWorker
         from prefect.logging.handlers import APILogWorker
-        from prefect.settings import PREFECT_API_URL, temporary_settings
+        from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
+        settings: dict[Any, Any] = {}
         if url := PREFECT_API_URL.value():  # perhaps from a profile, which only Prefect can read
             self._kill()
             _check_answers(url)
         else:
             url = self._await_url()
+            # Ours will not come back once it is gone, and Prefect would wait minutes for it.
+            settings = {PREFECT_API_URL: url, PREFECT_CLIENT_MAX_RETRIES: 2}
             os.environ["no_proxy"] = f"{os.environ.get('no_proxy', os.environ.get('NO_PROXY', ''))},127.0.0.1"
-        with temporary_settings({PREFECT_API_URL: url}):
+        with temporary_settings(settings):
             try:
                 yield
+            except HTTPError as error:
+                cause = str(error).partition("\n")[0]
+                raise ClusterError(f"The Prefect server at {url} failed: {cause}. {_OR_DIRECT}") from error
             finally:
                 EventsWorker.drain_all(timeout=SECONDS_TO_STOP)
                 APILogWorker.drain_all(timeout=SECONDS_TO_STOP)

@@ -1,6 +1,7 @@
 """Clusters, and their faults, with a real `dask scheduler` and real `dask worker`s on loopback."""
 
 import json
+import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -23,7 +24,7 @@ from support.pipeline import (
     undisturbed_long_run,
     write_study,
 )
-from support.processes import Processes, free_port, wait_until
+from support.processes import Processes, wait_until
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 EVERYTHING = {
@@ -182,7 +183,16 @@ def test_the_only_worker_with_the_design_is_killed_and_another_joins(cluster, tm
     assert_same_numbers(run.result(), undisturbed_long_run())
 
 
-def test_a_scheduler_that_does_not_answer_spoils_nothing(tmp_path, monkeypatch):
+@pytest.fixture(params=["refuses", "accepts and says nothing"])
+def dead_port(request):
+    with socket.socket() as port:
+        port.bind(("127.0.0.1", 0))
+        if request.param != "refuses":
+            port.listen()
+        yield port.getsockname()[1]
+
+
+def test_a_scheduler_that_does_not_answer_spoils_nothing(tmp_path, monkeypatch, dead_port):
     monkeypatch.setattr(connecting, "SECONDS_TO_CONNECT", 1)
     run = (
         "run",
@@ -194,7 +204,7 @@ def test_a_scheduler_that_does_not_answer_spoils_nothing(tmp_path, monkeypatch):
         "--out",
         tmp_path / "o",
     )
-    nobody = ("--scheduler", f"tcp://127.0.0.1:{free_port()}")
+    nobody = ("--scheduler", f"tcp://127.0.0.1:{dead_port}")
     command(*run)
     earlier = (tmp_path / "o" / "estimates.csv").read_bytes()
     failed = command(*run, *nobody, "--level", "0.9")

@@ -4,6 +4,7 @@ import shutil
 import signal
 import sqlite3
 from contextlib import closing, suppress
+from importlib.metadata import version
 
 import httpx
 import pytest
@@ -33,6 +34,10 @@ def test_with_the_embedded_server_a_second_run_is_cached_and_starts_no_workers(
     tmp_path, processes, prefect_home
 ):
     write_study(tmp_path)
+    own_home = prefect_home / "orthoqr" / version("prefect")
+    own_home.mkdir(parents=True, exist_ok=True)
+    for name in ("database-made", "prefect.db"):
+        (own_home / name).write_text("damaged, and so made anew " * 100)
     proxy = f"http://127.0.0.1:{free_port()}"  # a site's proxy must not come between us and our own server
     processes.orthoqr("run", "study.toml", http_proxy=proxy, no_proxy="").succeed()
     first = orthoqr.load(tmp_path / "runs" / "study")
