@@ -5,15 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.solvers.simplex.admm import admm_steps
+from orthoqr.stats.solvers.simplex.admm import admm_steps, is_too_tall
 from orthoqr.stats.solvers.simplex.column_sifting import sift_columns
 from orthoqr.stats.solvers.simplex.problem import Problem, Units, pose
 from orthoqr.stats.solvers.simplex.rank import FullRank, reduce_to_full_rank
 from orthoqr.stats.solvers.simplex.vertex import Point, is_usable, point_at
 
-# A cold start is improved first from this many unpenalised columns on, unless each has very many rows.
+# A cold start is improved first from this many unpenalised columns on.
 MANY_COLUMNS = 50
-ROWS_PER_COLUMN = 500
 
 
 @dataclass(frozen=True)
@@ -86,11 +85,10 @@ def solve_quantile(
 
 
 def _cold_start(problem: Problem, rank: FullRank) -> Point:
-    n = len(problem.rows)
-    place = int(problem.quantile * (n - 1))
+    place = int(problem.quantile * (len(problem.rows) - 1))
     level = np.partition(problem.outcome[problem.rows], place)[place : place + 1]
     flat = point_at(problem, rank.candidates[:1], level)
-    if len(rank.spanning) >= max(MANY_COLUMNS, n / ROWS_PER_COLUMN):
+    if len(rank.spanning) >= MANY_COLUMNS and not is_too_tall(problem, len(rank.spanning)):
         return admm_steps(problem, rank.candidates, flat)[0]
     return flat
 

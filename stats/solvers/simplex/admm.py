@@ -24,6 +24,11 @@ FIRST_STIFFNESS, LAST_STIFFNESS = 1.0, 10.0
 CHUNK = 32
 
 
+def is_too_tall(problem: Problem, support: int) -> bool:
+    """Whether Newton steps are the quicker way to a fit with about so many non-zero coefficients."""
+    return len(problem.rows) > 250 * support
+
+
 def admm_steps(problem: Problem, columns: Indices, point: Point) -> tuple[Point, Floats]:
     """A point near the optimum, and each column's |X'prices| there."""
     rows = problem.rows

@@ -6,7 +6,7 @@ import numpy as np
 
 from orthoqr.stats.arrays import Flags, Floats, Indices
 from orthoqr.stats.errors import SolverError
-from orthoqr.stats.solvers.simplex.admm import admm_steps
+from orthoqr.stats.solvers.simplex.admm import admm_steps, is_too_tall
 from orthoqr.stats.solvers.simplex.certificate import examine
 from orthoqr.stats.solvers.simplex.problem import Problem
 from orthoqr.stats.solvers.simplex.products import correlate
@@ -42,8 +42,8 @@ def sift_columns(problem: Problem, candidates: Indices, spanning: Indices, point
         attempt = sift_rows(problem, candidates[working], spanning, point, FLATNESS[run])
         point, pivots = attempt.vertex.point, pivots + attempt.pivots
         proof = examine(problem, candidates, attempt.vertex, attempt.sides, attempt.signs)
-        entering = np.count_nonzero(~working & (proof.pull >= penalty))
-        if entering * len(attempt.vertex.active) >= MUCH_LEFT and not approached:
+        active, entering = len(attempt.vertex.active), int((~working & (proof.pull >= penalty)).sum())
+        if active * entering >= MUCH_LEFT and not (approached or is_too_tall(problem, active + entering)):
             point, pull = admm_steps(problem, candidates, point)
             working, approached = (penalty == 0) | (point.coef[candidates] != 0), True
             _admit(working, pull, penalty, share=0.9)
