@@ -55,7 +55,8 @@ def orthogonal_score(model: Model, nuisance: Nuisance, options: Options) -> Solu
     residuals = model.residuals(start)
     sandwich = variance.sandwich(model, residuals)
     low, high = _search_interval(model, start, sandwich, options)
-    path = score_path(partialled, projected=options.score == "projected")
+    projected = options.score == "projected"
+    path = score_path(partialled, projected=projected)
     steps = score_steps(
         model.quantile,
         residuals,
@@ -64,7 +65,7 @@ def orthogonal_score(model: Model, nuisance: Nuisance, options: Options) -> Solu
         low - start[TARGET],
         high - start[TARGET],
     )
-    coef = start + steps.best() * path
+    coef = start + (steps.root() if projected else steps.best()) * path
     spread = (
         sandwich
         if options.std_error == "sandwich"

@@ -12,7 +12,7 @@ from orthoqr.stats.arrays import Floats
 from orthoqr.stats.density import density_values
 from orthoqr.stats.model import model_of
 from orthoqr.stats.multiplicity import benjamini_hochberg, exceedance, holm, romano_wolf
-from orthoqr.stats.null_draws import Draws, multiplier_draws, pivotal_draws, sign_correlation
+from orthoqr.stats.null_draws import Draws, multiplier_draws, pivotal_draws, sign_correlation, std_error_noise
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import OK, Bands, Density, Estimate, ScoreRegion
 from orthoqr.stats.sample import Sample
@@ -69,6 +69,8 @@ def summarize_group(
         draws = pivotal_draws(scores, quantiles, count, options.seed)
     else:
         draws = multiplier_draws(scores, count, options.seed)
+    for row, estimate in enumerate(group):
+        draws[row] /= std_error_noise(estimate.kernel_rows, estimate.target, count, options.seed)
     return GroupSummary(dict(zip(map(_effect, group), draws, strict=True)), correlations, regions)
 
 

@@ -113,6 +113,7 @@ def _record(method: str, model: Model, reasons: Indices, solution: Solution, opt
         estimate=float(solution.coef[TARGET] / scale),
         std_error=float(solution.spread.std_error / scale),
         degrees_of_freedom=float(solution.spread.degrees_of_freedom),
+        kernel_rows=solution.spread.kernel_rows,
         controls=model.controls,
         chosen_by=reasons[model.controls],
         unexplained=model.unexplained(),

@@ -1,9 +1,12 @@
 """Draws of the estimates' standardised errors, jointly over quantiles and targets (the paper's 𝕌ₙ(τ, k))."""
 
+from math import sqrt
+
 import numpy as np
 from numpy.typing import NDArray
 
 from orthoqr.stats.arrays import Floats
+from orthoqr.stats.variance import noise_allowance
 
 Draws = NDArray[np.float32]
 
@@ -42,6 +45,12 @@ def multiplier_draws(cluster_scores: Draws, draws: int, seed: int) -> Draws:
         part = cluster_scores[:, first : first + step]
         total += part @ generator.standard_normal((part.shape[1], draws), np.float32)
     return total
+
+
+def std_error_noise(kernel_rows: float, target: int, draws: int, seed: int) -> Draws:
+    """Draws of a sandwich's ratio to the true standard error. It matters far out, where bands end."""
+    noise = np.random.default_rng([seed, 3, target]).standard_normal(draws, np.float32)
+    return np.exp(noise / np.float32(sqrt(kernel_rows))) * np.float32(noise_allowance(kernel_rows))
 
 
 def sign_correlation(quantiles: Floats) -> Floats:

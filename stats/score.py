@@ -29,6 +29,15 @@ class ScoreSteps:
         distance = np.abs(tied - (self.edges[0] + self.edges[-1]) / 2) / np.ptp(self.edges)
         return float(tied[np.argmin(distance.round(9))])
 
+    def root(self) -> float:
+        """Where a falling Σψ passes zero.
+
+        On tied data many rows cross at once and the sum leaps over zero. The steps on both sides are then
+        wide and wrong, and the answer is the leap itself.
+        """
+        level = 1e-9 * np.sqrt(self.squares)
+        return float(self.edges[np.sum(self.total > level)] + self.edges[np.sum(self.total >= -level)]) / 2
+
 
 def score_steps(
     quantile: float, residuals: Floats, direction: Floats, instrument: Floats, low: float, high: float

@@ -54,9 +54,11 @@ def score_region(model: Model, estimate: Estimate, options: Options) -> ScoreReg
 
 
 def _score_spread(model: Model, estimate: Estimate) -> Spread:
-    return score_spread(
-        model, model.instrument(estimate.instrument_coef), model.residuals(estimate.outcome_coef)
-    )
+    """The spread of Σψ. Projecting v off k columns shrinks Σv² by k/n; clusters have their own correction."""
+    instrument = model.instrument(estimate.instrument_coef)
+    if model.sample.clusters is None:
+        instrument *= sqrt(model.sample.n / (model.sample.n - len(model.controls) - 1))
+    return score_spread(model, instrument, model.residuals(estimate.outcome_coef))
 
 
 def _refitted_score(model: Model, estimate: Estimate, value: float) -> float:

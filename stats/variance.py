@@ -18,14 +18,11 @@ _NORMAL = NormalDist()
 class Spread:
     std_error: float
     degrees_of_freedom: float = inf
+    kernel_rows: float = inf  # m, where the degrees of freedom do not allow for it
 
 
 def sandwich(model: Model, residuals: Floats) -> Spread:
-    """√(q·[J⁻¹G'G J⁻¹]_dd), with J from a kernel in the residuals. It holds when f is wrong.
-
-    J rests on the few rows near the fit, and its noise alone would make an interval miss too often. The
-    factor 1 + 2/m, for m effective rows or clusters, makes up for that as Student's t would.
-    """
+    """√(q·[J⁻¹G'G J⁻¹]_dd), with J from a kernel in the residuals. It holds when f is wrong."""
     slopes = model.score_weights * model.density * _kernel(model, residuals)
     inverse = np.linalg.inv(model.cross_products(slopes))
     direction = model.regressors @ inverse[TARGET]
@@ -34,8 +31,18 @@ def sandwich(model: Model, residuals: Floats) -> Spread:
         shares = np.bincount(model.sample.clusters, shares).astype(np.float64)
     spread = score_spread(model, model.score_weights * direction, residuals)
     rows = effective_rows(shares)
-    freedom = inf if model.sample.clusters is None else min(spread.degrees_of_freedom, max(rows - 1, 1.0))
-    return Spread(spread.std_error * (1 + 2 / rows), freedom)
+    std_error = spread.std_error * noise_allowance(rows)
+    if model.sample.clusters is None:
+        return Spread(std_error, kernel_rows=rows)
+    return Spread(std_error, min(spread.degrees_of_freedom, max(rows - 1, 1.0)))
+
+
+def noise_allowance(kernel_rows: float) -> float:
+    """A standard error from m effective rows has a relative variance near 1/m.
+
+    That noise alone would make a normal interval miss too often. This factor makes up for it, as t would.
+    """
+    return 1 + 1.5 / kernel_rows
 
 
 def _kernel(model: Model, residuals: Floats) -> Floats:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     "--designs",
     default="paper",
     metavar="LIST",
-    help="Suites (paper, other, bands, all), or designs by name or pattern, such as 'mu0-*,t3-noise'.",
+    help="Suites (paper, other, bands, limits, all), or designs by name or pattern: 'mu0-*,t3-noise'.",
 )
 @click.option(
     "--repetitions", default=500, type=click.IntRange(min=2), metavar="N", help="Samples of each design."

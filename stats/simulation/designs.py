@@ -28,7 +28,7 @@ class Scenario:
     targets: int = 1
     noise: str = "normal"  # or "t3", "cauchy", "skewed"
     scale: str = "constant"  # or "target" (the paper's μ = 1), "controls", "linear"
-    coefficients: str = "decaying"  # or "equal"
+    coefficients: str = "decaying"  # or "equal" (six controls), "dense" (fifty)
     binary_target: bool = False
     dummy_controls: bool = False
     clusters: int = 0
@@ -105,7 +105,7 @@ def _autoregress(shocks: Floats) -> Floats:
 def _coefficients(kind: str, p: int) -> tuple[Floats, float]:
     """ν without the intercept's entry, and var(x'ν)."""
     place = np.arange(2, p + 1)
-    coefficients = 1.0 / place**2 if kind == "decaying" else (place <= 7).astype(float)
+    coefficients = {"decaying": 1 / place**2, "equal": 1.0 * (place <= 7), "dense": 1.0 * (place <= 51)}[kind]
     return coefficients, float(coefficients @ CORRELATION ** np.abs(place[:, None] - place) @ coefficients)
 
 

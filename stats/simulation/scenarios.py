@@ -48,4 +48,11 @@ BANDS = (
     replace(_CLUSTERED, name="band-200-clusters", quantiles=_GRID, targets=10, clusters=200),
 )
 
-SUITES = {"paper": PAPER, "other": OTHER, "bands": BANDS}
+#: Beyond what the method promises. They show how it fails.
+LIMITS = (
+    Scenario("many-weak-confounders", coefficients="dense"),
+    Scenario("thin-tail", noise="t3", quantiles=(0.98,)),
+    replace(_CLUSTERED, name="10-clusters", clusters=10),
+)
+
+SUITES = {"paper": PAPER, "other": OTHER, "bands": BANDS, "limits": LIMITS}

@@ -41,7 +41,9 @@ def test_sandwich_formula():
     influence = g @ np.linalg.inv(g.T @ (kernel[:, None] * g))[1]
     shares = kernel * influence**2
     expected = (
-        np.sqrt(TAU * (1 - TAU)) * np.linalg.norm(influence) * (1 + 2 * (shares @ shares) / shares.sum() ** 2)
+        np.sqrt(TAU * (1 - TAU))
+        * np.linalg.norm(influence)
+        * (1 + 1.5 * (shares @ shares) / shares.sum() ** 2)
     )
     row = fit()
     assert [row.estimate, row.std_error] == pytest.approx([coef[1], expected], rel=1e-6)
@@ -89,15 +91,21 @@ def test_whole_weights_act_as_repeated_rows():
     assert fit(weights=counts).estimate == pytest.approx(expected)
 
 
-def test_projected_score_estimator_takes_the_best_step():
+def test_the_score_estimator_stays_on_a_whole_effect_in_whole_numbers():
+    rng = np.random.default_rng(0)
+    d = rng.integers(2, size=1000)
+    y = 2 * d + (3 * rng.normal(size=1000)).round()
+    table = orthoqr.fit_arrays(y, d, None, method=["orthogonal_score", "double_selection"]).table
+    assert table.estimate.tolist() == pytest.approx([2, 2])
+
+
+def test_projected_score_estimators():
     coef = reference.quantile_fit(COLUMNS, Y, TAU)
     residuals = (Y - X @ coef).round(9)
     v = reference.projection_residual(F[:, None] * np.delete(X, 1, axis=1), F * COLUMNS[:, 0])
-    edges = np.unique(residuals / (v / F))
-    moves = (edges[1:] + edges[:-1]) / 2
-    scores = (TAU - (residuals <= moves[:, None] * v / F)) * v
-    best = moves[np.argmin(scores.sum(axis=1) ** 2 / (scores**2).sum(axis=1))]
-    assert fit(method="orthogonal_score").estimate == pytest.approx(coef[1] + best)
+    move = fit(method="orthogonal_score").estimate - coef[1]
+    before, after = ((TAU - (residuals <= (move + hair) * v / F)) @ v for hair in (-1e-7, 1e-7))
+    assert before > 0 > after
     signs = np.where(residuals == 0, 0, TAU - (residuals < 0))
     assert fit(method="one_step").estimate == pytest.approx(coef[1] + signs @ v / (v @ v))
 
@@ -108,7 +116,7 @@ def test_score_region_ends_where_the_profile_slope_crosses_the_critical_value():
 
     def statistic(effect):
         slope = (check_loss(effect + 1e-6) - check_loss(effect - 1e-6)) / 2e-6
-        return abs(slope) / np.sqrt(TAU * (1 - TAU) * (v @ v))
+        return abs(slope) / np.sqrt(TAU * (1 - TAU) * (v @ v) * N / (N - 5))
 
     assert row.score_low < row.estimate < row.score_high
     for end, inward in ((row.score_low, 1e-5), (row.score_high, -1e-5)):

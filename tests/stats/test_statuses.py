@@ -17,7 +17,7 @@ D, X = COLUMNS[:, 0], COLUMNS[:, 1:]
 def test_one_of_many_dummies_that_sum_to_one_is_not_identified():
     dummies = (np.arange(300)[:, None] % 20 == np.arange(20)).astype(float)
     table = orthoqr.fit_arrays(Y, np.column_stack([dummies[:, 0], D]), dummies[:, 1:], method=METHODS).table
-    assert table.status[table.target == "d0"].str.contains("controls span the target: .*x0.* 7 others").all()
+    assert table.status[table.target == "d0"].str.contains("controls span the target: .*x0.* 8 more").all()
     assert (table.status[table.target == "d1"] == "ok").all()
 
 
