@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal, TypeVar
 from orthoqr.flows.blas import one_blas_thread
 from orthoqr.flows.executor import Executor, InProcess
 from orthoqr.flows.plan import Counts, Plan
+from orthoqr.flows.progress import say
 from orthoqr.flows.runner import Runner, look_up
 from orthoqr.stats.errors import InputError
 
@@ -74,6 +75,8 @@ class Engine:
         elif self.scheduler is not None:
             client = started.enter_context(remote_client(self.scheduler))
         else:
+            if self.show_progress:
+                say("Starting the workers.")
             client = started.enter_context(local_client(self.workers))
         return started.enter_context(closing(DaskExecutor(client, shared)))
 

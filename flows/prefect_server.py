@@ -14,6 +14,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Any, cast
 
+from orthoqr.flows.progress import say
 from orthoqr.tasks.errors import ClusterError
 
 SECONDS_TO_STOP = 10
@@ -45,6 +46,7 @@ class PrefectServer:
             self._kill()
             _check_answers(url)
         else:
+            say("Starting a Prefect server, which takes longer the first time.")
             url = self._await_url()
             # Ours will not come back once it is gone, and Prefect would wait minutes for it.
             settings = {PREFECT_API_URL: url, PREFECT_CLIENT_MAX_RETRIES: 2}

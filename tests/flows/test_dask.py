@@ -11,6 +11,7 @@ from distributed import Client
 
 import orthoqr
 from orthoqr.flows import cluster as connecting
+from orthoqr.flows.worker import Shared, perform
 from support.pipeline import (
     LONG,
     LONG_UNITS,
@@ -161,6 +162,37 @@ def test_a_worker_with_another_version_is_reported_before_any_work(cluster, tmp_
         cluster.client.run(set_version, orthoqr.__version__)
     assert not entries(tmp_path)
     wait_until(lambda: not cluster.tasks(), "the scheduler to forget the run")
+
+
+def test_a_worker_that_joins_later_checks_its_version_itself():
+    with pytest.raises(orthoqr.ClusterError, match=r"the driver has 0\.0\.7"):
+        perform(b"", Shared(None), "0.0.7")
+
+
+def test_a_unit_that_cannot_be_estimated_and_a_spoilt_cache(cluster, tmp_path):
+    cluster.keep(2)
+    data = frame().assign(total=lambda data: data.x5 + data.x6)
+    undisturbed = fit(data, targets=["x0", "total"])
+    assert undisturbed.table.status.eq("ok").tolist() == [True, True, False, False]
+    for _ in ("cold", "spoilt"):
+        result = fit(data, targets=["x0", "total"], client=cluster.client, cache=tmp_path)
+        assert_same_numbers(result, undisturbed)
+        assert result.stages["estimate"] == {"computed": 4, "cached": 0}
+        for entry in entries(tmp_path, "estimate"):
+            (entry / "c.0").write_bytes(b"")
+
+
+def test_a_killed_driver_leaves_nothing_on_the_cluster(cluster, tmp_path, processes):
+    cluster.keep(2)
+    study, cache = write_study(tmp_path, long_frame(), **LONG), tmp_path / "cache"
+    flags = ("--engine", "direct", "--scheduler", cluster.address, "--cache", cache)
+    run = processes.orthoqr("run", study, *flags)
+    run.wait_until(lambda: entries(cache, "weighted_lasso"), "the first Lassos")
+    run.end()
+    wait_until(lambda: not cluster.tasks(), "the scheduler to forget the run")
+    rerun = fit(long_frame(), **LONG, client=cluster.client, cache=cache)
+    assert rerun.stages["weighted_lasso"]["cached"] > 0 and rerun.stages["bands"]["computed"] == 1
+    assert_same_numbers(rerun, undisturbed_long_run())
 
 
 def test_a_worker_is_killed_midway(cluster, tmp_path):
