@@ -15,6 +15,7 @@ from orthoqr.study.warnings import (
     OrthoqrWarning,
     PointMassWarning,
     RareTargetWarning,
+    SearchEdgeWarning,
 )
 from orthoqr.tasks.errors import CacheError, ClusterError
 
@@ -42,6 +43,7 @@ __all__ = [
     "PointMassWarning",
     "RareTargetWarning",
     "Result",
+    "SearchEdgeWarning",
     "SolverError",
     "fit",
     "fit_arrays",

@@ -14,7 +14,7 @@ from orthoqr.stats.sample import Sample
 from orthoqr.stats.solvers.dantzig import dantzig
 from orthoqr.stats.solvers.gram import Gram
 from orthoqr.stats.solvers.lasso import COLLINEAR, lasso, least_squares, sqrt_lasso
-from orthoqr.stats.solvers.working_set import solve_together
+from orthoqr.stats.solvers.working_set import SparseSolution, solve_together
 
 _SOLVERS = {"lasso": lasso, "sqrt_lasso": sqrt_lasso, "dantzig": dantzig}
 _MOST_SOLVES = {"iterated": 10, "two_step": 2}
@@ -38,6 +38,7 @@ def fit_auxiliaries(
 def _iterate_loadings(
     sample: Sample, density: Density, targets: list[int], options: Options
 ) -> list[Auxiliary]:
+    """Refit on the support, set the loadings from the residuals, solve; and again while the support moves."""
     weighted = options.auxiliary_weights == "density"
     f = density_values(sample, density) if weighted else np.ones(sample.n)
     f = f / f.mean()  # the problem is free of f's units
@@ -48,38 +49,59 @@ def _iterate_loadings(
     fits: dict[int, Auxiliary] = {}
 
     for solves in range(1, _MOST_SOLVES[options.loadings] + 1):
-        gram.fetch(np.concatenate(list(supports.values())).tolist())
-        residuals = {}
-        for target, support in supports.items():
-            coef = least_squares(gram, target, support)
-            residual = gram.residual(target, support, coef)
-            if np.mean(gram.weights * residual**2) > COLLINEAR * max(gram.diagonal[target], 1.0):
-                residuals[target] = residual
-            else:
-                needed = np.abs(coef) > 1e-6
-                fits[target] = Auxiliary(density.quantile, target, SPANNED, support[needed], coef[needed])
-        if not (pending := list(residuals)):
+        residuals, spans = _post_lasso(gram, supports)
+        fits |= {
+            k: Auxiliary(density.quantile, k, SPANNED, span.support, span.coef) for k, span in spans.items()
+        }
+        if not residuals:
             break
         bounded = options.loadings == "two_step" and solves == 1
-        loadings = (
-            _bounds(sample, f, pending) if bounded else _loadings(sample, gram, list(residuals.values()))
-        )
-        loadings[:, sample.always] = 0.0
-        if options.auxiliary == "sqrt_lasso":
-            loadings /= np.sqrt([[np.mean(gram.weights * residual**2)] for residual in residuals.values()])
-        starts = [supports[target] for target in pending]
-        solutions = solve_together(_SOLVERS[options.auxiliary], gram, pending, list(level * loadings), starts)
-
-        supports = {}
-        for target, start, solution in zip(pending, starts, solutions, strict=True):
+        loadings = _bounds(sample, f, list(residuals)) if bounded else _loadings(sample, gram, residuals)
+        solutions = _solve(sample, gram, residuals, level * loadings, supports, options)
+        for target, found in solutions.items():
             fits[target] = Auxiliary(
-                density.quantile, target, OK, solution.support, solution.coef, weighted, solves
+                density.quantile, target, OK, found.support, found.coef, weighted, solves
             )
-            if bounded or not np.array_equal(solution.support, start):
-                supports[target] = solution.support
-        if not supports:
-            break
+        supports = {
+            target: found.support
+            for target, found in solutions.items()
+            if bounded or not np.array_equal(found.support, supports[target])
+        }
     return [fits[target] for target in targets]
+
+
+def _post_lasso(
+    gram: Gram, supports: dict[int, Indices]
+) -> tuple[dict[int, Floats], dict[int, SparseSolution]]:
+    """Each target's residual on its support or, where none is left, the columns that span it."""
+    gram.fetch(column for support in supports.values() for column in support.tolist())
+    residuals, spans = {}, {}
+    for target, support in supports.items():
+        coef = least_squares(gram, target, support)
+        residual = gram.residual(target, support, coef)
+        if np.mean(gram.weights * residual**2) > COLLINEAR * max(gram.diagonal[target], 1.0):
+            residuals[target] = residual
+        else:
+            needed = np.abs(coef) > 1e-6
+            spans[target] = SparseSolution(support[needed], coef[needed])
+    return residuals, spans
+
+
+def _solve(
+    sample: Sample,
+    gram: Gram,
+    residuals: dict[int, Floats],
+    penalties: Floats,
+    starts: dict[int, Indices],
+    options: Options,
+) -> dict[int, SparseSolution]:
+    targets = list(residuals)
+    penalties[:, sample.always] = 0.0
+    if options.auxiliary == "sqrt_lasso":  # it finds the residual's scale itself
+        penalties /= np.sqrt([[np.mean(gram.weights * residual**2)] for residual in residuals.values()])
+    solver = _SOLVERS[options.auxiliary]
+    solutions = solve_together(solver, gram, targets, list(penalties), [starts[target] for target in targets])
+    return dict(zip(targets, solutions, strict=True))
 
 
 def _starting_support(sample: Sample, gram: Gram, target: int, options: Options) -> Indices:
@@ -93,9 +115,9 @@ def _starting_support(sample: Sample, gram: Gram, target: int, options: Options)
     return np.delete(support, support == target)
 
 
-def _loadings(sample: Sample, gram: Gram, residuals: list[Floats]) -> Floats:
+def _loadings(sample: Sample, gram: Gram, residuals: dict[int, Floats]) -> Floats:
     """Γ_j = √Eₙ[w²f²x_j²v²], a row per target; with clusters, the spread of their sums if that is larger."""
-    scores = [gram.weights * residual for residual in residuals]
+    scores = [gram.weights * residual for residual in residuals.values()]
     loadings = np.sqrt(gram.products([score**2 for score in scores], squared=True))
     if sample.clusters is None:
         return loadings

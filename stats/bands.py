@@ -16,7 +16,7 @@ from orthoqr.stats.null_draws import Draws, multiplier_draws, pivotal_draws, sig
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import OK, Bands, Density, Estimate, ScoreRegion
 from orthoqr.stats.sample import Sample
-from orthoqr.stats.score_test import score_region
+from orthoqr.stats.score_test import ScoreTest
 from orthoqr.stats.variance import cluster_scores
 
 _TARGETS_PER_GROUP = 64
@@ -57,7 +57,7 @@ def summarize_group(
             score = cluster_scores(model, score, model.residuals(estimate.outcome_coef))
         scores[row] = score / np.linalg.norm(score)
         if options.score_region:
-            regions[_effect(estimate)] = score_region(model, estimate, options)
+            regions[_effect(estimate)] = ScoreTest(model, estimate, options).region()
 
     quantiles = np.array([estimate.quantile for estimate in group])
     targets = np.array([estimate.target for estimate in group])
@@ -146,7 +146,7 @@ def _critical_value(family: list[Draws], level: float) -> float:
     for draws in family:
         np.maximum(largest, np.abs(draws), out=largest)
     # The order statistic at which the band leaves out zero just when the step-down's first test rejects.
-    rank = min(len(largest), int(np.ceil(level * (len(largest) + 1) - 1e-9)))
+    rank = ceil(level * (len(largest) + 1) - 1e-9)
     return max(pointwise, float(np.sort(largest)[rank - 1]))
 
 

@@ -50,12 +50,13 @@ def estimate_density(
     sparsity = sample.predict(intercept, support, coef)
     negligible = 1e-8 * float(np.mean(sample.weights * np.abs(sparsity)))
     rounding = max(sample.rounding(fit.intercept, fit.coef) for fit in fits) / bandwidth
-    crossed = int(np.sum(sparsity <= max(negligible, rounding)))
+    vanishing = max(negligible, rounding)
+    crossed = int(np.sum(sparsity <= vanishing))
     if intercept <= rounding:  # the columns are centred, so this is the mean
         return Density(quantile, bandwidth, _why_no_gap(sample, refits[len(refits) // 2]), crossed=crossed)
     density = Density(quantile, bandwidth, intercept=intercept, support=support, coef=coef, crossed=crossed)
     if not options.density_shrinkage:
-        return replace(density, vanishes_below=negligible)
+        return replace(density, vanishes_below=vanishing)
     noise = _quotient_variance(stencil, [fit.quantile for fit in fits]) * len(support)
     return _shrink_and_clip(sample, density, sparsity / intercept, noise / effective_rows(sample.weights))
 

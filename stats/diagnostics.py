@@ -7,6 +7,7 @@ import numpy as np
 
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.sample import Sample
+from orthoqr.stats.summaries import effective_rows
 
 
 @dataclass(frozen=True)
@@ -29,16 +30,11 @@ class PointMass:
         return max(self.start - quantile, quantile - self.start - self.share, 0.0)
 
 
-def effective_count(weights: Floats) -> float:
-    """Kish's (Σw)²/Σw²: the number of equal units that would give as precise a mean."""
-    return float(weights.sum() ** 2 / np.square(weights).sum())
-
-
 def effective_clusters(sample: Sample) -> float:
     """The effective count of the clusters, each weighing as much as its rows."""
     if sample.clusters is None:
-        return effective_count(sample.weights)
-    return effective_count(np.bincount(sample.clusters, sample.weights).astype(np.float64))
+        return effective_rows(sample.weights)
+    return effective_rows(np.bincount(sample.clusters, sample.weights).astype(np.float64))
 
 
 def tail_share(quantiles: Floats) -> Floats:
@@ -58,7 +54,7 @@ def rarity(sample: Sample, column: int) -> Rarity:
     if np.count_nonzero(differs) > middle:
         return Rarity()
     sides = (differs, ~differs)
-    rows = min(effective_count(sample.weights[side]) for side in sides)
+    rows = min(effective_rows(sample.weights[side]) for side in sides)
     if sample.clusters is None:
         return Rarity(rows)
     return Rarity(rows, min(len(np.unique(sample.clusters[side])) for side in sides))

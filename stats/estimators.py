@@ -45,7 +45,8 @@ def orthogonal_estimates(
         controls, reasons = _gather(sample, target, selections)
         power = 1 if auxiliary.weighted or method == "double_selection" else -1
         model = identified_model(sample, refit.quantile, target, controls, f, power)
-        solution = _ALGORITHMS[method](model, Nuisance(penalized, refit, auxiliary), options)
+        for_outcome = np.flatnonzero(reasons & (Step.OUTCOME | Step.RESELECTION | Step.ALWAYS).value)
+        solution = _ALGORITHMS[method](model, Nuisance(penalized, refit, auxiliary, for_outcome), options)
         return _record(method, model, reasons, solution, options)
 
     return [_or_status(method, refit.quantile, each.target, partial(estimate, each)) for each in auxiliaries]
@@ -123,6 +124,7 @@ def _record(method: str, model: Model, reasons: Indices, solution: Solution, opt
         projected=options.score == "projected",
         search_low=float(solution.search[0]),
         search_high=float(solution.search[1]),
+        at_edge=solution.at_edge,
     )
 
 

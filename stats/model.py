@@ -101,7 +101,7 @@ class Model:
     def unexplained(self) -> float:
         """The share of the target's weighted variance that the controls leave."""
         coef, moments = self.partial_out(), self.jacobian
-        variance = moments[TARGET, TARGET] - moments[0, TARGET] ** 2 / moments[0, 0]
+        variance = moments[TARGET, TARGET] - moments[0, TARGET] * (moments[0, TARGET] / moments[0, 0])
         return float(coef @ moments @ coef / variance)
 
 

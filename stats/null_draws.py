@@ -33,7 +33,7 @@ def pivotal_draws(instruments: Draws, quantiles: Floats, draws: int, seed: int) 
             for (quantile, members), part in zip(groups, parts, strict=True):
                 below[members, block] += part @ np.less(uniforms, np.float32(quantile), out=indicator)
     expected = quantiles * instruments.sum(axis=1, dtype=np.float64)
-    return ((expected[:, None] - below) / np.sqrt(quantiles * (1 - quantiles))[:, None]).astype(np.float32)
+    return np.asarray((expected[:, None] - below) / np.sqrt(quantiles * (1 - quantiles))[:, None], np.float32)
 
 
 def multiplier_draws(cluster_scores: Draws, draws: int, seed: int) -> Draws:
@@ -50,7 +50,7 @@ def multiplier_draws(cluster_scores: Draws, draws: int, seed: int) -> Draws:
 def std_error_noise(kernel_rows: float, target: int, draws: int, seed: int) -> Draws:
     """Draws of a sandwich's ratio to the true standard error. It matters far out, where bands end."""
     noise = np.random.default_rng([seed, 3, target]).standard_normal(draws, np.float32)
-    return np.exp(noise / np.float32(sqrt(kernel_rows))) * np.float32(noise_allowance(kernel_rows))
+    return np.asarray(np.exp(noise / sqrt(kernel_rows)) * noise_allowance(kernel_rows), np.float32)
 
 
 def sign_correlation(quantiles: Floats) -> Floats:

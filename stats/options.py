@@ -1,6 +1,7 @@
 """Every choice that the method leaves open, and the two presets over them."""
 
 from dataclasses import dataclass, field, fields
+from math import ceil
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
@@ -152,6 +153,11 @@ class Options:
     def __post_init__(self) -> None:
         for name, rule in RULES.items():
             object.__setattr__(self, name, rule.checked(name, getattr(self, name)))
+        if (1 - self.level) * (self.draws + 1) < 1 - 1e-9:
+            raise InputError(
+                f"A band at level {self.level:g} needs at least {ceil(1 / (1 - self.level)):,} draws, "
+                f"and draws is {self.draws:,}. Raise draws."
+            )
 
     def read_by(self, stage: str) -> dict[str, object]:
         """The options that can change a stage's output, given its inputs."""

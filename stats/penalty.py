@@ -53,7 +53,8 @@ def weight_loadings(sample: Sample) -> Floats:
     """√Eₙ[w²x_j²]: how much sampling weights widen each column's score."""
     if np.ptp(sample.weights) == 0:
         return np.ones(sample.p)
-    return np.sqrt(np.einsum("i,ij,ij->j", sample.weights**2, sample.columns, sample.columns) / sample.n)
+    squares: Floats = np.einsum("i,ij,ij->j", sample.weights**2, sample.columns, sample.columns)
+    return np.sqrt(squares / sample.n)
 
 
 def cluster_loadings(columns: Floats, means: Floats, scores: Floats, clusters: Indices) -> Floats:

@@ -96,8 +96,9 @@ class Estimate:
     instrument_coef: Floats = _empty(np.float64)  # v, before it is multiplied by f^density_power
     density_power: int = 0
     projected: bool = True  # whether the fitted quantile moves along v or along the target
-    search_low: float = nan  # where the score is searched, as a coefficient
+    search_low: float = nan  # where the score is searched, less the target's coefficient
     search_high: float = nan
+    at_edge: bool = False  # the score's best step ends the search
 
 
 @dataclass(frozen=True, eq=False)

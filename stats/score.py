@@ -21,22 +21,16 @@ class ScoreSteps:
         """n·L(α)."""
         return self.total**2 / self.squares
 
-    def best(self) -> float:
-        """The middle of the step where L is least; among equals, the one nearest the search's centre."""
+    def best(self) -> tuple[float, bool]:
+        """The middle of the step where L is least, and whether that step ends the search.
+
+        Among equals it is the one nearest the start.
+        """
         middles = (self.edges[:-1] + self.edges[1:]) / 2
         size = np.sqrt(self.statistic)
-        tied = middles[size <= size.min() + 1e-9]
-        distance = np.abs(tied - (self.edges[0] + self.edges[-1]) / 2) / np.ptp(self.edges)
-        return float(tied[np.argmin(distance.round(9))])
-
-    def root(self) -> float:
-        """Where a falling Σψ passes zero.
-
-        On tied data many rows cross at once and the sum leaps over zero. The steps on both sides are then
-        wide and wrong, and the answer is the leap itself.
-        """
-        level = 1e-9 * np.sqrt(self.squares)
-        return float(self.edges[np.sum(self.total > level)] + self.edges[np.sum(self.total >= -level)]) / 2
+        tied = np.flatnonzero(size <= size.min() + 1e-9)
+        step = tied[np.argmin((np.abs(middles[tied]) / np.ptp(self.edges)).round(9))]
+        return float(middles[step]), step in (0, len(middles) - 1)
 
 
 def score_steps(
@@ -48,7 +42,7 @@ def score_steps(
     below = np.where(moves, (crossing <= low) == (direction > 0), residuals <= 0)
     before = (quantile - below) * instrument
 
-    rows = np.flatnonzero((crossing > low) & (crossing < high))
+    rows = np.flatnonzero((crossing > low) & (crossing < high) & (instrument != 0))
     rows = rows[np.argsort(crossing[rows])]
     after = (quantile - ~below[rows]) * instrument[rows]
     total = before.sum() + np.append(0.0, np.cumsum(after - before[rows]))
@@ -57,6 +51,22 @@ def score_steps(
     edges = np.concatenate([[low], crossing[rows], [high]])
     real = np.diff(edges) > 1e-9 * (high - low)  # rows that cross together differ only by rounding
     return ScoreSteps(np.append(edges[:-1][real], high), total[real], squares[real])
+
+
+def score_root(quantile: float, residuals: Floats, direction: Floats, instrument: Floats) -> float:
+    """Where Σψ(t) passes zero, for an instrument with the direction's sign. The sum then only falls.
+
+    On tied data many rows cross at once and the sum leaps over zero. The steps on both sides are then wide,
+    and the answer is the leap itself, not the middle of either.
+    """
+    moves = np.abs(direction) > 1e-12
+    crossing, fall = residuals[moves] / direction[moves], np.abs(instrument[moves])
+    highest = (quantile - np.where(moves, direction < 0, residuals <= 0)) @ instrument
+    order = np.argsort(crossing)
+    fallen, rounding = np.cumsum(fall[order]), 1e-9 * np.linalg.norm(instrument)
+    # The two ends differ only where the sum rests on zero.
+    ends = np.searchsorted(fallen, [highest - rounding, highest + rounding]).clip(max=len(order) - 1)
+    return float(crossing[order[ends]].mean())
 
 
 def score_path(partialled: Floats, *, projected: bool) -> Floats:

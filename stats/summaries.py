@@ -14,7 +14,8 @@ def weighted_quantiles(values: Floats, weights: Floats, quantiles: Sequence[floa
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])
     # The step function itself: interpolating would make the answer depend on the order of tied values.
-    return values[order[np.searchsorted(cumulative, np.multiply(quantiles, cumulative[-1] * (1 - 1e-12)))]]
+    places = np.searchsorted(cumulative, np.multiply(quantiles, cumulative[-1] * (1 - 1e-12)))
+    return np.asarray(values[order[places]])
 
 
 def weighted_variance(values: Floats, weights: Floats) -> float:
@@ -23,5 +24,6 @@ def weighted_variance(values: Floats, weights: Floats) -> float:
 
 
 def effective_rows(weights: Floats) -> float:
-    """Kish's count: as many equally weighted rows would give a mean of the same precision."""
-    return float(weights.sum() ** 2 / (weights @ weights))
+    """Kish's count: as many equal weights would give a mean of the same precision."""
+    relative = weights / weights.max()  # squares of the weights themselves could overflow
+    return float(relative.sum() ** 2 / (relative @ relative))

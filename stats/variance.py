@@ -26,7 +26,7 @@ def sandwich(model: Model, residuals: Floats) -> Spread:
     slopes = model.score_weights * model.density * _kernel(model, residuals)
     inverse = np.linalg.inv(model.cross_products(slopes))
     direction = model.regressors @ inverse[TARGET]
-    shares = slopes * direction**2
+    shares = slopes * (direction / inverse[TARGET, TARGET]) ** 2
     if model.sample.clusters is not None:
         shares = np.bincount(model.sample.clusters, shares).astype(np.float64)
     spread = score_spread(model, model.score_weights * direction, residuals)

@@ -8,6 +8,7 @@ import numpy as np
 from orthoqr.stats import diagnostics
 from orthoqr.stats.records import Density
 from orthoqr.stats.sample import Sample
+from orthoqr.stats.summaries import effective_rows
 from orthoqr.study import warnings
 from orthoqr.study.design import Design
 from orthoqr.study.estimate_cube import EstimateCube
@@ -41,6 +42,7 @@ def find_warnings(
         _few_tail_rows(design.sample, cube),
         _rare_target(design.sample, cube),
         _nearly_spanned(cube),
+        _search_edge(cube),
         _point_mass(design, cube),
         _crossed_quantiles(design.sample, densities),
     )
@@ -103,7 +105,7 @@ def _few_clusters(sample: Sample) -> OrthoqrWarning | None:
 
 
 def _few_tail_rows(sample: Sample, cube: EstimateCube) -> OrthoqrWarning | None:
-    beyond = diagnostics.effective_count(sample.weights) * diagnostics.tail_share(cube.quantiles)
+    beyond = effective_rows(sample.weights) * diagnostics.tail_share(cube.quantiles)
     coefficients = cube.n_controls + 2
     needed = np.maximum(FEWEST_TAIL_ROWS, FEWEST_TAIL_ROWS_PER_COEFFICIENT * coefficients)
     thin = cube.ok & (beyond < needed)
@@ -165,6 +167,20 @@ def _nearly_spanned(cube: EstimateCube) -> OrthoqrWarning | None:
         "interactions.",
         targets,
         cube.quantiles_where(spanned),
+    )
+
+
+def _search_edge(cube: EstimateCube) -> OrthoqrWarning | None:
+    at_edge = cube.from_estimates("at_edge") == 1
+    if not at_edge.any():
+        return None
+    targets = cube.targets_where(at_edge)
+    return warnings.SearchEdgeWarning(
+        f"The score for {listed_names(targets)} is least at an end of the paper's search interval, so the "
+        "estimate has stopped short and its interval is not valid. That interval is fixed in the units "
+        "of the outcome. Rescale the outcome, or use the robust preset.",
+        targets,
+        cube.quantiles_where(at_edge),
     )
 
 

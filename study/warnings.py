@@ -57,6 +57,10 @@ class NearlySpannedWarning(OrthoqrWarning):
     """The controls explain nearly all of a target."""
 
 
+class SearchEdgeWarning(OrthoqrWarning):
+    """The printed score is least at an end of its search interval."""
+
+
 class PointMassWarning(OrthoqrWarning):
     """Many rows share one value of the outcome near a quantile."""
 

@@ -104,8 +104,12 @@ def _autoregress(shocks: Floats) -> Floats:
 @cache
 def _coefficients(kind: str, p: int) -> tuple[Floats, float]:
     """ν without the intercept's entry, and var(x'ν)."""
-    place = np.arange(2, p + 1)
-    coefficients = {"decaying": 1 / place**2, "equal": 1.0 * (place <= 7), "dense": 1.0 * (place <= 51)}[kind]
+    place = np.arange(2.0, p + 1)
+    coefficients = {
+        "decaying": 1 / place**2,
+        "equal": np.where(place <= 7, 1.0, 0.0),
+        "dense": np.where(place <= 51, 1.0, 0.0),
+    }[kind]
     return coefficients, float(coefficients @ CORRELATION ** np.abs(place[:, None] - place) @ coefficients)
 
 
@@ -127,7 +131,8 @@ def _noise_quantile(kind: str, latent: Floats) -> Floats:
     if kind == "normal":
         return latent.copy()
     if kind == "skewed":
-        return gammaincinv(1.5, ndtr(latent)) / sqrt(1.5)  # χ² with three degrees of freedom, unit variance
+        # χ² with three degrees of freedom, at unit variance.
+        return np.asarray(gammaincinv(1.5, ndtr(latent)) / sqrt(1.5), np.float64)
     return stdtrit(3 if kind == "t3" else 1, ndtr(latent))
 
 

@@ -21,7 +21,7 @@ from orthoqr.stats.model import model_of
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import OK, Density, Estimate
 from orthoqr.stats.sample import Sample, prepare_sample
-from orthoqr.stats.score_test import score_p_value
+from orthoqr.stats.score_test import ScoreTest
 from orthoqr.stats.selection import penalized_fit, plain_fit, threshold_and_refit
 from orthoqr.stats.simulation.designs import Scenario, draw_dataset, true_effect
 
@@ -44,6 +44,7 @@ class Trial:
 def run_trials(
     _: None, scenario: Scenario, methods: Sequence[str], repetitions: Sequence[int], options: Options
 ) -> list[Trial]:
+    """A batch. Its first argument is where a study's stages get the sample; each trial draws its own."""
     return [run_trial(scenario, methods, repetition, options) for repetition in repetitions]
 
 
@@ -107,7 +108,7 @@ def _score_test(
     if estimate.method != "orthogonal_score" or estimate.status != OK:
         return nan
     model = model_of(sample, estimate, density_values(sample, densities[estimate.quantile]))
-    return score_p_value(model, estimate, truth, options)
+    return ScoreTest(model, estimate, options).p_value(truth)
 
 
 def _band_missed(

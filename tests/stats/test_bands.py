@@ -111,3 +111,8 @@ def test_holm_and_benjamini_hochberg():
     for name, adjust in (("holm", holm), ("benjamini_hochberg", benjamini_hochberg)):
         table = orthoqr.fit_arrays(Y, D, None, adjustment=name).table
         assert table.p_adjusted.to_numpy() == pytest.approx(adjust(table.p_value.to_numpy()))
+
+
+def test_a_level_that_the_draws_cannot_reach_is_refused():
+    with pytest.raises(orthoqr.InputError, match="Raise draws"):
+        orthoqr.fit_arrays(Y, D, None, level=0.9999)

@@ -6,6 +6,7 @@ from scipy import stats
 
 import orthoqr
 from orthoqr.stats.bandwidth import hall_sheather
+from orthoqr.stats.score import score_root, score_steps
 from support import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::orthoqr.OrthoqrWarning")
@@ -126,3 +127,48 @@ def test_score_region_ends_where_the_profile_slope_crosses_the_critical_value():
 
 def test_a_region_that_reaches_the_end_of_the_search_says_so():
     assert "edge" in fit(y=1000 * Y, method="orthogonal_score", preset="paper", score_region=True).note
+
+
+def test_an_estimate_at_the_end_of_the_printed_search_is_warned_of():
+    def names(y):
+        result = orthoqr.fit_arrays(
+            y, COLUMNS[:, 0], COLUMNS[:, 1:], method="orthogonal_score", preset="paper"
+        )
+        return [warning.name for warning in result.warnings]
+
+    assert "SearchEdgeWarning" in names(1e4 * Y)
+    assert "SearchEdgeWarning" not in names(Y)
+
+
+@pytest.mark.parametrize("unit", [1e-90, 1e-80, 1e8, 1e17, 1e90])
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_extreme_units(unit):
+    for options in ({"cluster": np.arange(N) % 60}, {"method": "orthogonal_score"}, {"method": "full"}):
+        scaled, plain = (fit(y=u * Y, density=None, score_region=True, **options) for u in (unit, 1))
+        for name in ("estimate", "std_error", "score_low"):
+            assert scaled[name] / unit == pytest.approx(plain[name], rel=1e-5)
+    printed = fit(y=unit * Y, density=None, score_region=True, method="orthogonal_score", preset="paper")
+    assert np.isfinite([printed.estimate, printed.score_p_value]).all()
+
+
+def test_a_penalised_start_changes_neither_the_sandwich_nor_the_refitting_test():
+    rare = (np.arange(N) < 8).astype(float)
+    first, second = (
+        orthoqr.fit_arrays(
+            Y + 20 * rare, rare, COLUMNS, method="orthogonal_score", score_region=True, **options
+        ).table.iloc[0]
+        for options in ({}, {"outcome_refit": False, "auxiliary_refit": False})
+    )
+    assert [second.std_error, second.score_low] == pytest.approx([first.std_error, first.score_low], rel=1e-5)
+    assert abs(second.estimate - 20) < 3 * second.std_error
+
+
+def test_rows_without_weight_do_not_split_a_step():
+    residuals, instrument = np.array([-1.0, 0.2, 1.0]), np.array([1.0, 0.0, 1.0])
+    assert score_steps(0.5, residuals, np.ones(3), instrument, -2, 2).best() == (0.0, False)
+
+
+def test_the_root_of_a_constant_direction_is_the_median():
+    residuals = np.array([4.0, -1.0, 2.0, 9.0])
+    assert score_root(0.5, residuals, np.ones(4), np.ones(4)) == 3
+    assert score_root(0.5, residuals[:3], -np.ones(3), -np.ones(3)) == -2

@@ -63,3 +63,13 @@ def test_a_quantile_without_a_density_names_the_cause(y, quantile, cause):
 def test_no_method_estimates_beyond_the_data():
     table = orthoqr.fit_arrays(Y, D, X, quantiles=[1e-6, 0.5], method=METHODS).table
     assert ((table.status == "ok") == (table["quantile"] == 0.5)).all()
+
+
+def test_rounding_at_a_far_origin_is_not_taken_for_a_density():
+    rng = np.random.default_rng(3)
+    group = rng.random(400) < 0.3
+    d, y = rng.normal(size=400) * ~group, np.where(group, 5, rng.normal(size=400))
+    near, far = (
+        orthoqr.fit_arrays(y + origin, d, group, density_shrinkage=False).table for origin in (0, 1e8)
+    )
+    assert far.estimate[0] == pytest.approx(near.estimate[0], abs=1e-6)
