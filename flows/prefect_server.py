@@ -30,8 +30,7 @@ class PrefectServer:
         os.environ.update(_NO_TELEMETRY)
         # The commands report errors themselves, in a line. The server still gets the whole log.
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-        self._errors = TemporaryFile()  # noqa: SIM115
-        self._process = None if os.environ.get("PREFECT_API_URL") else self._launch()
+        self._embedded = None if os.environ.get("PREFECT_API_URL") else _Embedded()
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -42,12 +41,13 @@ class PrefectServer:
         from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
         settings: dict[Any, Any] = {}
-        if url := PREFECT_API_URL.value():  # perhaps from a profile, which only Prefect can read
-            self._kill()
+        url = PREFECT_API_URL.value()  # perhaps from a profile, which only Prefect can read
+        if url or self._embedded is None:
+            self.close()
             _check_answers(url)
         else:
             say("Starting a Prefect server, which takes longer the first time.")
-            url = self._await_url()
+            url = self._embedded.await_url()
             # Ours will not come back once it is gone, and Prefect would wait minutes for it.
             settings = {PREFECT_API_URL: url, PREFECT_CLIENT_MAX_RETRIES: 2}
             os.environ["no_proxy"] = f"{os.environ.get('no_proxy', os.environ.get('NO_PROXY', ''))},127.0.0.1"
@@ -60,48 +60,55 @@ class PrefectServer:
             finally:
                 EventsWorker.drain_all(timeout=SECONDS_TO_STOP)
                 APILogWorker.drain_all(timeout=SECONDS_TO_STOP)
-                self._ask_to_stop()
+                if self._embedded is not None:
+                    self._embedded.ask_to_stop()
 
     def close(self) -> None:
-        if self._process is not None and cast(IO[str], self._process.stdin).closed:
-            with suppress(subprocess.TimeoutExpired):
-                self._process.wait(SECONDS_TO_STOP)
-        self._kill()
-        self._errors.close()
+        if self._embedded is not None:
+            self._embedded.close()
+            self._embedded = None
 
-    def _launch(self) -> "subprocess.Popen[str]":
-        """It has a home of its own, with none of the user's settings, for each release of Prefect."""
+
+class _Embedded:
+    """The process that runs `prefect_embedded`."""
+
+    def __init__(self) -> None:
+        # A home of its own, with none of the user's settings, for each release of Prefect.
         home = Path(os.environ.get("PREFECT_HOME", "~/.prefect"), "orthoqr", version("prefect"))
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
-        return subprocess.Popen(
+        self._errors = TemporaryFile()  # noqa: SIM115
+        self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "orthoqr.flows.prefect_embedded"],
-            env=inherited | _NO_TELEMETRY | {"PREFECT_HOME": str(home.expanduser().absolute())},
+            env=inherited | {"PREFECT_HOME": str(home.expanduser().absolute()), **_NO_TELEMETRY},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._errors,
-            text=True,
+            bufsize=0,
             start_new_session=True,  # so that it outlasts Ctrl-C long enough to record it
         )
+        self._input, self._output = (
+            cast(IO[bytes], self._process.stdin),
+            cast(IO[bytes], self._process.stdout),
+        )
 
-    def _await_url(self) -> str:
-        if self._process is not None and self._process.stdin and self._process.stdout:
-            with suppress(BrokenPipeError):
-                print("start", file=self._process.stdin, flush=True)
-            if url := self._process.stdout.readline().strip():
-                return str(url)
+    def await_url(self) -> str:
+        with suppress(BrokenPipeError):
+            self._input.write(b"start\n")
+        if url := self._output.readline().decode().strip():
+            return url
         self._errors.seek(0)
         cause = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
         raise ClusterError(f"The Prefect server did not start: {cause}. {_OR_DIRECT}")
 
-    def _ask_to_stop(self) -> None:
-        if self._process is not None and self._process.stdin:
-            self._process.stdin.close()
+    def ask_to_stop(self) -> None:
+        self._input.close()
 
-    def _kill(self) -> None:
-        if self._process is not None:
+    def close(self) -> None:
+        """One that was asked to stop has runs to record first; any other is killed at once."""
+        with self._errors, self._process:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(SECONDS_TO_STOP if self._input.closed else 0)
             self._process.kill()
-            with suppress(BrokenPipeError), self._process:  # closes the pipes, and waits
-                self._process = None
 
 
 def _check_answers(url: str) -> None:

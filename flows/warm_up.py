@@ -8,10 +8,12 @@ from orthoqr.flows.plan import Plan
 from orthoqr.flows.runner import Runner
 from orthoqr.stats.options import Options
 from orthoqr.stats.sample import prepare_sample
+from orthoqr.stats.solvers.quantile import compile_kernels
 
 
 def warm_up() -> None:
-    """Run a tiny study through every stage."""
+    """Reach the solver's kernels, and then the other stages' through a tiny study."""
+    compile_kernels()
     noise = np.random.default_rng(0).normal(size=(100, 4))
     sample = prepare_sample(noise.sum(axis=1), noise[:, 1:].cumsum(axis=1))
     graph = study_graph("", sample.n, [0], [0.5], ["double_selection"], {}, Options())

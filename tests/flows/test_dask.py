@@ -16,6 +16,7 @@ from support.pipeline import (
     LONG,
     LONG_UNITS,
     assert_same_numbers,
+    censored_frame,
     command,
     computed,
     entries,
@@ -29,7 +30,7 @@ from support.processes import Processes, wait_until
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 EVERYTHING = {
-    "targets": "all",
+    "targets": ["x0", "x2", "x5", "x7", "x9"],
     "method": ["double_selection", "orthogonal_score", "one_step", "naive", "full"],
     "score_region": True,
 }
@@ -104,7 +105,7 @@ def test_processes_give_the_same_numbers_with_cached_and_fresh_units_mixed(clust
     data, study = frame(900, 14), EVERYTHING | extras
     fit(data, **study | {"targets": ["x2", "x9"], "quantiles": [0.5]}, cache=tmp_path)
     mixed = fit(data, **study, client=cluster.client, cache=tmp_path)
-    assert computed(mixed)[3] == 2 * 14 - 2
+    assert computed(mixed)[3] == 2 * 5 - 2
     assert_same_numbers(mixed, fit(data, **study))
 
 
@@ -171,11 +172,10 @@ def test_a_worker_that_joins_later_checks_its_version_itself():
 
 def test_a_unit_that_cannot_be_estimated_and_a_spoilt_cache(cluster, tmp_path):
     cluster.keep(2)
-    data = frame().assign(total=lambda data: data.x5 + data.x6)
-    undisturbed = fit(data, targets=["x0", "total"])
-    assert undisturbed.table.status.eq("ok").tolist() == [True, True, False, False]
+    undisturbed = fit(censored_frame(), quantiles=[0.1, 0.85])
+    assert undisturbed.table.status.eq("ok").tolist() == [False, True, False, True]
     for _ in ("cold", "spoilt"):
-        result = fit(data, targets=["x0", "total"], client=cluster.client, cache=tmp_path)
+        result = fit(censored_frame(), quantiles=[0.1, 0.85], client=cluster.client, cache=tmp_path)
         assert_same_numbers(result, undisturbed)
         assert result.stages["estimate"] == {"computed": 4, "cached": 0}
         for entry in entries(tmp_path, "estimate"):

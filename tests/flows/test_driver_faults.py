@@ -51,7 +51,14 @@ def test_a_stopped_driver_leaves_no_process_and_keeps_its_finished_units(tmp_pat
 
 def test_two_runs_on_one_cache_at_once(tmp_path, processes):
     write_study(tmp_path, long_frame(), **LONG)
-    runs = {out: processes.orthoqr(*RUN, "--out", out) for out in ("first", "second")}
+    runs = {}
+    for out in ("first", "second"):  # each is paused at its Lassos, so that both go on from there together
+        stored = len(entries(tmp_path / "cache", "weighted_lasso"))
+        runs[out] = processes.orthoqr(*RUN, "--out", out)
+        runs[out].wait_until(lambda n=stored: entries(tmp_path / "cache", "weighted_lasso")[n:], "its Lassos")
+        runs[out].popen.send_signal(signal.SIGSTOP)
+    for run in runs.values():
+        run.popen.send_signal(signal.SIGCONT)
     for out, run in runs.items():
         run.succeed()
         assert_same_numbers(orthoqr.load(tmp_path / out), undisturbed_long_run())

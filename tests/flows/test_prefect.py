@@ -64,6 +64,7 @@ def test_the_embedded_server_is_private_and_ends_with_the_run(
     run.wait_until(lambda: entries(tmp_path / "cache", "weighted_lasso"), "the first Lassos")
     driver, server = run.family()
     assert listening_hosts([driver, server]) == {"127.0.0.1"}
+    assert server.environ()["PREFECT_SERVER_ANALYTICS_ENABLED"] == "false"  # the user's settings stay out
     run.press_ctrl_c() if stop == signal.SIGINT else run.popen.send_signal(stop)
     assert run.wait() == status, run.output
     assert "Traceback" not in run.output

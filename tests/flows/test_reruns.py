@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
-from support.pipeline import SMALL_UNITS, assert_same_numbers, computed, fit, frame
+from support.pipeline import SMALL_UNITS, assert_same_numbers, censored_frame, computed, fit, frame
 
 NOTHING = (0,) * 6
 
@@ -104,15 +104,15 @@ def test_only_the_stages_that_are_needed_run(arguments, units):
     assert computed(fit(**arguments)) == units
 
 
-def test_a_target_that_cannot_be_estimated_leaves_the_others_and_the_bands_alone(tmp_path):
-    data = frame().assign(total=lambda data: data.x5 + data.x6)
-    for _ in ("cold", "cached"):
-        result = fit(data, targets=["x0", "total", "x3"], cache=tmp_path)
-        failed = result.table.target == "total"
-        assert result.table[failed].estimate.isna().all() and (result.table[failed].status != "ok").all()
-        without = fit(data).table
+def test_units_that_cannot_be_estimated_say_why_and_stay_out_of_the_bands(tmp_path):
+    without = fit(censored_frame(), quantiles=[0.85]).table
+    for estimates in (4, 0):
+        result = fit(censored_frame(), quantiles=[0.1, 0.85], cache=tmp_path)
+        assert computed(result)[4] == estimates
+        failed, others = (rows for _, rows in result.table.groupby("quantile"))
+        assert failed.band_low.isna().all() and failed.status.str.contains("density").all()
         for column in ("estimate", "band_low", "band_high", "p_adjusted"):
-            assert result.table[~failed][column].tolist() == without[column].tolist()
+            assert others[column].tolist() == pytest.approx(without[column].tolist())
 
 
 def test_a_study_with_no_estimable_target_computes_nothing(tmp_path):

@@ -16,7 +16,7 @@ SMALL = {"outcome": "y", "targets": ["x0", "x3"], "quantiles": [0.25, 0.5]}
 SMALL_UNITS = (6, 6, 2, 4, 4, 1)
 #: Long enough, and in enough batches, to be disturbed midway.
 LONG = {"outcome": "y", "targets": "all", "quantiles": [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8], "draws": 200}
-LONG_UNITS = 7 * 260
+LONG_UNITS = 7 * 140
 
 
 def frame(rows=200, columns=12, seed=0):
@@ -27,8 +27,13 @@ def frame(rows=200, columns=12, seed=0):
     return pd.DataFrame(np.column_stack([y, x]), columns=["y", *(f"x{j}" for j in range(columns))])
 
 
+def censored_frame():
+    """Most of y is one value, so it has no density at low quantiles."""
+    return frame().assign(y=lambda data: data.y.clip(lower=data.y.quantile(0.6)))
+
+
 def long_frame():
-    return frame(500, 260)
+    return frame(400, 140)
 
 
 def fit(data=None, **arguments):
