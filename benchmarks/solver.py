@@ -13,6 +13,7 @@ import orthoqr
 from benchmarks.peers import PeerRun, run_peer
 from benchmarks.problems import INDIA, Regression, india, simulated
 from benchmarks.timing import best_time, duration, markdown_table
+from orthoqr.stats.arrays import Floats
 
 PEERS = ("br", "fn", "pfn", "rq.fit.lasso", "scikit-learn", "pyfixest", "conquer", "statsmodels")
 PENALIZED = ("br", "fn", "rq.fit.lasso", "scikit-learn", "conquer")
@@ -101,27 +102,26 @@ def compare(chosen: list[Race], limit: float, python: str) -> None:
     print(markdown_table(("fit", "orthoqr, by column", "orthoqr, by row", *PEERS), times), end="\n\n")
 
 
-def cost(regression: Regression) -> tuple[float, float]:
-    """Seconds, and the peak of the memory in use with the data counted in."""
+def cost(regression: Regression) -> Floats:
+    """The fit's time; its peak memory, with the data counted in; and the time of one product with x."""
     seconds = time_ours(regression)
     tracemalloc.start()
     fit(regression)
-    peak = tracemalloc.get_traced_memory()[1]
+    peak = tracemalloc.get_traced_memory()[1] + regression.x.nbytes + regression.y.nbytes
     tracemalloc.stop()
-    return seconds, peak + regression.x.nbytes + regression.y.nbytes
+    return np.array([seconds, peak, best_time(lambda: regression.y @ regression.x, budget=0.5)[0]])
 
 
 def scaling() -> None:
     rows = []
     for share, n, p in ((1, 5000, 500), (0, 100_000, 20)):
-        seconds, memory = cost(simulated(n, p, share))
+        name, base = f"{'penalised' if share else 'plain'}, {n:,} x {p:,}", cost(simulated(n, p, share))
         for grown, shape, limit in (("rows", (10 * n, p), 15), ("columns", (n, 10 * p), 12)):
-            more_seconds, more_memory = cost(simulated(*shape, share))
-            slower, larger = more_seconds / seconds, more_memory / memory
-            name = f"{'penalised' if share else 'plain'}, {n:,} x {p:,}"
-            met = "met" if slower <= limit and larger <= 12 else "**missed**"
-            rows.append([name, grown, f"{slower:.1f}x", f"{larger:.1f}x", f"{limit}x and 12x", met])
-    print(markdown_table(("fit", "ten times the", "time", "memory", "target", ""), rows))
+            ratios = cost(simulated(*shape, share)) / base
+            met = "met" if ratios[0] <= limit and ratios[1] <= 12 else "**missed**"
+            rows.append([name, grown, *(f"{ratio:.1f}x" for ratio in ratios), f"{limit}x, 12x", met])
+    header = ("fit", "ten times the", "time", "memory", "time of a bare X'y", "target: time, memory", "")
+    print(markdown_table(header, rows))
 
 
 def main() -> None:
