@@ -14,8 +14,9 @@ _DELIMITER_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 
 def listed(value: Any) -> list[Any]:
     """The items of a collection or of a string with commas; anything else is one item."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
+    value = _plain(value)
+    if isinstance(value, Mapping):
+        raise ValueError("it takes one value or a list, not a mapping")
     if isinstance(value, str):
         return [item.strip() for item in value.split(",")]
     if isinstance(value, set | frozenset):
@@ -23,9 +24,16 @@ def listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) else [value]
 
 
+def _plain(value: Any) -> Any:
+    """NumPy's and pandas' values as Python's. A single-precision 0.1 is 0.1, not 0.10000000149."""
+    if str(getattr(value, "dtype", "")) in ("float16", "float32"):
+        value = value.astype(str).astype(float)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
 def as_name(value: Any) -> str:
-    """A column's name. DataFrames may have numbers for names."""
-    if not isinstance(value, str | Real):
+    """A column's name. DataFrames may have numbers for names, or tuples under a MultiIndex."""
+    if not isinstance(value, str | Real | tuple):
         raise ValueError(f"it takes the name of a column, not a {type(value).__name__}")
     return str(value)
 
@@ -40,6 +48,8 @@ def as_spellings(value: Any) -> tuple[str, ...]:
 
 
 def as_location(value: Any) -> Any:
+    if isinstance(value, str) and not value.strip():
+        raise ValueError("it is empty")
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
@@ -87,11 +97,17 @@ def as_methods(value: Any) -> tuple[str, ...]:
 def as_pairs(value: Any) -> dict[str, str]:
     """A mapping, or `key=value` items."""
     if isinstance(value, Mapping):
-        return {str(key): str(item) for key, item in value.items()}
+        return {str(key): _spelling(item) for key, item in value.items()}
     pairs = [str(item).partition("=") for item in listed(value)]
     if not all(sign for _, sign, _ in pairs):
         raise ValueError(f"it takes a mapping, or items written as name=value, not {value!r}")
     return {key.strip(): item.strip() for key, _, item in pairs}
+
+
+def _spelling(value: Any) -> str:
+    """The level 2.0 is called 2."""
+    value = _plain(value)
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
 def density_by_quantile(density: Any, quantiles: Any) -> dict[float, str]:
@@ -114,7 +130,7 @@ def as_option(name: str, value: Any) -> object:
     """An option of the method, checked. On a command line its number or truth value is a string."""
     if isinstance(value, str) and value not in RULES[name].choices:
         value = _literal(value)
-    return RULES[name].checked(name, value.item() if getattr(value, "shape", None) == () else value)
+    return RULES[name].checked(name, _plain(value))
 
 
 def _literal(text: str) -> object:

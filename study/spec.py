@@ -17,6 +17,18 @@ Names = Annotated[str | tuple[str, ...], BeforeValidator(forms.as_names)]
 Location = Annotated[str, BeforeValidator(forms.as_location)]
 FileFormat = Literal["csv", "excel", "parquet", "feather", "stata", "spss", "sas", "r"]
 
+NO_TARGETS = "No targets are given. Name at least one column, or 'all'."
+#: What R, Stata and pandas call our keys.
+_KEYS_ELSEWHERE = {
+    **dict.fromkeys(["tau", "q"], "quantiles"),
+    **dict.fromkeys(["formula", "covariates"], "controls"),
+    **dict.fromkeys(["na_values", "na_strings"], "missing"),
+    "treatment": "targets",
+    "sep": "delimiter",
+    "skiprows": "header_row",
+    "random_state": "seed",
+}
+
 
 class Study(BaseModel):
     """Besides these fields, every option of the method (`RULES`) is a key. Build one with `make_study`."""
@@ -79,7 +91,8 @@ class Study(BaseModel):
         values = {}
         for key, value in given.items():
             if key not in _KEYS:
-                raise InputError(f"There is no option {key!r}.{did_you_mean(key, _KEYS)}")
+                hint = did_you_mean(_KEYS_ELSEWHERE.get(key, key), _KEYS)
+                raise InputError(f"There is no option {key!r}.{hint}")
             if value is not None:
                 values[key] = forms.as_option(key, value) if key in RULES else value
         if "density" in values:
@@ -89,7 +102,7 @@ class Study(BaseModel):
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         if not self.targets:
-            raise InputError("No targets are given. Name at least one column, or 'all'.")
+            raise InputError(NO_TARGETS)
         if self.decimal is not None and self.decimal == self.thousands:
             raise InputError(f"decimal and thousands cannot both be {self.decimal!r}.")
         _ = self.options  # a bad preset fails here, not midway through a run

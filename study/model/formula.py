@@ -1,15 +1,14 @@
 """A formula's terms. formulaic does the algebra, on stand-in names: it never sees a column's own name."""
 
-import math
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from formulaic.parser import DefaultFormulaParser
-from formulaic.parser.types import ASTNode, Factor
+from formulaic.parser.types import Factor, Token
 
 from orthoqr.stats.errors import InputError
-from orthoqr.study.model.memory import check_size
+from orthoqr.study.model.formula_tree import check_expansion, leaves, operations
 from orthoqr.study.model.terms import Atom, Term, plain_term
 from orthoqr.study.model.transforms import Expression
 from orthoqr.study.readers.table import Table
@@ -25,8 +24,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _STAND_IN = re.compile(r"\b_column(\d+)_\b")
-#: formulaic forms every product before it drops the repeats, at a few microseconds each.
-_MOST_PRODUCTS = 5_000_000
+_R_CALLS = {"factor(": "C(", "as.factor(": "C("}
 
 
 class FormulaReader:
@@ -45,7 +43,9 @@ class FormulaReader:
             include_intercept=False, feature_flags=DefaultFormulaParser.FeatureFlags.NONE
         )
         try:
-            self._check_size(parser.get_ast(source), formula)
+            tree = parser.get_ast(source)
+            check_expansion(tree, formula, len(self._table.frame), self._study)
+            self._refuse_idle_operations(tree)
             products = [term.factors for term in parser.get_terms(source).root]
             atoms = {factor: self._atom(factor) for factor in dict.fromkeys(f for p in products for f in p)}
         except InputError:
@@ -65,7 +65,8 @@ class FormulaReader:
             return self._columns(text) or text
         if token.lastgroup == "call" or text == "(":
             self._brackets.append(text != "(")
-            return re.sub(r"\s", "", text)
+            opening = re.sub(r"\s", "", text)
+            return _R_CALLS.get(opening, opening)
         if text in ")}" and self._brackets:
             self._brackets.pop()
         if text == "`":
@@ -85,7 +86,9 @@ class FormulaReader:
             raise InputError(
                 f"In {self._role}, {word!r} stands for many columns and cannot be inside a call."
             )
-        return _balanced_sum([self._stand_in(name) for name in self._expand(word)])
+        names = [self._stand_in(name) for name in self._expand(word)]
+        # A lone match stays a sum, so that its square is not taken for a slip.
+        return _balanced_sum(names * 2 if len(names) == 1 else names)
 
     def _stand_in(self, name: str) -> str:
         if name not in self._stand_ins:
@@ -116,37 +119,37 @@ class FormulaReader:
             return plain_term(self._column_of(factor.expr))[0]
         return Expression(factor.expr, self._column_of, self._restore).atom()
 
-    def _check_size(self, tree: Any, formula: str) -> None:
-        """Bound the number of terms from the formula's shape, before they are written out."""
-        nodes = [tree]
-        for node in nodes:
-            nodes.extend(node.args if isinstance(node, ASTNode) else ())
-        counts: dict[int, int] = {}
-        products = 0
-        for node in reversed(nodes):
-            counts[id(node)], work = _count_terms(node, counts) if isinstance(node, ASTNode) else (1, 0)
-            products += work
-        if products > 10_000:  # a small formula is measured exactly, later
-            check_size(len(self._table.frame), min(counts[id(tree)], 10**15), self._study)
-        if products > _MOST_PRODUCTS:
+    def _refuse_idle_operations(self, tree: Any) -> None:
+        """The algebra of terms would pass over these in silence, and fit a model that was not meant."""
+        for node in operations(tree):
+            match node.operator.symbol, node.args:
+                case "**", [Token() as base, power] if str(power) != "1":
+                    self._refuse_own_product(base, power)
+                case "*" | ":", [Token() as left, Token() as right] if str(left) == str(right):
+                    self._refuse_own_product(left, 2)
+                case "-", [*before, removed]:
+                    self._check_removal({str(leaf) for part in before for leaf in leaves(part)}, removed)
+
+    def _refuse_own_product(self, base: Token, power: object) -> None:
+        if self._atom(base.to_factor()):
+            name = self._restore(str(base))
             raise InputError(
-                f"The formula {formula[:200]!r} takes over {_MOST_PRODUCTS:,} products to expand. "
-                "Use a lower power, or fewer columns inside it."
+                f"In {self._role}, {name} crossed with itself is only {name}, as in R. "
+                f"For its power, write I({name}**{power})."
             )
 
-
-def _count_terms(node: ASTNode, counts: dict[int, int]) -> tuple[int, int]:
-    """At most how many terms an operation gives, and how many products it forms."""
-    sizes = [counts[id(argument)] for argument in node.args]
-    symbol = node.operator.symbol
-    if symbol == "**":
-        exponent = str(node.args[1])
-        power = min(int(exponent), 64) if exponent.isdecimal() else 1
-        base = min(sizes[0], _MOST_PRODUCTS)
-        return sum(math.comb(base, k) for k in range(1, power + 1)), max(base, 2) ** power
-    if symbol in ":*":
-        return math.prod(sizes) + (sum(sizes) if symbol == "*" else 0), math.prod(sizes)
-    return sizes[0] if symbol == "-" else sum(sizes), 0
+    def _check_removal(self, present: set[str], removed: Any) -> None:
+        """Every name must exist. Removing a target or the outcome is idle too, but does no harm."""
+        atoms = {str(leaf): atom for leaf in leaves(removed) if (atom := self._atom(leaf.to_factor()))}
+        candidates = set(self._expand("."))
+        idle = [word for word, atom in atoms.items() if atom.stands_for in candidates]
+        if idle and present.isdisjoint(atoms):
+            name = self._restore(idle[0])
+            raise InputError(
+                f"In {self._role}, '- {name}' removes nothing, because the terms before it lack {name}. "
+                f"For all columns but that one, write '. - {name}' as one formula; for a difference, "
+                "I(a - b); for a range of columns, a list or a pattern such as x*."
+            )
 
 
 def _balanced_sum(names: Sequence[str]) -> str:

@@ -82,6 +82,10 @@ def _aligned(given: dict[str, Any]) -> dict[str, Any]:
 def _two_dimensional(values: Any, role: str) -> Any:
     if role == "x" and hasattr(values, "toarray") and values.ndim == 2:
         return values  # a sparse matrix is filled in only once its size is known to fit
+    if role != "cluster" and isinstance(values, pd.Series | pd.DataFrame):
+        _check_types(pd.DataFrame(values), role)
+    if isinstance(values, str):
+        raise InputError(f"In fit_arrays, {role} takes a value for each row, not the name {values!r}.")
     if np.ma.isMaskedArray(values):
         values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
     try:
@@ -91,6 +95,16 @@ def _two_dimensional(values: Any, role: str) -> Any:
     if array.ndim not in (1, 2):
         raise InputError(f"{role} must be an array of one or two dimensions, but has {array.ndim}.")
     return array[:, None] if array.ndim == 1 else array
+
+
+def _check_types(frame: pd.DataFrame, role: str) -> None:
+    """While the columns still have names. A factor with levels 1, 2 and 3 would pass for one number."""
+    for j, (name, kind) in enumerate(frame.dtypes.items()):
+        subject = f"The column {name!r} of {role}"
+        if isinstance(kind, pd.CategoricalDtype) and len(kind.categories) > 2:
+            raise InputError(f"{subject} is a factor. Pass its dummies, or use orthoqr.fit.")
+        if kind.kind not in "biuf":
+            _numbers(frame.iloc[:, j].to_numpy(), subject)
 
 
 def _numbers(array: Any, role: str) -> Floats:

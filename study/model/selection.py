@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from orthoqr.stats.errors import InputError, did_you_mean
 from orthoqr.study.model.terms import Term, column_of, plain_term
 from orthoqr.study.readers.table import Table
-from orthoqr.study.spec import Study
+from orthoqr.study.spec import NO_TARGETS, Study
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def select_terms(table: Table, study: Study, reserved: Collection[str]) -> Selec
     controls = [term for item in wanted for term in scope.terms(item)]
     always = [_request(item, replace(scope, role="always")) for item in items(study.always, table)]
     if not targets:
-        raise InputError("No targets are given. Name at least one column, or 'all'.")
+        raise InputError(NO_TARGETS)
 
     # Where the controls have C(g), a target g means those dummies and not a second set.
     coded = {column_of(term): term for term in controls if column_of(term) and term[0].compute}
@@ -95,9 +95,12 @@ class _Scope:
         # a*b is a product if a and b are columns, even where it also matches a_b.
         if not self._all_columns(item.split("*")) and (names := matching(item, self.free)):
             return list(map(plain_term, names))
-        if not re.search(r"[-+:/^(`{~]|\*.*\w|%in%", item) and item.strip() not in ("0", "1"):
+        if not re.search(r"[-+:/^(`{~]|\*.*\w|%in%", item) and not self._is_intercept(item):
             raise self._nothing_called(item)
         return self._formula(item)
+
+    def _is_intercept(self, item: str) -> bool:
+        return self.role == "controls" and item.strip() in ("0", "1")
 
     def _formula(self, item: str) -> list[Term]:
         from orthoqr.study.model.formula import FormulaReader  # formulaic is slow to load

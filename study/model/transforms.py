@@ -98,6 +98,11 @@ class Expression:
                 ast.Name() as left, [ast.Eq() | ast.NotEq() as test], [ast.Constant(str(level))]
             ):
                 return self._is_level(self._column(left), level, isinstance(test, ast.Eq))
+            case ast.Compare(left, _, others) if any(map(_is_logical, [left, *others])):
+                raise InputError(
+                    f"In {self._label}, & and | act before the comparison, unlike in R. "
+                    "Put each comparison in brackets: (a > 1) & (b < 2)."
+                )
             case ast.BinOp(left, sign, right) | ast.Compare(left, [sign], [right]) if (
                 type(sign) in _OPERATORS
             ):
@@ -112,7 +117,8 @@ class Expression:
 
     def _function(self, name: str, count: int, keywords: list[ast.keyword]) -> Any:
         if name not in FUNCTIONS:
-            hint = did_you_mean(name, FUNCTIONS) or f" It can call {', '.join(FUNCTIONS)}."
+            hint = did_you_mean("cr" if name == "ns" else name, FUNCTIONS)  # R's natural spline
+            hint = hint or f" It can call {', '.join(FUNCTIONS)}."
             raise InputError(f"A formula cannot call {self._restore(name)!r}, as {self._label} does.{hint}")
         if name not in _ELEMENTWISE:
             raise InputError(f"In {self._label}, {name}() must be a term of its own, with a column first.")
@@ -212,8 +218,11 @@ class Expression:
         return nodes
 
     def _literal(self, node: ast.expr) -> Any:
-        if isinstance(node, ast.Name) and node.id in ("TRUE", "FALSE"):
-            return node.id == "TRUE"
+        match node:  # as R writes them
+            case ast.Name("TRUE" | "T" | "FALSE" | "F" as word):
+                return word.startswith("T")
+            case ast.Call(ast.Name("c"), values, []):
+                return [self._literal(value) for value in values]
         try:
             return ast.literal_eval(node)
         except (ValueError, TypeError):
@@ -224,6 +233,10 @@ class Expression:
             f"A formula cannot use {self._restore(ast.unparse(node))} there. It is limited to columns, "
             f"numbers, arithmetic, comparisons and the functions {', '.join(FUNCTIONS)}."
         )
+
+
+def _is_logical(node: ast.expr) -> bool:
+    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd | ast.BitOr)
 
 
 def _fit(name: str, values: Floats, settings: dict[str, Any]) -> Value:

@@ -50,6 +50,8 @@ def read_table(data: Any, study: Study) -> Table:
             f"The data must be a pandas DataFrame or the path of a file, not a {type(data).__name__}. "
             "For arrays there is fit_arrays."
         )
+    if "://" in str(data):
+        raise InputError("The data must be a local file, not a URL. Download it, or pass a DataFrame.")
     path = Path(os.path.expanduser(data))
     content = _file_content(path)
     try:

@@ -4,32 +4,18 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from decimal import Decimal
+from string import ascii_lowercase
 from typing import NamedTuple
 
 from orthoqr.study.spec import Study
 
+_MISSING_WORDS = r"na n/a n.a. n.a #na <na> nan -nan nat null \n none nil missing (blank)"
+_MISSING_SIGNS = ". .. ... - -- --- – — ?"
+_SPREADSHEET_ERRORS = "#n/a #null! #div/0! #value! #ref! #name? #num!"
 #: What means missing among numbers, in any case. Stata's .a to .z are there too.
 MISSING_NUMBERS = frozenset(
-    [
-        *(
-            "",
-            "na",
-            "n/a",
-            "n.a.",
-            "n.a",
-            "#n/a",
-            "#na",
-            "<na>",
-            "nan",
-            "-nan",
-            "nat",
-            "null",
-            "#null!",
-            "\\n",
-        ),
-        *("none", "nil", "missing", "(blank)", ".", "..", "...", "-", "--", "---", "–", "—", "?"),
-        *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),
-    ]
+    ["", *f"{_MISSING_WORDS} {_MISSING_SIGNS} {_SPREADSHEET_ERRORS}".split()]
+    + [f".{letter}" for letter in ascii_lowercase]
 )
 
 _CURRENCY = re.compile(r"(?:US|R)?\$|[€£¥₹₩₽₺]")

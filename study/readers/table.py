@@ -12,6 +12,7 @@ import pandas as pd
 
 from orthoqr.stats.errors import InputError, did_you_mean
 from orthoqr.study.readers.numbers import marks_shown, read_numeral
+from orthoqr.study.report.text import listed_names
 
 #: What pandas, R and Arrow call a saved index.
 _UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__")
@@ -80,14 +81,26 @@ class Table:
         return found
 
     def no_column(self, name: str, role: str) -> InputError:
-        hint = did_you_mean(name, self.positions)
+        hint = self._hint_on_syntax(name, role) or did_you_mean(name, self.positions)
         if not hint:
-            shown = ", ".join(repr(known[:40]) for known in list(self.positions)[:12])
-            more = f" and {len(self.positions) - 12:,} more" if len(self.positions) > 12 else ""
-            hint = f" The columns are {shown}{more}."
+            hint = f" The columns are {listed_names(self.positions, most=13) or 'none'}."
             if not self.has_types and role == "outcome":
                 hint += " If those are not the names, set header_row, delimiter or encoding."
         return InputError(f"The data have no column {name!r}, named in {role}.{hint}")
+
+    def _hint_on_syntax(self, name: str, role: str) -> str:
+        """For what would have been right in R or Stata."""
+        if role in ("outcome", "weights", "cluster"):
+            is_formula = re.search(r"~|\w\(.*\)", name) and not did_you_mean(name, self.positions)
+            return (
+                " It takes a column's name, not a formula: compute that column first." if is_formula else ""
+            )
+        words = [word for word in re.split(r"#+|[\s;]+", name) if word]
+        if not words or not all(self.find(re.sub(r"^[ic]\.", "", word)) for word in words):
+            return ""
+        if "#" in name or not all(map(self.find, words)):
+            return " For Stata's i.g, c.a#c.b and c.a##c.b, write C(g), a:b and a*b, joined by +."
+        return " Put commas between the names."
 
     def cells(self, name: str) -> "pd.Series[Any]":
         if self._counts[name] > 1:

@@ -1,5 +1,6 @@
 """Decide what a column of text, or of mixed cells, holds: numbers, truth values, dates or levels."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping
@@ -21,6 +22,8 @@ DATES_REMARK = "{!r} holds dates, which are counted in days from 1970-01-01."
 
 #: What means missing among levels. "None", "missing" and "-" are answers that people give.
 _MISSING_LEVELS = frozenset(["NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N", "."])
+_MEASUREMENT = re.compile(r"[-+]?\d[\d.,]*\s*([^\d\s.,]\D*)")
+_FEWEST_MEASUREMENTS = 10
 _TRUTH = {"true": 1, "false": 0}
 
 
@@ -60,6 +63,8 @@ class Words:
             return self._spread(numbers), None
         if not as_factor and self._mostly(numbers):
             self._refuse_strays(numbers, "number")
+        if not as_factor:
+            self._refuse_measurements()
         return None, self._levels()
 
     def _is_a_scale_with_none(self, numbers: Mapping[int, Any]) -> bool:
@@ -150,6 +155,18 @@ class Words:
                 + (f"set {style} if the column is misread, " if styled else "")
                 + "or name the column in factors if it is one."
             )
+
+    def _refuse_measurements(self) -> None:
+        """Ages written as "45 years" would become a dummy for each age."""
+        units = {k: found[1] for k in self.filled if (found := _MEASUREMENT.fullmatch(self.texts[k]))}
+        for unit, count in Counter(units.values()).most_common(1):
+            alike = {k: unit for k in units if units[k] == unit}
+            if count >= _FEWEST_MEASUREMENTS and self._mostly(alike):
+                first = next(iter(alike))
+                raise InputError(
+                    f"The column {self.name!r} holds numbers with a unit, such as {self.texts[first][:80]!r} "
+                    f"in {self._first_row(first)}. Remove the unit, or name the column in factors."
+                )
 
     def _levels(self) -> pd.Categorical:
         missing = _MISSING_LEVELS if self.study.missing is None else set(self.study.missing)
