@@ -128,7 +128,7 @@ def _why_not(j: int, draft: Draft, pruned: Pruned) -> str:
         return f"{draft.names[j]!r} is constant in the rows used, so it has no effect to estimate"
     kept = pruned.duplicates.get(j, j)
     group = [kept, *(copy for copy, original in pruned.duplicates.items() if original == kept)]
-    others = ", ".join([repr(draft.names[k]) for k in group if k != j][:5])
+    others = listed_names(draft.names[k] for k in group if k != j)
     return (
         f"{draft.names[j]!r} duplicates {others} up to units and origin, "
         "so their effects cannot be told apart"

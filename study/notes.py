@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from orthoqr.study.report.text import listed, quoted
+
 
 @dataclass(frozen=True)
 class DataNotes:
@@ -14,3 +16,13 @@ class DataNotes:
     constant: list[str] = field(default_factory=list)
     duplicates: dict[str, str] = field(default_factory=dict)  # the column dropped: the one kept for it
     remarks: list[str] = field(default_factory=list)
+
+
+def rows_missing(notes: DataNotes) -> int:
+    return notes.rows_read - notes.rows_used - notes.zero_weight_rows
+
+
+def blamed_columns(notes: DataNotes, most: int = 6) -> str:
+    """The columns with missing values and their counts, the worst first."""
+    worst_first = sorted(notes.missing, key=lambda name: -notes.missing[name])
+    return listed([f"{quoted(name)} ({notes.missing[name]:,})" for name in worst_first], most)

@@ -12,8 +12,7 @@ from orthoqr.stats.summaries import effective_rows
 from orthoqr.study import warnings
 from orthoqr.study.design import Design
 from orthoqr.study.estimate_cube import EstimateCube
-from orthoqr.study.notes import DataNotes
-from orthoqr.study.report.captions import blamed_columns, rows_missing
+from orthoqr.study.notes import DataNotes, blamed_columns, rows_missing
 from orthoqr.study.report.text import counted, legible, listed, listed_names, listed_quantiles, quoted
 from orthoqr.study.warnings import OrthoqrWarning
 

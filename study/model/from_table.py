@@ -12,6 +12,7 @@ from orthoqr.study.model.terms import Term, column_of
 from orthoqr.study.model.variables import Variables, numbers_of
 from orthoqr.study.readers.columns import Column, read_column
 from orthoqr.study.readers.table import Table
+from orthoqr.study.report.text import listed_names
 from orthoqr.study.spec import Study
 
 
@@ -111,7 +112,7 @@ def _no_such_column(request: Request, encoded: Encoded, role: str) -> InputError
     offered = [encoded.names[j] for term in request.terms for j in encoded.spans[frozenset(term)]]
     if not offered:
         return InputError(f"{role} selects no column: the model has none besides the outcome.")
-    shown = ", ".join(map(repr, offered[:8])) + (", ..." if len(offered) > 8 else "")
+    shown = listed_names(offered, most=12)
     return InputError(
         f"The model has no column {request.text!r}, named in {role}.{did_you_mean(request.text, offered)} "
         f"That term gives {shown}. A factor's reference level has no column; to change it, set reference."
@@ -129,10 +130,10 @@ def _unnamed_remarks(table: Table, used: dict[str, Column]) -> list[str]:
 def _interaction_remarks(selection: Selection) -> list[str]:
     crossed = {atom.stands_for for term in selection.terms if len(term) > 1 for atom in term}
     named = dict.fromkeys(column_of(term) for request in selection.targets for term in request.terms)
-    shown = [repr(name) for name in named if name is not None and name in crossed]
+    shown = [name for name in named if name is not None and name in crossed]
     if not shown:
         return []
     return [
-        f"The model has interactions with {', '.join(shown[:5])}{', ...' if len(shown) > 5 else ''}. A main "
-        "effect is then the effect where the columns that it is multiplied by are zero."
+        f"The model has interactions with {listed_names(shown)}. A main effect is then the effect where "
+        "the columns that it is multiplied by are zero."
     ]

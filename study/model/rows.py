@@ -7,7 +7,7 @@ import numpy as np
 
 from orthoqr.stats.arrays import Flags, Floats, Indices
 from orthoqr.stats.errors import InputError
-from orthoqr.study.notes import DataNotes
+from orthoqr.study.notes import DataNotes, blamed_columns
 
 FEWEST_ROWS = 3
 
@@ -61,8 +61,7 @@ def _too_few(notes: DataNotes) -> str:
         f"and a study needs at least {FEWEST_ROWS}."
     )
     if notes.missing:
-        worst = ", ".join(f"{name!r} ({count:,})" for name, count in list(notes.missing.items())[:5])
-        message += f" Values are missing in {worst}."
+        message += f" Values are missing in {blamed_columns(notes)}."
     if notes.zero_weight_rows:
         message += f" {notes.zero_weight_rows:,} rows have weights of zero."
     return message

@@ -16,9 +16,8 @@ Value = Floats | pd.Categorical | dict[str, Floats]
 class Atom:
     label: str
     columns: tuple[str, ...]  # the table's columns that it reads
-    compute: Callable[[Variables], Value] | None = field(
-        default=None, compare=False
-    )  # None: the column itself
+    # None for the column itself.
+    compute: Callable[[Variables], Value] | None = field(default=None, compare=False)
     factor_of: str | None = None  # the column, in C(column)
 
     @property

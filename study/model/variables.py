@@ -11,6 +11,7 @@ from orthoqr.study.model.memory import check_size
 from orthoqr.study.model.rows import Rows
 from orthoqr.study.readers.columns import Column
 from orthoqr.study.readers.levels import level_name, levels_of
+from orthoqr.study.report.text import listed_names
 from orthoqr.study.spec import Study
 
 #: Below this many levels, a factor is believed however few rows each level has.
@@ -63,9 +64,8 @@ class Variables:
 def numbers_of(column: Column, name: str) -> Floats:
     if column.numbers is None:
         assert column.levels is not None
-        raise InputError(
-            f"The column {name!r} must hold numbers, but is a factor with levels {_some(column.levels)}."
-        )
+        levels = listed_names(column.levels.categories)
+        raise InputError(f"The column {name!r} must hold numbers, but is a factor with levels {levels}.")
     values: Floats = column.numbers.to_numpy(dtype=np.float64, na_value=np.nan)
     return values
 
@@ -73,7 +73,7 @@ def numbers_of(column: Column, name: str) -> Floats:
 def with_reference(levels: pd.Categorical, reference: object, name: str) -> pd.Categorical:
     known, wanted = levels.categories.tolist(), level_name(reference)
     if wanted not in known:
-        hint = did_you_mean(wanted, known) or f" Its levels are {_some(levels)}."
+        hint = did_you_mean(wanted, known) or f" Its levels are {listed_names(known, most=12)}."
         raise InputError(f"The reference level {wanted!r} is not a level of {name!r} in the rows used.{hint}")
     return levels.reorder_categories([wanted, *(level for level in known if level != wanted)])
 
@@ -83,11 +83,6 @@ def _refuse_identifier(levels: pd.Categorical, name: str) -> None:
     if count > max(_FEW_LEVELS, len(levels) / 2):
         raise InputError(
             f"The column {name!r} looks like an identifier or free text: it has {count:,} different values "
-            f"in {len(levels):,} rows, such as {_some(levels, 3)}. Leave it out, as in "
+            f"in {len(levels):,} rows, such as {listed_names(levels.categories[:3])}. Leave it out, as in "
             f'controls=". - `{name}`", or name it in factors to get a dummy for each value.'
         )
-
-
-def _some(levels: pd.Categorical, most: int = 8) -> str:
-    shown = ", ".join(repr(level[:40]) for level in levels.categories[:most])
-    return shown + (", ..." if len(levels.categories) > most else "")

@@ -9,6 +9,7 @@ from orthoqr.study.readers.layout import TOP_ROWS, find_header, names_outcome, t
 from orthoqr.study.readers.levels import level_name
 from orthoqr.study.readers.numbers import read_numeral
 from orthoqr.study.readers.table import Table
+from orthoqr.study.report.text import listed_names
 from orthoqr.study.spec import Study
 
 
@@ -43,7 +44,10 @@ def _choose_sheet(book: pd.ExcelFile, study: Study) -> str:
     if study.sheet is not None:
         by_number = {str(number): name for number, name in enumerate(sheets, 1)}
         if study.sheet not in sheets and study.sheet not in by_number:
-            hint = did_you_mean(study.sheet, sheets) or f" Its sheets are {_listed(sheets)}, numbered from 1."
+            hint = (
+                did_you_mean(study.sheet, sheets)
+                or f" Its sheets are {listed_names(sheets)}, numbered from 1."
+            )
             raise InputError(f"It has no sheet {study.sheet!r}.{hint}")
         return study.sheet if study.sheet in sheets else by_number[study.sheet]
     if len(sheets) == 1:
@@ -51,7 +55,9 @@ def _choose_sheet(book: pd.ExcelFile, study: Study) -> str:
     tops = {sheet: top for sheet in sheets if (top := _texts(_grid(book, sheet, TOP_ROWS)))}
     likely = [sheet for sheet, top in tops.items() if _has_outcome(top, study)] or list(tops) or sheets[:1]
     if len(likely) > 1:
-        raise InputError(f"The data may be in any of its sheets {_listed(likely)}. Choose one with sheet.")
+        raise InputError(
+            f"The data may be in any of its sheets {listed_names(likely)}. Choose one with sheet."
+        )
     return likely[0]
 
 
@@ -62,7 +68,3 @@ def _has_outcome(top: list[list[str]], study: Study) -> bool:
             if names_outcome([cell], study):
                 return any(read_numeral(below[j]) for below in top[at + 1 :])
     return False
-
-
-def _listed(sheets: list[str]) -> str:
-    return ", ".join(map(repr, sheets))

@@ -7,6 +7,7 @@ import pandas as pd
 from orthoqr.stats.errors import InputError, did_you_mean
 from orthoqr.study.readers.r_objects import as_table, load_objects
 from orthoqr.study.readers.table import Table
+from orthoqr.study.report.text import listed_names
 from orthoqr.study.spec import Study
 
 
@@ -18,7 +19,7 @@ def read_r(content: bytes, study: Study) -> Table:
 def _choose(objects: dict[str, Any], study: Study, remarks: list[str]) -> pd.DataFrame:
     if study.r_object is not None:
         if study.r_object not in objects:
-            hint = did_you_mean(study.r_object, objects) or f" It has {_listed(objects)}."
+            hint = did_you_mean(study.r_object, objects) or f" It has {listed_names(objects)}."
             raise InputError(f"It has no object {study.r_object!r}.{hint}")
         objects = {study.r_object: objects[study.r_object]}
     tables = {name: table for name, value in objects.items() if (table := as_table(name, value)) is not None}
@@ -27,14 +28,16 @@ def _choose(objects: dict[str, Any], study: Study, remarks: list[str]) -> pd.Dat
     likely = [name for name in likely if isinstance(objects[name], pd.DataFrame)] or likely
     if len(likely) > 1:
         raise InputError(
-            f"The data may be in any of its objects {_listed(likely)}. Choose one with r_object."
+            f"The data may be in any of its objects {listed_names(likely)}. Choose one with r_object."
         )
     if likely:
         if len(objects) > 1:
             remarks.append(f"The object {likely[0]!r} was read; to read another, set r_object.")
         return tables[likely[0]]
     if not tables:
-        raise InputError(f"None of its objects is a data frame, a matrix or a vector: {_listed(objects)}.")
+        raise InputError(
+            f"None of its objects is a data frame, a matrix or a vector: {listed_names(objects)}."
+        )
     return _side_by_side(tables, study.outcome, remarks)
 
 
@@ -43,9 +46,5 @@ def _side_by_side(tables: dict[str, pd.DataFrame], outcome: str, remarks: list[s
     rows = len(tables[outcome]) if outcome in tables else max(map(len, tables.values()))
     parts = {name: table for name, table in tables.items() if len(table) == rows}
     if len(parts) > 1:
-        remarks.append(f"The objects {_listed(parts)} were read side by side.")
+        remarks.append(f"The objects {listed_names(parts)} were read side by side.")
     return pd.concat(parts.values(), axis=1)
-
-
-def _listed(names: Any) -> str:
-    return ", ".join(map(repr, names))

@@ -16,6 +16,7 @@ from orthoqr.study.readers.dates import days_as_written, days_in_format, looks_l
 from orthoqr.study.readers.levels import level_name, levels_of
 from orthoqr.study.readers.numbers import MISSING_NUMBERS, Numeral, marks_shown, read_numeral, stated_mark
 from orthoqr.study.readers.table import Table
+from orthoqr.study.report.text import listed_names
 from orthoqr.study.spec import Study
 
 DATES_REMARK = "{!r} holds dates, which are counted in days from 1970-01-01."
@@ -172,7 +173,7 @@ class Words:
         missing = _MISSING_LEVELS if self.study.missing is None else set(self.study.missing)
         if self.study.missing is None and (spelt := sorted(_MISSING_LEVELS.intersection(self.texts))):
             self.table.remarks.append(
-                f"In {self.name!r}, {' and '.join(map(repr, spelt))} was read as missing. "
+                f"In {self.name!r}, {listed_names(spelt)} was read as missing. "
                 "If it is a level, list in missing only what means missing."
             )
         levels = levels_of(

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from orthoqr.study.notes import DataNotes
+from orthoqr.study.notes import DataNotes, blamed_columns, rows_missing
 from orthoqr.study.report.text import (
     counted,
     label,
@@ -57,16 +57,6 @@ def table_notes(run: Run, rows: pd.DataFrame) -> list[str]:
 def paper_note(run: Run, rows: pd.DataFrame) -> str:
     """All that a table needs in order to stand alone."""
     return " ".join([f"{title(run, rows)}.", subtitle(run, rows), *table_notes(run, rows)])
-
-
-def rows_missing(notes: DataNotes) -> int:
-    return notes.rows_read - notes.rows_used - notes.zero_weight_rows
-
-
-def blamed_columns(notes: DataNotes, most: int = 6) -> str:
-    """The columns with missing values and their counts, the worst first."""
-    worst_first = sorted(notes.missing, key=lambda name: -notes.missing[name])
-    return listed([f"{quoted(name)} ({notes.missing[name]:,})" for name in worst_first], most)
 
 
 def data_notes(notes: DataNotes, most: int = 6) -> list[str]:

@@ -66,7 +66,7 @@ def test_the_data_are_found_below_a_title_and_behind_a_codebook(tmp_path):
 
 def test_two_likely_sheets_ask_for_the_option(tmp_path):
     path = workbook(tmp_path / "a.xlsx", first=CLEAN, second=CLEAN.head(30))
-    with pytest.raises(InputError, match=r"'first', 'second'\. Choose one with sheet"):
+    with pytest.raises(InputError, match=r"'first' and 'second'\. Choose one with sheet"):
         design(path)
     with pytest.raises(InputError, match="Did you mean 'second'"):
         design(path, sheet="secnd")
@@ -131,7 +131,7 @@ def test_an_r_matrix_and_vector_are_read_side_by_side(tmp_path):
 
 def test_two_likely_r_objects_ask_for_the_option(tmp_path):
     rdata.write_rda(tmp_path / "a.rda", {"all": FOR_R, "half": FOR_R.head(30)})
-    with pytest.raises(InputError, match=r"'all', 'half'\. Choose one with r_object"):
+    with pytest.raises(InputError, match=r"'all' and 'half'\. Choose one with r_object"):
         design(tmp_path / "a.rda")
     assert design(tmp_path / "a.rda", r_object="half").sample.n == 30
 
