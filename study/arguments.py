@@ -1,6 +1,7 @@
 """Arguments as people write them in Python, in TOML and on a command line, brought to one form."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from numbers import Integral, Real
@@ -41,6 +42,16 @@ def as_name(value: Any) -> str:
 def as_names(value: Any) -> str | tuple[str, ...]:
     """A string stays whole, because only the data can tell whether a comma is part of a name."""
     return value if isinstance(value, str) else tuple(map(as_name, listed(value)))
+
+
+def matching(pattern: str, names: Iterable[str]) -> list[str]:
+    """`*` and `?` are the only wildcards, because names have brackets."""
+    if "*" not in pattern and "?" not in pattern:
+        return []
+    # An atomic group for each inner piece keeps a pattern with many stars from backtracking.
+    first, *rest = (re.escape(piece).replace(r"\?", ".") for piece in pattern.split("*"))
+    regex = first + "".join(f"(?>.*?{piece})" for piece in rest[:-1]) + (f".*{rest[-1]}" if rest else "")
+    return list(filter(re.compile(regex, re.DOTALL).fullmatch, names))
 
 
 def as_spellings(value: Any) -> tuple[str, ...]:

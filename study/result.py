@@ -13,6 +13,7 @@ import pandas as pd
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.errors import InputError, did_you_mean
 from orthoqr.stats.records import OK
+from orthoqr.study.arguments import listed, matching
 from orthoqr.study.notes import DataNotes
 from orthoqr.study.report.text import NAIVE_NOTE, legible, listed_names, listed_quantiles, quoted
 from orthoqr.study.warnings import OrthoqrWarning
@@ -171,9 +172,10 @@ class Result:
     def _rows(self, method: Names, targets: Names, quantiles: Quantiles) -> pd.DataFrame:
         """The rows of the table that are asked for, in the order asked."""
         run = self.run
+        named = [name for item in _several(targets, run.targets) for name in _named_by(item, run.targets)]
         wanted = {
             "method": [_known_name(name, run.methods, "method") for name in _several(method, run.methods)],
-            "target": [_known_name(name, run.targets, "target") for name in _several(targets, run.targets)],
+            "target": named,
             "quantile": sorted(_known_quantile(q, run.quantiles) for q in _several(quantiles, run.quantiles)),
         }
         for key, values in wanted.items():
@@ -192,7 +194,15 @@ class Result:
 def _several(given: Any, everything: Sequence[Any]) -> list[Any]:
     if given is None:
         return list(everything)
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return [given] if isinstance(given, str) and given in everything else listed(given)
+
+
+def _named_by(item: object, targets: Sequence[str]) -> list[str]:
+    """As in `fit`, a factor gives all its dummies, and a pattern all that match."""
+    if str(item) in targets:
+        return [str(item)]
+    dummies = [name for name in targets if name.startswith(f"{item}[") and "]:" not in name]
+    return dummies or matching(str(item), targets) or [_known_name(item, targets, "target")]
 
 
 def _known_name(name: object, known: Sequence[str], kind: str) -> str:

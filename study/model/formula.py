@@ -52,9 +52,15 @@ class FormulaReader:
             raise
         except Exception as error:  # formulaic and ast have many ways to fail on a malformed formula
             cause = self._restore(str(error).strip().partition("\n")[0])
-            raise InputError(f"The formula {formula[:200]!r} cannot be read: {cause}") from None
+            hint = self._hint_on_backticks(formula)
+            raise InputError(f"The formula {formula[:200]!r} cannot be read: {cause}{hint}") from None
         terms = [tuple(atom for factor in product if (atom := atoms[factor])) for product in products]
         return [term for term in terms if term]
+
+    def _hint_on_backticks(self, formula: str) -> str:
+        odd = (name for name in self._table.ordinary if not re.fullmatch(r"[\w.]+", name))
+        bare = next((name for name in odd if name in formula and f"`{name}`" not in formula), None)
+        return f" Put a name with spaces or signs in backticks: `{bare}`." if bare else ""
 
     def _translate(self, token: re.Match[str]) -> str:
         text = token[0]

@@ -4,10 +4,11 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from orthoqr.stats.errors import InputError, did_you_mean
+from orthoqr.study.arguments import matching
 from orthoqr.study.model.coding import Encoded, encode
 from orthoqr.study.model.draft import Draft
 from orthoqr.study.model.rows import choose_rows
-from orthoqr.study.model.selection import Request, Selection, items, matching, select_terms
+from orthoqr.study.model.selection import Request, Selection, items, select_terms
 from orthoqr.study.model.terms import Term, column_of
 from orthoqr.study.model.variables import Variables, numbers_of
 from orthoqr.study.readers.columns import Column, read_column

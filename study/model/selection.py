@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from orthoqr.stats.errors import InputError, did_you_mean
+from orthoqr.study.arguments import matching
 from orthoqr.study.model.terms import Term, column_of, plain_term
 from orthoqr.study.readers.table import Table
 from orthoqr.study.spec import NO_TARGETS, Study
@@ -67,16 +68,6 @@ def items(given: str | Sequence[str], table: Table) -> list[str]:
     return [part.strip() for part in parts if part.strip()]
 
 
-def matching(pattern: str, names: Iterable[str]) -> list[str]:
-    """`*` and `?` are the only wildcards, because names have brackets."""
-    if "*" not in pattern and "?" not in pattern:
-        return []
-    # An atomic group for each inner piece keeps a pattern with many stars from backtracking.
-    first, *rest = (re.escape(piece).replace(r"\?", ".") for piece in pattern.split("*"))
-    regex = first + "".join(f"(?>.*?{piece})" for piece in rest[:-1]) + (f".*{rest[-1]}" if rest else "")
-    return list(filter(re.compile(regex, re.DOTALL).fullmatch, names))
-
-
 @dataclass(frozen=True)
 class _Scope:
     table: Table
@@ -108,7 +99,8 @@ class _Scope:
         try:
             return FormulaReader(self.table, self.study, self.role, self._expand).terms(item)
         except InputError as error:
-            if "Did you mean" in str(error) or len(item) > 100:
+            # The item may be no formula at all, but a misspelt name with a sign in it.
+            if "Did you mean" in str(error) or len(item) > 100 or self.table.find(item.strip("+- ")):
                 raise
             raise InputError(f"{error}{did_you_mean(item, self.table.positions)}") from None
 

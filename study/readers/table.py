@@ -48,7 +48,16 @@ class Table:
 
     @cached_property
     def unnamed(self) -> list[str]:
-        return [name for name in self.positions if not name or _UNNAMED.fullmatch(name)]
+        return [
+            name for name in self.positions if not name or _UNNAMED.fullmatch(name) or self._counts_rows(name)
+        ]
+
+    def _counts_rows(self, name: str) -> bool:
+        """pandas' reset_index and to_stata call an index without a name "index"; so may a user a price."""
+        if name != "index" or self._counts[name] != 1:
+            return False
+        cells = self.cells(name)
+        return cells.dtype.kind in "iu" and cells.tolist() == list(range(len(cells)))
 
     @cached_property
     def ordinary(self) -> list[str]:

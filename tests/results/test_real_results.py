@@ -65,3 +65,10 @@ def test_rounded_heights_are_no_point_mass_but_zero_assets_are(public_data):
     pension = orthoqr.fit(public_data / "pension.rda", outcome="net_tfa", targets=["inc"], **study)
     assert "PointMassWarning" not in names(india)
     assert [w.quantiles for w in pension.warnings if w.name == "PointMassWarning"] == [(0.3,)]
+
+
+def test_a_view_takes_targets_as_fit_does(data):
+    result = orthoqr.fit(data.assign(g=np.resize(["a", "b", "c"], 1000)), "y", "g, d, x10, x11")
+    assert result.summary(targets="g") == result.summary(targets=["g[T.b]", "g[T.c]"])
+    assert result.summary(targets="d, x1?") == result.summary(targets=["d", "x10", "x11"])
+    assert result.summary(quantiles=np.array(0.5)) == result.summary()

@@ -141,3 +141,18 @@ def test_a_sheet_saved_as_text_keeps_its_error_cells_missing(data, tmp_path):
 def test_a_url_is_not_called_a_missing_file():
     with pytest.raises(InputError, match="local file, not a URL"):
         design("file:///data.csv")
+
+
+def test_an_index_that_pandas_named_is_left_out(data):
+    built = design(data.reset_index())
+    assert "index" not in built.names
+    assert "like a saved index" in built.notes.remarks[0]
+    assert "index" in names(data.reset_index(), controls="index")
+    assert "index" in names(data.assign(index=data["age"] ** 2))
+
+
+def test_a_hint_fits_the_slip(data):
+    with pytest.raises(InputError, match="in backticks: `net pay`"):
+        design(data.rename(columns={"x2": "net pay"}), controls="net pay*x1")
+    with pytest.raises(InputError, match=r"such as x\*\.$"):
+        design(data, controls="-age")
