@@ -8,7 +8,7 @@ from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.density import density_values
 from orthoqr.stats.errors import SolverError
 from orthoqr.stats.options import Options
-from orthoqr.stats.penalty import cluster_loadings, lasso_level
+from orthoqr.stats.penalty import cluster_loadings, lasso_level, overfit_allowance
 from orthoqr.stats.records import OK, SPANNED, Auxiliary, Density
 from orthoqr.stats.sample import Sample
 from orthoqr.stats.solvers.dantzig import dantzig
@@ -57,6 +57,9 @@ def _iterate_loadings(
             break
         bounded = options.loadings == "two_step" and solves == 1
         loadings = _bounds(sample, f, list(residuals)) if bounded else _loadings(sample, gram, residuals)
+        if options.loadings == "iterated":
+            selected = [len(np.setdiff1d(supports[target], sample.always)) for target in residuals]
+            loadings *= [[overfit_allowance(sample, count, options)] for count in selected]
         solutions = _solve(sample, gram, residuals, level * loadings, supports, options)
         for target, found in solutions.items():
             fits[target] = Auxiliary(

@@ -65,14 +65,13 @@ def _why_no_gap(sample: Sample, fit: SparseFit) -> str:
     if not sample.reaches(fit.quantile):
         return BEYOND_THE_DATA
     distance = np.abs(sample.outcome - sample.predict(fit.intercept, fit.support, fit.coef))
-    on_the_fit = np.sum(distance <= sample.rounding(fit.intercept, fit.coef))
-    if on_the_fit <= len(fit.support) + 1:
+    on_the_fit = sample.outcome[distance <= sample.rounding(fit.intercept, fit.coef)]
+    share = f"{len(on_the_fit) / sample.n:.0%} of the rows"
+    if len(on_the_fit) <= len(fit.support) + 1:
         return "no density: too few rows lie near this quantile to tell it from its neighbours"
-    if on_the_fit == sample.n:
-        return "no density: the columns fit the outcome exactly"
-    return (
-        f"no density: the outcome has a point mass at this quantile ({on_the_fit / sample.n:.0%} of the rows)"
-    )
+    if len(np.unique(on_the_fit)) > max(10, len(fit.support) + 1):
+        return f"no density: the columns fit the outcome exactly in {share}"
+    return f"no density: the outcome has a point mass at this quantile ({share})"
 
 
 def _quotient_variance(stencil: Floats, quantiles: Sequence[float]) -> float:

@@ -1,7 +1,7 @@
 """How high the penalties are: just above the noise in the largest of p scores."""
 
 from collections.abc import Iterator
-from math import ceil, log, sqrt
+from math import ceil, exp, log, sqrt
 from statistics import NormalDist
 
 import numpy as np
@@ -71,6 +71,18 @@ def _cluster_spread(columns: Floats, means: Floats, scores: Floats, clusters: In
             sums[clusters[i]] += (columns[j, i] - means[j]) * scores[i]
         spread[j] = np.sqrt((sums * sums).sum() / len(scores))
     return spread
+
+
+def overfit_allowance(sample: Sample, selected: int, options: Options) -> float:
+    """How much to raise loadings that come from the residuals on this many selected columns.
+
+    A column that passes the penalty by chance removes about (c·z)²/n of the residual's variance. That lowers
+    the next loadings and lets in more, without end where p is far above n. So the loss is put back for each
+    column past n/2z², until c is in effect 1 and the residuals have their degrees of freedom.
+    """
+    c, share = options.lasso_multiplier, noise_bound(sample, options) ** 2 / sample.n
+    most = max(1 / c, 1.0) * sqrt(sample.n / max(sample.n - selected, 1))
+    return exp(min(c**2 * max(selected * share - 0.5, 0.0) / 2, log(most)))
 
 
 def lasso_level(sample: Sample, bandwidth: float, options: Options) -> float:

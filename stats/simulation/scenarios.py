@@ -32,6 +32,7 @@ OTHER = (
         _LARGER, name="effect-varies-with-the-quantile", binary_target=True, scale="linear", quantiles=(0.25,)
     ),
     Scenario("scale-depends-on-the-controls", scale="controls"),
+    Scenario("far-more-columns-than-rows", n=150, p=2000),
     Scenario("dummy-controls", dummy_controls=True),
     Scenario("equal-coefficients", coefficients="equal"),
     Scenario("equal-coefficients-strong", coefficients="equal", r2_outcome=0.8, r2_target=0.8),

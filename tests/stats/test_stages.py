@@ -169,3 +169,11 @@ def test_a_target_gets_the_same_bits_alone_and_in_a_batch():
         (alone,) = fit_auxiliaries(sample, density, [together.target], Options())
         assert np.array_equal(alone.support, together.support)
         assert np.array_equal(alone.coef, together.coef)
+
+
+@pytest.mark.parametrize(("n", "p"), [(60, 1000), (200, 5000)])
+def test_the_lasso_does_not_run_away_on_noise(n, p):
+    rng = np.random.default_rng(0)
+    sample = prepare_sample(rng.normal(size=n), rng.random((p, n)).T < 0.5)
+    flat = supplied_density(sample, 0.5, np.ones(n), Options())
+    assert max(len(fit.support) for fit in fit_auxiliaries(sample, flat, range(40), Options())) < n / 4

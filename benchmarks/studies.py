@@ -1,0 +1,147 @@
+"""Whole studies against their yardsticks: `python -m benchmarks.studies` prints a Markdown table."""
+
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+
+import orthoqr
+from benchmarks.peers import run_peer
+from benchmarks.problems import Regression, india
+from benchmarks.timing import best_time, duration, markdown_table
+from orthoqr.stats.options import Options
+from orthoqr.stats.penalty import quantile_penalty
+from orthoqr.stats.sample import prepare_sample
+from orthoqr.stats.simulation.designs import Scenario, draw_dataset
+
+DECILES = tuple(tenths / 10 for tenths in range(1, 10))
+MEGABYTE = 1e6
+
+Row = tuple[str, str, str, str, str, str]
+
+
+def row(work: str, ours: str, yardstick: str, ratio: float, limit: float) -> Row:
+    return (
+        work,
+        ours,
+        yardstick,
+        f"{ratio:.3g}",
+        f"at most {limit:g}",
+        "met" if ratio <= limit else "**missed**",
+    )
+
+
+def study(n: int, p: int, targets: int, quantiles: tuple[float, ...] = (0.5,)) -> Callable[[], object]:
+    """The paper's design, with its first columns as the targets."""
+    data = draw_dataset(Scenario("", n=n, p=p), np.random.default_rng(0))
+    d, x = np.hsplit(data.columns, [targets])
+    return lambda: orthoqr.fit_arrays(data.outcome, d, x, quantiles=quantiles)
+
+
+def india_study() -> Iterator[Row]:
+    data = india()
+    ours, _ = best_time(lambda: orthoqr.fit_arrays(data.y, data.x, None, quantiles=[0.1]), budget=8)
+    peer = run_peer("fn", data).seconds
+    yield row(
+        "India, 29 targets with bands", duration(ours), f"quantreg `fn`: {duration(peer)}", ours / peer, 8
+    )
+
+
+def repetition(samples: int = 8) -> Iterator[Row]:
+    """The mean over several samples, since the work varies with what is selected."""
+    ours = peer = 0.0
+    for seed in range(samples):
+        data = draw_dataset(Scenario(""), np.random.default_rng(seed))
+        y, (d, x) = data.outcome, np.hsplit(data.columns, [1])
+        ours += best_time(partial(orthoqr.fit_arrays, y, d, x), budget=0.5)[0] / samples
+        sample = prepare_sample(y, data.columns)
+        problem = Regression(
+            "", sample.columns, sample.outcome, 0.5, quantile_penalty(sample, 0.5, Options())
+        )
+        peer += run_peer("rq.fit.lasso", problem).seconds / samples
+    yield row(
+        "one repetition, 250 x 300", duration(ours), f"`rq.fit.lasso`: {duration(peer)}", ours / peer, 0.1
+    )
+
+
+def large_study() -> Iterator[Row]:
+    work = "2,000 x 2,000, 500 targets, 9 quantiles"
+    ours = best_time(study(2000, 2000, 500, DECILES), budget=20)[0] / (500 * len(DECILES))
+    columns, residuals = np.random.default_rng(0).normal(size=(2000, 2000)).T, np.ones(2000)
+    product, _ = best_time(lambda: columns.T @ residuals)
+    yield row(f"{work}: per (τ, k)", duration(ours), f"W'r: {duration(product)}", ours / product, 5)
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as fresh:
+        peak = fresh.submit(_peak_of_large_study).result() / MEGABYTE
+    allowed = 4 * columns.nbytes / MEGABYTE + 500
+    yield row(
+        "the same: the process's peak memory",
+        f"{peak:.0f} MB",
+        f"4 designs + 500 MB: {allowed:.0f} MB",
+        peak / allowed,
+        1,
+    )
+
+
+def _peak_of_large_study() -> float:
+    study(2000, 2000, 500, DECILES)()
+    # Linux's count. `ru_maxrss` would include the parent's peak.
+    return 1024 * float(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+
+
+def scaling() -> Iterator[Row]:
+    base = {"n": 2000, "p": 500, "targets": 40}
+    seconds, peak = _cost(study(base["n"], base["p"], base["targets"]))
+    for size, name in (("n", "rows"), ("p", "columns"), ("targets", "targets")):
+        larger = base | {size: 10 * base[size]}
+        more_seconds, higher = _cost(study(larger["n"], larger["p"], larger["targets"]))
+        work = f"ten times the {name} of 2,000 x 500 with 40 targets"
+        yield row(
+            work, duration(more_seconds), duration(seconds), more_seconds / seconds, 15 if size == "n" else 12
+        )
+        yield row("the same: memory allocated", f"{higher:.0f} MB", f"{peak:.0f} MB", higher / peak, 12)
+
+
+def _cost(call: Callable[[], object]) -> tuple[float, float]:
+    seconds, _ = best_time(call, budget=5)
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak / MEGABYTE
+
+
+def start_up() -> Iterator[Row]:
+    ours, pandas = (
+        _least_wall_time(words) for words in (("-m", "orthoqr", "--help"), ("-c", "import pandas"))
+    )
+    yield row("`orthoqr --help`", duration(ours), f"`import pandas`: {duration(pandas)}", ours / pandas, 0.5)
+
+
+def _least_wall_time(arguments: tuple[str, ...]) -> float:
+    times = []
+    for _ in range(7):
+        start = time.perf_counter()
+        subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", orthoqr.OrthoqrWarning)
+    study(100, 10, 2)()  # compiles
+    parts = (india_study, repetition, large_study, scaling, start_up)
+    chosen = [part for part in parts if part.__name__ in sys.argv[1:]] or parts
+    rows = [each for part in chosen for each in part()]
+    print(markdown_table(("work", "orthoqr", "yardstick", "ratio", "target", ""), rows))
+
+
+if __name__ == "__main__":
+    main()
