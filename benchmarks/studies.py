@@ -21,6 +21,7 @@ from orthoqr.stats.options import Options
 from orthoqr.stats.penalty import quantile_penalty
 from orthoqr.stats.sample import prepare_sample
 from orthoqr.stats.simulation.designs import Scenario, draw_dataset
+from orthoqr.stats.simulation.trial import run_trial
 
 DECILES = tuple(tenths / 10 for tenths in range(1, 10))
 MEGABYTE = 1e6
@@ -57,19 +58,22 @@ def india_study() -> Iterator[Row]:
 
 def repetition(samples: int = 8) -> Iterator[Row]:
     """The mean over several samples, since the work varies with what is selected."""
-    ours = peer = 0.0
+    scenario, times = Scenario(""), []
     for seed in range(samples):
-        data = draw_dataset(Scenario(""), np.random.default_rng(seed))
-        y, (d, x) = data.outcome, np.hsplit(data.columns, [1])
-        ours += best_time(partial(orthoqr.fit_arrays, y, d, x), budget=0.5)[0] / samples
-        sample = prepare_sample(y, data.columns)
-        problem = Regression(
-            "", sample.columns, sample.outcome, 0.5, quantile_penalty(sample, 0.5, Options())
+        data = draw_dataset(scenario, np.random.default_rng(seed))
+        sample = prepare_sample(data.outcome, data.columns)
+        problem = Regression(sample.columns, sample.outcome, 0.5, quantile_penalty(sample, 0.5, Options()))
+        calls = (
+            partial(orthoqr.fit_arrays, data.outcome, *np.hsplit(data.columns, [1])),
+            partial(run_trial, scenario, ["double_selection"], seed, Options()),
         )
-        peer += run_peer("rq.fit.lasso", problem).seconds / samples
-    yield row(
-        "one repetition, 250 x 300", duration(ours), f"`rq.fit.lasso`: {duration(peer)}", ours / peer, 0.1
-    )
+        times.append(
+            [*(best_time(call, budget=0.5)[0] for call in calls), run_peer("rq.fit.lasso", problem).seconds]
+        )
+    *ours, peer = np.mean(times, axis=0)
+    works = "one repetition, 250 x 300, by `fit_arrays`", "the same in `simulate`, with its data and oracle"
+    for work, seconds in zip(works, ours, strict=True):
+        yield row(work, duration(seconds), f"`rq.fit.lasso`: {duration(peer)}", seconds / peer, 0.1)
 
 
 def large_study() -> Iterator[Row]:

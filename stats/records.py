@@ -87,7 +87,7 @@ class Estimate:
     estimate: float = nan  # in the user's units
     std_error: float = nan  # in the user's units
     degrees_of_freedom: float = inf  # of the t distribution behind the interval
-    kernel_rows: float = inf  # m, the effective rows behind the sandwich, where t does not allow for them
+    kernel_rows: float = inf  # m, the effective rows behind the sandwich's kernel
     controls: Indices = _empty(np.int64)  # for a spanned target, the columns that span it
     chosen_by: Indices = _empty(np.int64)  # `Step` flags, one per control
     unexplained: float = nan  # the share of the target's variance that the controls leave

@@ -18,7 +18,7 @@ _NORMAL = NormalDist()
 class Spread:
     std_error: float
     degrees_of_freedom: float = inf
-    kernel_rows: float = inf  # m, where the degrees of freedom do not allow for it
+    kernel_rows: float = inf  # m, the effective rows behind a kernel
 
 
 def sandwich(model: Model, residuals: Floats) -> Spread:
@@ -27,14 +27,13 @@ def sandwich(model: Model, residuals: Floats) -> Spread:
     inverse = np.linalg.inv(model.cross_products(slopes))
     direction = model.regressors @ inverse[TARGET]
     shares = slopes * (direction / inverse[TARGET, TARGET]) ** 2
-    if model.sample.clusters is not None:
-        shares = np.bincount(model.sample.clusters, shares).astype(np.float64)
     spread = score_spread(model, model.score_weights * direction, residuals)
     rows = effective_rows(shares)
-    std_error = spread.std_error * noise_allowance(rows)
     if model.sample.clusters is None:
-        return Spread(std_error, kernel_rows=rows)
-    return Spread(std_error, min(spread.degrees_of_freedom, max(rows - 1, 1.0)))
+        return Spread(spread.std_error * noise_allowance(rows), kernel_rows=rows)
+    clusters = effective_rows(np.bincount(model.sample.clusters, shares).astype(np.float64))
+    freedom = min(spread.degrees_of_freedom, max(clusters - 1, 1.0))
+    return Spread(spread.std_error * noise_allowance(clusters), freedom, rows)
 
 
 def noise_allowance(kernel_rows: float) -> float:

@@ -58,14 +58,14 @@ def test_an_effect_that_varies_is_told_from_one_that_does_not():
     assert tests.p_same_effect[0] < 0.001 < 0.05 < tests.p_same_effect[1]
 
 
-def test_bands_allow_for_the_noise_in_the_sandwich():
-    options = {"quantiles": [0.1], "draws": 8000}
+@pytest.mark.parametrize("cluster", [None, np.arange(200) // 2])
+def test_bands_allow_for_the_noise_in_the_sandwich(cluster):
+    options = {"quantiles": [0.1], "draws": 8000, "cluster": cluster}
     noisy, trusted = (
-        critical_values(orthoqr.fit_arrays(Y[:200], D[:200], None, std_error=kind, **options).table)
+        orthoqr.fit_arrays(Y[:200], D[:200], None, std_error=kind, **options).run.critical_values
         for kind in ("sandwich", "sigma2")
     )
-    assert noisy == pytest.approx(noisy[0])
-    assert 1.03 < noisy[0] / trusted[0] < 1.3
+    assert 1.03 < noisy["double_selection"] / trusted["double_selection"] < 1.3
 
 
 def test_one_effect_has_its_interval_for_a_band():
