@@ -28,7 +28,7 @@ class Regression:
 
 
 def simulated(n: int, p: int, penalty_share: float) -> Regression:
-    """A median regression at a share of the default penalty.
+    """A median regression at a share of stage 1's penalty with c = 1.
 
     The columns are standardised normals with correlation 0.5^|i - j|. The first ten have the coefficients
     2/j, and the noise is standard normal.
