@@ -6,10 +6,11 @@ from itertools import groupby
 from math import ceil, nan
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtr, stdtrit
+from scipy.special import ndtr, ndtri, stdtrit
 
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.density import density_values
+from orthoqr.stats.distributions import t_p_values
 from orthoqr.stats.model import model_of
 from orthoqr.stats.multiplicity import benjamini_hochberg, exceedance, holm, romano_wolf
 from orthoqr.stats.null_draws import Draws, multiplier_draws, pivotal_draws, sign_correlation, std_error_noise
@@ -110,11 +111,6 @@ def combine(estimates: Sequence[Estimate], summaries: Sequence[GroupSummary], op
         correlation=np.concatenate([_padded(own, correlations.get(k)).ravel() for k, own in targets.items()]),
     )
     return _with_regions(bands, rows, summaries) if options.score_region else bands
-
-
-def t_p_values(statistics: Floats, freedom: Floats | float) -> Floats:
-    """Two-sided; infinite degrees of freedom give the normal's."""
-    return np.asarray(2 * stdtr(freedom, -np.abs(statistics)))
 
 
 def _effect(estimate: Estimate) -> Effect:

@@ -8,6 +8,7 @@ import numpy as np
 
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.bandwidth import density_bandwidth
+from orthoqr.stats.distributions import sign_covariance
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import BEYOND_THE_DATA, Density, SparseFit
 from orthoqr.stats.sample import Sample
@@ -76,9 +77,7 @@ def _why_no_gap(sample: Sample, fit: SparseFit) -> str:
 
 def _quotient_variance(stencil: Floats, quantiles: Sequence[float]) -> float:
     """n times the relative variance that one fitted coefficient adds: (1 − 2h)/2h at second order."""
-    return float(
-        stencil @ (np.minimum.outer(quantiles, quantiles) - np.outer(quantiles, quantiles)) @ stencil
-    )
+    return float(stencil @ sign_covariance(np.array(quantiles)) @ stencil)
 
 
 def _shrink_and_clip(sample: Sample, density: Density, relative: Floats, noise: float) -> Density:

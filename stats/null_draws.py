@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orthoqr.stats.arrays import Floats
+from orthoqr.stats.distributions import sign_covariance
 from orthoqr.stats.variance import noise_allowance
 
 Draws = NDArray[np.float32]
@@ -55,5 +56,5 @@ def std_error_noise(kernel_rows: float, target: int, draws: int, seed: int) -> D
 
 def sign_correlation(quantiles: Floats) -> Floats:
     """The correlation between 1{U ≤ τ} at different τ."""
-    covariance = np.minimum.outer(quantiles, quantiles) - np.outer(quantiles, quantiles)
+    covariance = sign_covariance(quantiles)
     return np.asarray(covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal())))

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from math import sqrt
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import stdtrit
 
 from orthoqr.stats.arrays import Floats
+from orthoqr.stats.distributions import t_p_values
 from orthoqr.stats.model import TARGET, Model
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import Estimate, ScoreRegion
@@ -41,7 +42,7 @@ class ScoreTest:
         else:
             scores = (self.model.quantile - (self.residuals <= move * self.direction)) * self.instrument
             statistic = scores.sum() / np.sqrt(self._variance(np.array([scores @ scores]))[0])
-        return float(2 * stdtr(self.spread.degrees_of_freedom, -abs(statistic)))
+        return float(t_p_values(statistic, self.spread.degrees_of_freedom))
 
     def region(self) -> ScoreRegion:
         """The effects in the search interval that the test accepts."""

@@ -57,9 +57,8 @@ def _kernel(model: Model, residuals: Floats) -> Floats:
     relative = 0.5 * (_NORMAL.inv_cdf(quantile + reach) - _NORMAL.inv_cdf(quantile - reach))
     # In a tail, smoothing borrows density from the centre. This is how much, for normal errors.
     borrowed = exp(_NORMAL.inv_cdf(quantile) ** 2 * relative**2 / (2 + 2 * relative**2))
-    heights = np.exp(
-        -0.5 * np.minimum((scaled / (relative * spread)) ** 2, 40.0)
-    )  # never 0, so J has an inverse
+    # The heights never reach zero, so that J has an inverse.
+    heights = np.exp(-0.5 * np.minimum((scaled / (relative * spread)) ** 2, 40.0))
     return np.asarray(heights / (relative * spread * sqrt(2 * pi) * borrowed))
 
 

@@ -21,7 +21,7 @@ from orthoqr.study.model.pruning import Pruned, prune
 from orthoqr.study.model.vectors import attach_vectors
 from orthoqr.study.notes import DataNotes
 from orthoqr.study.readers.files import read_table
-from orthoqr.study.report.text import listed_names
+from orthoqr.study.report.text import listed_names, status_naming
 from orthoqr.study.spec import Study, make_study
 
 
@@ -119,8 +119,7 @@ def _targets(draft: Draft, pruned: Pruned, origins: Indices) -> tuple[Target, ..
 def _unless_spanned(target: Target, spans: Mapping[int, Indices], names: Sequence[str]) -> Target:
     if target.column is None or target.column not in spans:
         return target
-    others = listed_names(sorted(names[j] for j in spans[target.column]), most=12)
-    return Target(target.name, None, f"{SPANNED}: {others}")
+    return Target(target.name, None, status_naming(SPANNED, (names[j] for j in spans[target.column])))
 
 
 def _why_not(j: int, draft: Draft, pruned: Pruned) -> str:

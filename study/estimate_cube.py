@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from orthoqr.stats.arrays import Flags, Floats, Indices
 from orthoqr.stats.records import OK, Bands, Estimate
 from orthoqr.study.design import Design, Target
-from orthoqr.study.report.text import listed_names
+from orthoqr.study.report.text import status_naming
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,4 +84,4 @@ def line_up(
 def _status(record: Estimate, names: Sequence[str]) -> str:
     if record.status == OK or not len(record.controls):
         return record.status
-    return f"{record.status}: {listed_names(sorted(names[j] for j in record.controls), most=12)}"
+    return status_naming(record.status, (names[j] for j in record.controls))

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from orthoqr.stats.arrays import Floats
+from orthoqr.stats.distributions import t_p_values
 from orthoqr.stats.errors import InputError, did_you_mean
 from orthoqr.stats.records import OK
 from orthoqr.study.arguments import listed, matching
@@ -93,8 +95,6 @@ class Result:
 
         Its variance is σ₁² + σ₂² − 2ρσ₁σ₂, and its interval is from t with the fewer degrees of freedom.
         """
-        from scipy.special import stdtr, stdtrit
-
         run = self.run
         method = _known_name(run.methods[0] if method is None else method, run.methods, "method")
         target = _known_name(target, run.targets, "target")
@@ -109,7 +109,7 @@ class Result:
         estimate = float(one.estimate - other.estimate)
         freedom = self._degrees_of_freedom[cell][[i, j]].min()
         margin = error * float(stdtrit(freedom, (1 + run.options["level"]) / 2))
-        p_value = 2 * float(stdtr(freedom, -abs(estimate) / error)) if error else nan
+        p_value = float(t_p_values(estimate / error, freedom)) if error else nan
         note = NAIVE_NOTE if method == "naive" else ""
         return Difference(
             method,

@@ -9,8 +9,9 @@ import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.auxiliary import fit_auxiliaries
-from orthoqr.stats.bands import combine, summarize_group, t_p_values
+from orthoqr.stats.bands import combine, summarize_group
 from orthoqr.stats.density import density_quantiles, density_values, estimate_density
+from orthoqr.stats.distributions import t_p_values
 from orthoqr.stats.estimators import (
     check_full_is_possible,
     full_estimates,

@@ -45,6 +45,11 @@ def listed_names(names: Iterable[str], most: int = 6) -> str:
     return listed([quoted(name) for name in names], most)
 
 
+def status_naming(status: str, columns: Iterable[str]) -> str:
+    """A row's status, with the columns that are to blame."""
+    return f"{status}: {listed_names(sorted(columns), most=12)}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
