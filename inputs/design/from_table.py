@@ -35,7 +35,7 @@ def draft_from_table(table: Table, study: Study) -> Draft:
     columns = _read_columns(table, study, selection.terms, roles, declared, groups)
 
     rows = choose_rows(
-        len(table.frame),
+        table.count_rows(),
         ((name, column.gaps) for name, column in columns.items()),
         None if weights is None else numbers_of(columns[weights], weights),
         table.name_row,
@@ -89,6 +89,7 @@ def _read_columns(
     factors = only_grouped.union(declared)
     names = dict.fromkeys([*roles, *groups, *(name for atom in atoms for name in atom.columns)])
     options = reading_options(study)
+    table.load(names)
     return {name: read_column(table, name, options, as_factor=name in factors) for name in names}
 
 

@@ -44,7 +44,7 @@ class FormulaReader:
         )
         try:
             tree = parser.get_ast(source)
-            check_expansion(tree, formula, len(self._table.frame), self._study)
+            check_expansion(tree, formula, self._table.count_rows, self._study)
             self._refuse_idle_operations(tree)
             products = [term.factors for term in parser.get_terms(source).root]
             atoms = {factor: self._atom(factor) for factor in dict.fromkeys(f for p in products for f in p)}

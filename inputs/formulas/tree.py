@@ -1,6 +1,7 @@
 """A parsed formula's shape, which bounds the number of its terms before they are written out."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from formulaic.parser.types import ASTNode, Token
@@ -30,14 +31,14 @@ def _nodes(tree: Any) -> list[Any]:
     return nodes
 
 
-def check_expansion(tree: Any, formula: str, rows: int, study: Study) -> None:
+def check_expansion(tree: Any, formula: str, count_rows: Callable[[], int], study: Study) -> None:
     counts: dict[int, int] = {}
     products = 0
     for node in reversed(operations(tree)):
         counts[id(node)], work = _count_terms(node, [counts.get(id(part), 1) for part in node.args])
         products += work
     if products > 10_000:  # a small formula is measured exactly, later
-        check_size(rows, min(counts[id(tree)], 10**15), study)
+        check_size(count_rows(), min(counts[id(tree)], 10**15), study)
     if products > _MOST_PRODUCTS:
         raise InputError(
             f"The formula {formula[:200]!r} takes over {_MOST_PRODUCTS:,} products to expand. "

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pandas.api import types
 from pandas.arrays import NumpyExtensionArray
 
@@ -36,8 +37,12 @@ class Column:
 def read_column(table: Table, name: str, options: ReadingOptions, *, as_factor: bool) -> Column:
     """Interpret a column. Whatever a user should know about the reading goes to the table's remarks."""
     cells = table.cells(name)
+    if isinstance(cells, np.ndarray):
+        if not (as_factor or options.missing):
+            return Column(NumpyExtensionArray(cells))
+        cells = pd.Series(cells, copy=False)
     if isinstance(cells.dtype, pd.ArrowDtype) and not types.is_numeric_dtype(cells.dtype):
-        cells = pd.Series(cells.array.__arrow_array__().to_pandas())
+        cells = pd.Series(pa.array(cells).to_pandas())
     if isinstance(cells.dtype, pd.CategoricalDtype):
         return _stored_factor(cells, options)
     if types.is_complex_dtype(cells.dtype):

@@ -1,9 +1,8 @@
 """Work out from a text file's first lines how its cells are separated and where its header is."""
 
 import csv
-import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -25,6 +24,11 @@ class Dialect:
     sample: list[list[str]]  # the first rows of data
 
     @property
+    def full_rows(self) -> list[list[str]]:
+        """Those of the sample with a cell for each name."""
+        return [row for row in self.sample if len(row) == len(self.header)]
+
+    @property
     def decimal(self) -> str | None:
         """The decimal mark that the first rows show, if they agree."""
         cells = islice((cell for row in self.sample for cell in row), _CELLS_SAMPLED)
@@ -34,17 +38,21 @@ class Dialect:
         return shown[0] if len(shown) == 1 else None
 
 
-def split_rows(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:
+def split_rows(
+    lines: Iterable[str], delimiter: str, *, strict: bool, skip: int = 0
+) -> Iterator[tuple[int, list[str]]]:
     """Each row's last line, from 1, and its cells. Padding around quoted cells is allowed."""
+    lines = islice(lines, skip, None)
     if delimiter == " ":
-        text = re.sub(r"(?m)[ \t]+$", "", text.replace("\t", " "))
+        lines = (line.replace("\t", " ").rstrip(" \n") + "\n" for line in lines)
     else:
-        text = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
-    line = 0
+        padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+        lines = (padding.sub('"', line) if '"' in line else line for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    line = skip
     try:
         for cells in reader:
-            line = reader.line_num
+            line = skip + reader.line_num
             yield line, cells
     except csv.Error as error:
         if strict:
@@ -53,16 +61,15 @@ def split_rows(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int
             ) from None
 
 
-def detect_dialect(content: bytes, options: ReadingOptions) -> Dialect:
-    lines = islice(io.BytesIO(content), TOP_ROWS + (options.header_row or 0))
-    top = b"".join(lines).decode()
-    declared = re.match(r'"?sep=(.)"?\n', top)  # Excel's hint
+def detect_dialect(lines: Iterable[str], options: ReadingOptions) -> Dialect:
+    top = list(islice(lines, TOP_ROWS + (options.header_row or 0)))
+    declared = re.match(r'"?sep=(.)"?\n', "".join(top[:1]))  # Excel's hint
     stated = options.delimiter or (declared and declared[1])
     dialects = [_dialect(top, delimiter, options) for delimiter in stated or _DELIMITERS]
     return max(dialects, key=lambda dialect: _plausibility(dialect, options))
 
 
-def _dialect(top: str, delimiter: str, options: ReadingOptions) -> Dialect:
+def _dialect(top: list[str], delimiter: str, options: ReadingOptions) -> Dialect:
     numbered = list(split_rows(top, delimiter, strict=False)) or [(1, [])]
     rows = [cells for _, cells in numbered]
     at = find_header(rows, options)
@@ -83,6 +90,6 @@ def _starts_with_row_names(header: list[str], sample: list[list[str]]) -> bool:
 
 def _plausibility(dialect: Dialect, options: ReadingOptions) -> tuple[bool, bool, float]:
     width = len(dialect.header)
-    matching = sum(len(row) == width for row in dialect.sample) / max(1, len(dialect.sample))
+    matching = len(dialect.full_rows) / max(1, len(dialect.sample))
     # Spaces are in names and titles too, so they separate cells only if nothing else fits as well.
     return width > 1 and has_key_column(dialect.header, options), width > 1, matching

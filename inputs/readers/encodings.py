@@ -1,9 +1,13 @@
-"""Bring a text file to UTF-8."""
+"""Bring a text file to UTF-8, with line ends of LF or CRLF."""
 
 import codecs
+import io
 import re
+from collections.abc import Iterator
+from dataclasses import replace
 
 from orthoqr.common.errors import InputError
+from orthoqr.inputs.readers.content import Content
 from orthoqr.inputs.readers.options import ReadingOptions
 
 #: UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
@@ -21,7 +25,32 @@ _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _SAMPLE = 1 << 20
 
 
-def to_utf8(content: bytes, options: ReadingOptions, remarks: list[str]) -> bytes:
+def as_text(content: Content, options: ReadingOptions, remarks: list[str]) -> Content:
+    """A file that needs no change stays on disk."""
+    encoding = options.encoding or _marked_encoding(content.read(_SAMPLE)) or "utf-8"
+    if encoding.lower() in ("utf-8", "utf8") and all(map(_needs_no_change, content.pieces())):
+        return content
+    text = _to_utf8(content.read(), options, remarks).rstrip(b"\x1a\x00")
+    if b"\x00" in text:
+        text = re.sub(rb'\x00++(?=[,;\t|"\r\n])', b"", text)  # the padding of fixed-width cells
+    if b"\x00" in text:
+        raise InputError("It is not text, nor in a format that is recognised. Set file_format or encoding.")
+    if b"\r" in text:
+        text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return replace(content, held=text)
+
+
+def lines_of(text: Content) -> Iterator[str]:
+    with io.TextIOWrapper(text.open(), "utf-8-sig") as stream:
+        yield from stream
+
+
+def _needs_no_change(piece: bytes) -> bool:
+    has_lone_return = b"\r" in piece and re.search(rb"\r(?!\n)", piece)
+    return _is_utf8(piece) and not (has_lone_return or b"\x00" in piece or piece.endswith(b"\x1a"))
+
+
+def _to_utf8(content: bytes, options: ReadingOptions, remarks: list[str]) -> bytes:
     encoding = options.encoding or _marked_encoding(content)
     if encoding is None:
         if _is_utf8(content):

@@ -7,16 +7,26 @@ import pandas as pd
 from orthoqr.common.errors import InputError
 from orthoqr.common.spelling import did_you_mean
 from orthoqr.common.text import listed_names
-from orthoqr.inputs.readers.layout import TOP_ROWS, find_header, has_key_column, trim
+from orthoqr.inputs.readers.content import Content
+from orthoqr.inputs.readers.layout import (
+    TOP_ROWS,
+    blanks,
+    column_names,
+    data_rows,
+    find_header,
+    has_key_column,
+    unnamed_places,
+)
 from orthoqr.inputs.readers.levels import level_name
 from orthoqr.inputs.readers.numbers import read_numeral
 from orthoqr.inputs.readers.options import ReadingOptions
+from orthoqr.inputs.readers.source import FrameSource
 from orthoqr.inputs.readers.table import Table
 
 
-def read_excel(content: bytes, options: ReadingOptions) -> Table:
+def read_excel(content: Content, options: ReadingOptions) -> Table:
     remarks: list[str] = []
-    with pd.ExcelFile(io.BytesIO(content)) as book:
+    with pd.ExcelFile(io.BytesIO(content.read())) as book:
         sheet = _choose_sheet(book, options)
         if len(book.sheet_names) > 1 and options.sheet is None:
             remarks.append(f"The sheet {sheet!r} was read; to read another, set sheet.")
@@ -28,8 +38,10 @@ def read_excel(content: bytes, options: ReadingOptions) -> Table:
     if at and options.header_row is None:
         remarks.append(f"The header was found in row {at + 1}; if it is elsewhere, set header_row.")
     grid.index += 1
-    frame = trim(grid.iloc[at + 1 :], top[at], remarks)
-    return Table(frame.infer_objects(), remarks, "row {} of the sheet")
+    body, names = grid.iloc[at + 1 :], column_names(top[at])
+    body = body.drop(columns=[j for j in unnamed_places(top[at]) if blanks(body[j]).all()])
+    frame = body.iloc[data_rows([body[j] for j in body], remarks)].rename(columns=dict(enumerate(names)))
+    return Table(FrameSource(frame.infer_objects()), remarks, "row {} of the sheet")
 
 
 def _grid(book: pd.ExcelFile, sheet: str, rows: int | None = None) -> pd.DataFrame:

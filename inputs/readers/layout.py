@@ -10,8 +10,9 @@ import pandas as pd
 from orthoqr.common.errors import InputError
 from orthoqr.inputs.readers.numbers import MISSING_NUMBERS, read_numeral
 from orthoqr.inputs.readers.options import ReadingOptions
+from orthoqr.inputs.readers.source import Cells
 from orthoqr.inputs.readers.table import tidy_text
-from orthoqr.stats.arrays import Flags
+from orthoqr.stats.arrays import Flags, Indices
 
 #: How far down a header is looked for.
 TOP_ROWS = 100
@@ -21,6 +22,9 @@ _TOTALS = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|totale|totaal|mean|av
 
 def has_key_column(row: Sequence[str], options: ReadingOptions) -> bool:
     outcome = tidy_text(options.key_column).split()
+    # Tidying does not change plain text, so a plain row must spell the name out.
+    if (text := "".join(row)).isascii() and not all(word in text for word in outcome):
+        return False
     return any(tidy_text(cell).split() == outcome for cell in row)
 
 
@@ -30,7 +34,7 @@ def find_header(rows: Sequence[Sequence[str]], options: ReadingOptions) -> int:
         if options.header_row > len(rows):
             raise InputError(f"header_row is {options.header_row}, but the file has only {len(rows)} rows.")
         return options.header_row - 1
-    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    filled = [sum(map(bool, map(str.strip, row))) for row in rows]
     fullest = max(filled)
     nearly_full = next(i for i, count in enumerate(filled) if count >= min(fullest, max(2, fullest - 1)))
     named = [i for i, row in enumerate(rows[: nearly_full + 10]) if has_key_column(row, options)]
@@ -39,50 +43,51 @@ def find_header(rows: Sequence[Sequence[str]], options: ReadingOptions) -> int:
     return max([*named[:1], *wordy], key=filled.__getitem__, default=nearly_full)
 
 
-def is_footnote(cells: Sequence[Any]) -> bool:
-    """Whether a row holds nothing but a remark in its first cell."""
-    first = cells[0].strip() if isinstance(cells[0], str) else ""
-    is_text = first.lower() not in MISSING_NUMBERS and read_numeral(first) is None
-    return is_text and all(map(_is_blank, cells[1:]))
+def is_footnote(cell: str) -> bool:
+    """Whether a cell that is alone in its row is a remark."""
+    return cell.strip().lower() not in MISSING_NUMBERS and read_numeral(cell.strip()) is None
 
 
-def trim(body: pd.DataFrame, header: Sequence[str], remarks: list[str]) -> pd.DataFrame:
-    """Name the columns, and drop what is not data: empty rows and columns, footnotes and a row of totals."""
-    body = body.set_axis([tidy_text(name) or f"Unnamed: {j}" for j, name in enumerate(header)], axis=1)
-    unused = [j for j, name in enumerate(header) if not tidy_text(name) and _blanks(body.iloc[:, j]).all()]
-    if unused:
-        body = body.iloc[:, np.delete(np.arange(len(header)), unused)]
-    empty = _empty_rows(body)
-    if empty.any():
-        remarks.append(f"Empty rows were skipped: {int(empty.sum()):,}.")
-        body = body[~empty]
-    while len(body) > 1 and _ends_in_footer(body):
-        remarks.append(f"The row at the end that starts with {str(body.iat[-1, 0])[:60]!r} was skipped.")
-        body = body.iloc[:-1]
-    return body
+def column_names(header: Sequence[str]) -> list[str]:
+    return [tidy_text(name) or f"Unnamed: {j}" for j, name in enumerate(header)]
 
 
-def _ends_in_footer(body: pd.DataFrame) -> bool:
-    label = body.iat[-1, 0]
-    if not isinstance(label, str) or (body.iloc[:-1, 0] == label).any():
+def unnamed_places(header: Sequence[str]) -> list[int]:
+    """The columns that are no part of the table if they are blank too."""
+    return [j for j, name in enumerate(header) if not tidy_text(name)]
+
+
+def data_rows(columns: Sequence[Cells], remarks: list[str]) -> Indices:
+    """The positions of all rows but empty ones, footnotes and a row of totals."""
+    if not columns:
+        return np.arange(0)
+    first = pd.Series(columns[0], copy=False)
+    bare = np.arange(len(first))  # the rows with nothing after their first cell
+    for cells in columns[1:]:
+        if len(bare):
+            bare = bare[blanks(cells.take(bare))]
+    empty = bare[blanks(first.take(bare))]
+    if len(empty):
+        remarks.append(f"Empty rows were skipped: {len(empty):,}.")
+    kept = np.delete(np.arange(len(first)), empty)
+    while len(kept) > 1 and _is_footer(label := first.iloc[kept[-1]], len(columns) > 1 and kept[-1] in bare):
+        if (first.take(kept[:-1]) == label).any():
+            break
+        remarks.append(f"The row at the end that starts with {label[:60]!r} was skipped.")
+        kept = kept[:-1]
+    return kept
+
+
+def _is_footer(label: Any, stands_alone: bool) -> bool:
+    if not isinstance(label, str):
         return False
-    last = body.iloc[-1].tolist()
-    is_note = len(last) > 1 and is_footnote(last) and not label.strip().isalnum()
+    is_note = stands_alone and is_footnote(label) and not label.strip().isalnum()
     return is_note or bool(_TOTALS.fullmatch(label.strip()))
 
 
-def _empty_rows(body: pd.DataFrame) -> Flags:
-    empty = np.ones(len(body), dtype=np.bool_)
-    for j in range(body.shape[1]):
-        if not empty.any():
-            break
-        empty[empty] = _blanks(body.iloc[:, j][empty])
-    return empty
-
-
-def _blanks(cells: "pd.Series[Any]") -> Flags:
+def blanks(cells: Cells) -> Flags:
     if cells.dtype.kind != "O":
-        return cells.isna().to_numpy()
+        return np.asarray(pd.isna(cells))
     return np.array([_is_blank(cell) for cell in cells.tolist()], dtype=np.bool_)
 
 

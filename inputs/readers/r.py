@@ -7,14 +7,17 @@ import pandas as pd
 from orthoqr.common.errors import InputError
 from orthoqr.common.spelling import did_you_mean
 from orthoqr.common.text import listed_names
+from orthoqr.inputs.readers.content import Content
 from orthoqr.inputs.readers.options import ReadingOptions
 from orthoqr.inputs.readers.r_objects import as_table, load_objects
+from orthoqr.inputs.readers.source import FrameSource
 from orthoqr.inputs.readers.table import Table
 
 
-def read_r(content: bytes, options: ReadingOptions) -> Table:
+def read_r(content: Content, options: ReadingOptions) -> Table:
     remarks: list[str] = []
-    return Table(_choose(load_objects(content, options.encoding), options, remarks), remarks, row_place="")
+    frame = _choose(load_objects(content.read(), options.encoding), options, remarks)
+    return Table(FrameSource(frame), remarks, row_place="")
 
 
 def _choose(objects: dict[str, Any], options: ReadingOptions, remarks: list[str]) -> pd.DataFrame:

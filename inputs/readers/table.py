@@ -1,9 +1,10 @@
-"""A table as a reader hands it over: its cells are interpreted only if a study uses their column."""
+"""A table as a reader hands it over: a column's cells are read only if a study uses them."""
 
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -14,6 +15,7 @@ from orthoqr.common.errors import InputError
 from orthoqr.common.spelling import did_you_mean
 from orthoqr.common.text import listed_names
 from orthoqr.inputs.readers.numbers import marks_shown, read_numeral
+from orthoqr.inputs.readers.source import Cells, Source
 
 #: What pandas, R and Arrow call a saved index.
 _UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__")
@@ -30,20 +32,22 @@ def _lookup_key(name: str) -> str:
 
 @dataclass(eq=False)
 class Table:
-    frame: pd.DataFrame  # never written to: it may be the user's own
+    source: Source
     remarks: list[str] = field(default_factory=list)
-    row_place: str = "index {!r}"  # how a label of the frame's index helps to find a row
+    row_place: str = "index {!r}"  # how a label of the source's index helps to find a row
     has_types: bool = True  # False for delimited text, where numbers are text like everything else
     decimal: str | None = None  # the decimal mark, if the reader has settled it
     delimiter: str | None = None
     value_labels: dict[str, dict[Any, str]] = field(default_factory=dict)
+    reading: Callable[[], AbstractContextManager[None]] = nullcontext  # explains a failure of the source
+    _loaded: dict[int, Cells] | None = field(default=None, init=False)
 
     @cached_property
     def positions(self) -> dict[str, int]:
         """Every name that a study can use. Named levels of the index follow the columns."""
-        levels = [name for name in self.frame.index.names if name is not None]
+        levels = [name for name in self.source.index.names if name is not None]
         positions: dict[str, int] = {}
-        for position, name in enumerate([*self.frame.columns, *levels]):
+        for position, name in enumerate([*self.source.names, *levels]):
             positions.setdefault(str(name), position)
         return positions
 
@@ -63,7 +67,7 @@ class Table:
     @cached_property
     def ordinary(self) -> list[str]:
         """The columns that a study takes without naming them one by one."""
-        width, unnamed = self.frame.shape[1], set(self.unnamed)
+        width, unnamed = len(self.source.names), set(self.unnamed)
         return [name for name, position in self.positions.items() if position < width and name not in unnamed]
 
     @cached_property
@@ -72,13 +76,16 @@ class Table:
 
     @cached_property
     def _counts(self) -> Counter[str]:
-        return Counter(map(str, self.frame.columns))
+        return Counter(self.source.names)
 
     @cached_property
     def marks_in_text(self) -> list[str]:
         """The decimal marks that the first cells of the text columns show."""
-        top = self.frame.head(50).select_dtypes(exclude=["number", "bool"]).to_numpy(dtype=object)
-        return marks_shown(read_numeral(cell.strip()) for cell in top.flat if isinstance(cell, str))
+        columns = self._load(range(len(self.source.names))).values()
+        tops = (pd.Series(cells).head(50) for cells in columns if cells.dtype.kind not in "biufc")
+        return marks_shown(
+            read_numeral(cell.strip()) for top in tops for cell in top if isinstance(cell, str)
+        )
 
     def find(self, name: str) -> str | None:
         """The column of that name, whatever its padding."""
@@ -112,21 +119,39 @@ class Table:
             return " For Stata's i.g, c.a#c.b and c.a##c.b, write C(g), a:b and a*b, joined by +."
         return " Put commas between the names."
 
-    def cells(self, name: str) -> "pd.Series[Any]":
+    def load(self, names: Iterable[str]) -> None:
+        """Read these columns together, since each reading may go through the whole file."""
+        self._load(self.positions[name] for name in names)
+
+    def _load(self, positions: Iterable[int]) -> dict[int, Cells]:
+        loaded, width = self._loaded or {}, len(self.source.names)
+        wanted = sorted({j for j in positions if j < width and j not in loaded})
+        if wanted or self._loaded is None:
+            with self.reading():
+                loaded.update(self.source.read(wanted))
+        self._loaded = loaded
+        return loaded
+
+    def count_rows(self) -> int:
+        self.load([])
+        return len(self.source.index)
+
+    def cells(self, name: str) -> Cells:
         if self._counts[name] > 1:
             raise InputError(
                 f"{self._counts[name]} columns are called {name!r}. Give each a name of its own."
             )
         position = self.positions[name]
-        if position < self.frame.shape[1]:
-            return self.frame.iloc[:, position]
-        level = [str(level) for level in self.frame.index.names].index(name)
-        return pd.Series(self.frame.index.get_level_values(level))
+        columns = self._load([position])
+        if position in columns:
+            return columns[position]
+        level = [str(level) for level in self.source.index.names].index(name)
+        return pd.Series(self.source.index.get_level_values(level))
 
     @property
     def name_row(self) -> Callable[[int], str]:
         """Says where a user finds a row. It does not keep the cells in memory."""
-        return partial(_name_row, self.frame.index, self.row_place)
+        return partial(_name_row, self.source.index, self.row_place)
 
 
 def _name_row(index: "pd.Index[Any]", row_place: str, position: int) -> str:

@@ -254,7 +254,9 @@ def test_a_misspelt_path_gets_a_suggestion(tmp_path):
 
 
 def test_a_column_may_change_type_far_down_a_large_file(read, monkeypatch):
-    monkeypatch.setattr("orthoqr.inputs.readers.delimited._BLOCK", 500)
+    monkeypatch.setattr("orthoqr.inputs.readers.body._BLOCK", 500)
+    monkeypatch.setattr("orthoqr.inputs.readers.content._PIECE", 100)
+    monkeypatch.setattr("orthoqr.inputs.readers.parsing._BLOCK_PER_COLUMN", 1)
     table = CLEAN.assign(age=[*CLEAN.age[:-1], 30.5])
     assert_identical(read(table.to_csv(index=False).replace(".0,", ",")), design(table))
     assert_identical(read(TEXT), design(CLEAN))
