@@ -28,7 +28,7 @@ class Content:
     held: bytes | None  # None while the bytes can stay on disk
 
     def open(self) -> BinaryIO:
-        return self.path.open("rb") if self.held is None else io.BytesIO(self.held)
+        return self.path.open("rb", _PIECE) if self.held is None else io.BytesIO(self.held)
 
     def open_for_arrow(self) -> pa.NativeFile:
         return pa.OSFile(bytes(self.path)) if self.held is None else pa.BufferReader(self.held)

@@ -13,6 +13,8 @@ from orthoqr.inputs.readers.options import ReadingOptions
 
 _DELIMITERS = ",;\t| "
 _CELLS_SAMPLED = 5000
+#: Lines of over this many characters are no titles, and a few of them show the layout.
+_LONG_LINE, _LONG_LINES_SAMPLED = 50_000, 20
 
 
 @dataclass(frozen=True)
@@ -61,12 +63,22 @@ def split_rows(
             ) from None
 
 
-def detect_dialect(lines: Iterable[str], options: ReadingOptions) -> Dialect:
-    top = list(islice(lines, TOP_ROWS + (options.header_row or 0)))
+def detect_dialect(lines: Iterator[str], options: ReadingOptions) -> Dialect:
+    top = _top_lines(lines, options.header_row or 0)
     declared = re.match(r'"?sep=(.)"?\n', "".join(top[:1]))  # Excel's hint
     stated = options.delimiter or (declared and declared[1])
     dialects = [_dialect(top, delimiter, options) for delimiter in stated or _DELIMITERS]
     return max(dialects, key=lambda dialect: _plausibility(dialect, options))
+
+
+def _top_lines(lines: Iterator[str], header_row: int) -> list[str]:
+    top, long_lines = list(islice(lines, header_row)), 0
+    for line in islice(lines, TOP_ROWS):
+        top.append(line)
+        long_lines += len(line) > _LONG_LINE
+        if long_lines == _LONG_LINES_SAMPLED:
+            break
+    return top
 
 
 def _dialect(top: list[str], delimiter: str, options: ReadingOptions) -> Dialect:

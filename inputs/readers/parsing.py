@@ -17,8 +17,8 @@ from orthoqr.inputs.readers.source import Cells
 _NULLS = ["", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "."]
 #: Cells that Arrow would round or take for hexadecimal numbers.
 _IDENTIFIER = re.compile(r"\s*(\d{16,}|0[xX]\w+)\s*")
-#: Bytes for each column that is read, since a block costs about as much per column as fifty cells.
-_BLOCK_PER_COLUMN = 1 << 10
+#: Bytes for each column that is read, since a block costs about as much per column as a hundred cells.
+_BLOCK_PER_COLUMN = 1 << 12
 #: Floats would round long whole numbers in a column with gaps.
 _EXACT = {pa.int64(): pd.Int64Dtype()}
 
@@ -81,7 +81,7 @@ def _typed(
 
 
 def _parsed(reader: Any, text: RegularText, places: Sequence[int], decimal: str | None, types: _Types) -> Any:
-    block = max(text.block, min(_BLOCK_PER_COLUMN * len(places), 1 << 26))
+    block = max(text.block, min(_BLOCK_PER_COLUMN * len(places), 1 << 27))
     return reader(
         text.open(),
         pyarrow.csv.ReadOptions(column_names=[*map(str, text.places)], block_size=block, use_threads=False),
