@@ -45,12 +45,12 @@ class Body:
     def columns(self, places: Sequence[int]) -> dict[int, Cells]:
         if not places:
             return {}
-        dialect = self._dialect
-        text = RegularText(self._open, range(len(dialect.header)), dialect.delimiter, self._block)
+        dialect, rows = self._dialect, len(self.lines)
+        text = RegularText(self._open, range(len(dialect.header)), dialect.delimiter, rows, self._block)
         if self._is_regular:
             with suppress(pa.ArrowInvalid):
                 columns = parse_columns(text, places, dialect, self._decimal)
-                if len(columns[places[0]]) == len(self.lines):
+                if len(columns[places[0]]) == rows:
                     return columns
         self._is_regular = False
         return parse_columns(text.holding(self._rewritten(places), places), places, dialect, self._decimal)

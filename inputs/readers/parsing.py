@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
@@ -32,6 +33,7 @@ class RegularText:
     open: Callable[[], pa.NativeFile]
     places: Sequence[int]  # of its columns in the file's header
     delimiter: str
+    most_rows: int
     block: int  # the fewest bytes to parse at a time: a row must fit in them
 
     def holding(self, text: bytes | pa.Buffer, places: Sequence[int]) -> "RegularText":
@@ -47,15 +49,12 @@ def parse_columns(
     types = {
         str(j): pa.string() for row in first_rows for j, cell in enumerate(row) if _IDENTIFIER.fullmatch(cell)
     }
-    table = _typed(text, places, decimal, types, _with_fractions(dialect, places, decimal or "."))
-    floats = [] if decimal else [column.name for column in table.schema if pa.types.is_floating(column.type)]
+    columns = _typed(text, places, decimal, types, _with_fractions(dialect, places, decimal or "."))
+    floats = [] if decimal else [j for j in places if columns[j].dtype.kind == "f"]
     if floats:  # 1.234 may be a thousand: each column must decide from its own text
-        table = _typed(text, places, decimal, types | dict.fromkeys(floats, pa.string()), {})
-    columns = table.columns
-    del table  # so that each column's blocks are freed once they are joined
-    cells = {j: _cells(columns.pop()) for j in reversed(places)}
+        columns |= _typed(text, floats, decimal, {str(j): pa.string() for j in floats}, {})
     pa.default_memory_pool().release_unused()
-    return cells
+    return columns
 
 
 def _with_fractions(dialect: Dialect, places: Sequence[int], decimal: str) -> _Types:
@@ -66,10 +65,10 @@ def _with_fractions(dialect: Dialect, places: Sequence[int], decimal: str) -> _T
 
 def _typed(
     text: RegularText, places: Sequence[int], decimal: str | None, types: _Types, likely: _Types
-) -> pa.Table:
+) -> dict[int, Cells]:
     # Streaming takes the types from the first block, and so need not hold the text.
     with suppress(pa.ArrowInvalid):
-        return _parsed(pyarrow.csv.open_csv, text, places, decimal, likely | types).read_all()
+        return _gathered(_parsed(pyarrow.csv.open_csv, text, places, decimal, likely | types), text.most_rows)
     if 2 * len(places) < len(text.places):  # to infer from all blocks it holds them, with every column
         as_text = {str(j): pa.string() for j in places}
         cells, sink = _parsed(pyarrow.csv.read_csv, text, places, decimal, as_text), pa.BufferOutputStream()
@@ -77,7 +76,7 @@ def _typed(
             cells, sink, pyarrow.csv.WriteOptions(include_header=False, delimiter=text.delimiter)
         )
         text = text.holding(sink.getvalue(), places)
-    return _parsed(pyarrow.csv.read_csv, text, places, decimal, types)
+    return _gathered(_parsed(pyarrow.csv.read_csv, text, places, decimal, types).to_reader(), text.most_rows)
 
 
 def _parsed(reader: Any, text: RegularText, places: Sequence[int], decimal: str | None, types: _Types) -> Any:
@@ -95,8 +94,25 @@ def _parsed(reader: Any, text: RegularText, places: Sequence[int], decimal: str 
     )
 
 
-def _cells(column: pa.ChunkedArray) -> Cells:
-    is_plain = pa.types.is_float64(column.type) or (pa.types.is_int64(column.type) and not column.null_count)
+def _gathered(batches: pa.RecordBatchReader, most_rows: int) -> dict[int, Cells]:
+    """Floats go straight to their arrays, so that they are never held twice."""
+    kinds, rows = batches.schema.types, 0
+    columns: list[Any] = [np.empty(most_rows) if pa.types.is_float64(kind) else [] for kind in kinds]
+    for batch in batches:
+        start, rows = rows, rows + len(batch)
+        for column, part in zip(columns, batch.columns, strict=True):
+            if isinstance(column, list):
+                column.append(part)
+            else:
+                column[start:rows] = part.to_numpy(zero_copy_only=False)
+    return {
+        int(name): _joined(pa.chunked_array(column, kind)) if isinstance(column, list) else column[:rows]
+        for name, kind, column in zip(batches.schema.names, kinds, columns, strict=True)
+    }
+
+
+def _joined(column: pa.ChunkedArray) -> Cells:
+    is_plain = pa.types.is_int64(column.type) and not column.null_count
     cells: Cells = (
         column.to_numpy() if is_plain else column.to_pandas(date_as_object=False, types_mapper=_EXACT.get)
     )
