@@ -9,6 +9,9 @@ from orthoqr.common.errors import InputError
 from orthoqr.inputs.arrays import as_array, check_same_labels
 from orthoqr.stats.arrays import Indices
 
+#: The arguments that take labels.
+GROUPINGS = ("cluster", "absorb")
+
 
 def label_columns(given: Any, role: str, n: int) -> dict[str, Any]:
     """Each factor's labels by its name: a vector, the columns of a table, or a list of vectors."""

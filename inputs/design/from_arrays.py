@@ -13,7 +13,7 @@ from scipy import sparse
 from orthoqr.common.errors import InputError
 from orthoqr.inputs.arrays import as_array, as_numbers, as_sparse, check_same_labels
 from orthoqr.inputs.design.draft import Draft, Factor
-from orthoqr.inputs.labels import code_labels, label_columns
+from orthoqr.inputs.labels import GROUPINGS, code_labels, label_columns
 from orthoqr.inputs.memory import stays_sparse
 from orthoqr.inputs.readers.levels import level_name
 from orthoqr.inputs.rows import choose_rows
@@ -24,14 +24,13 @@ from orthoqr.study.spec import Study, make_study
 
 #: Keys of a study that only a table gives meaning to.
 _TABLE_KEYS = ("data", "outcome", "targets", "controls", "factors", "reference", "missing")
-_GROUPINGS = ("cluster", "absorb")
 
 
 def draft_from_arrays(given: dict[str, Any], always: Any, arguments: dict[str, Any]) -> tuple[Study, Draft]:
     """`given` holds those of y, d, x, weights, cluster, absorb and density that the user passed."""
     arrays = _aligned(given)
     n = len(arrays["y"])
-    clusters, absorbed = (_groupings(given, role, n) for role in _GROUPINGS)
+    clusters, absorbed = (_groupings(given, role, n) for role in GROUPINGS)
     targets, controls = arrays["d"], arrays.get("x", np.empty((n, 0)))
     names = _column_names(given, targets.shape[1], controls.shape[1])
     fixed = _always_positions(always, names, targets.shape[1])
@@ -87,9 +86,7 @@ def _aligned(given: dict[str, Any]) -> dict[str, Any]:
     """Each argument with two dimensions and a row for each outcome."""
     for role in {"y", "d"} - given.keys():
         raise InputError(f"{role} is None, but must be an array.")
-    arrays = {
-        role: _two_dimensional(values, role) for role, values in given.items() if role not in _GROUPINGS
-    }
+    arrays = {role: _two_dimensional(values, role) for role, values in given.items() if role not in GROUPINGS}
     if "x" in arrays and arrays["x"].shape == (0, 1):  # an empty list
         del arrays["x"]
     n = len(arrays["y"])

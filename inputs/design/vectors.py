@@ -7,10 +7,9 @@ import pandas as pd
 
 from orthoqr.common.errors import InputError
 from orthoqr.inputs.arrays import as_array, check_same_labels
-from orthoqr.inputs.labels import label_columns
+from orthoqr.inputs.labels import GROUPINGS, label_columns
 
-_GROUPINGS = ("cluster", "absorb")
-_ROLES = ("weights", *_GROUPINGS, "density")
+_ROLES = ("weights", *GROUPINGS, "density")
 #: A longer list is taken for labels, even if the rows are not as many.
 _MOST_NAMES = 12
 _NAMES_ONLY = ("outcome", "targets", "controls", "always")
@@ -21,7 +20,7 @@ def attach_vectors(data: Any, arguments: dict[str, Any]) -> tuple[Any, dict[str,
     if isinstance(data, pd.DataFrame):
         arguments = arguments | {role: _by_name(arguments.get(role), data, role) for role in _NAMES_ONLY}
         arguments |= {
-            role: str(arguments[role]) for role in _GROUPINGS if _is_nested_name(arguments.get(role), data)
+            role: str(arguments[role]) for role in GROUPINGS if _is_nested_name(arguments.get(role), data)
         }
     vectors = {role: arguments[role] for role in _ROLES if _is_vector(role, arguments.get(role), data)}
     if not vectors:
@@ -30,7 +29,7 @@ def attach_vectors(data: Any, arguments: dict[str, Any]) -> tuple[Any, dict[str,
         raise InputError(f"With a data file, {next(iter(vectors))} must be the name of one of its columns.")
     frame, named = data.copy(deep=False), dict(arguments)
     for role, vector in vectors.items():
-        if role in _GROUPINGS:
+        if role in GROUPINGS:
             names = [_as_column(each, data, frame, role) for each in _label_vectors(vector, frame, role)]
             named[role] = names[0] if len(names) == 1 else names
         elif role == "density":
@@ -75,7 +74,7 @@ def _is_nested_name(value: Any, data: Any) -> bool:
 def _is_vector(role: str, value: Any, data: Any) -> bool:
     if _is_nested_name(value, data):
         return False
-    if role in _GROUPINGS and isinstance(value, list | tuple):
+    if role in GROUPINGS and isinstance(value, list | tuple):
         is_short = len(value) <= _MOST_NAMES and not (
             isinstance(data, pd.DataFrame) and len(value) == len(data)
         )
