@@ -130,6 +130,7 @@ def test_a_code_page_shows_far_down_in_another_column(tmp_path, small_blocks):
         (line(sex='"f,m"'), 61),
         (line(x0="Source: us"), 60),
         (line(x0="Source: us", x23="1.5"), 61),
+        (line(x0='"Source: us, 2020"', x23="1.5"), 61),
         (line(x0="Total", y="1200", d="31", x3="1", x20="2", region="east"), 60),
     ],
 )
@@ -145,9 +146,11 @@ def test_a_column_that_is_not_used_settles_a_decimal_mark(tmp_path):
     assert_column(design(tmp_path / "a.parquet", controls="size"), "size", whole / 1000)
 
 
-def test_lines_may_be_longer_than_a_block(saved, small_blocks):
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_regular_lines_of_any_length_are_not_rewritten(saved, small_blocks, monkeypatch, line_end):
+    monkeypatch.delattr("orthoqr.inputs.readers.body.Body._rewritten")
     table = WIDE.assign(essay="a" * 60_000)
-    path = saved("A title\n" * 30 + table.to_csv(index=False))
+    path = saved("A title\n" * 30 + table.to_csv(index=False, lineterminator=line_end))
     assert_identical(design(path, **FEW), design(WIDE, **FEW))
 
 
