@@ -11,7 +11,7 @@ import numpy as np
 
 import orthoqr
 from benchmarks.peers import PeerRun, run_peer
-from benchmarks.problems import INDIA, Regression, india, simulated
+from benchmarks.problems import PUBLIC_DATA, Regression, india, simulated
 from benchmarks.timing import best_time, duration, markdown_table
 from orthoqr.stats.arrays import Floats
 
@@ -41,10 +41,10 @@ def races() -> Iterator[Race]:
         yield Race(
             f"a tenth of the penalty, {n:,} x {p:,}", partial(simulated, n, p, 0.1), PENALIZED, {EXACT: 5}
         )
-    if INDIA.exists():
+    if PUBLIC_DATA.exists():
         yield Race("plain, India, 37,623 x 29", india, PLAIN, {"pfn": 2})
     else:
-        print(f"India is left out: there is no {INDIA}. Set ORTHOQR_TEST_DATA.", file=sys.stderr)
+        print(f"India is left out: there is no {PUBLIC_DATA}. Set ORTHOQR_TEST_DATA.", file=sys.stderr)
     yield Race("plain, 1,000,000 x 20", partial(simulated, 10**6, 20, 0), PLAIN, {"pfn": 2})
 
 

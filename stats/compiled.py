@@ -27,7 +27,7 @@ ARITHMETIC: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "c
 
 def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk and release the GIL."""
-    compiled: Any = numba.njit(nogil=True, **ARITHMETIC)(function)
+    compiled: Any = numba.njit(nogil=True, no_cfunc_wrapper=True, **ARITHMETIC)(function)
     with suppress(RuntimeError):  # neither the package's folder nor the user's cache can be written
         compiled._cache = _ForgivingCache(function)
     return cast(Function, compiled)
@@ -36,6 +36,11 @@ def kernel(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """For what only kernels call. It gets no entry from Python, which is slow to compile."""
     return register_jitable(no_cfunc_wrapper=True, **ARITHMETIC)(function)
+
+
+def in_place(function: Function) -> Function:
+    """A subroutine that neither makes nor returns an array, and so need not count references to them."""
+    return register_jitable(no_cfunc_wrapper=True, _nrt=False, **ARITHMETIC)(function)
 
 
 class _ForgivingCache(FunctionCache):

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from orthoqr.stats.arrays import Flags, Floats, Indices
-from orthoqr.stats.compiled import kernel, subroutine
+from orthoqr.stats.compiled import in_place, kernel
 from orthoqr.stats.data.dense import by_column
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.data.sparse import SparseMatrix
@@ -166,7 +166,7 @@ def _join(correlations: NDArray[Any], columns: Indices, least: float, links: _Li
                         strongest[one], partner[one] = size, other
 
 
-@subroutine
+@in_place
 def _root(family: Indices, column: int) -> int:
     while family[column] != column:
         family[column] = family[family[column]]
@@ -212,7 +212,7 @@ def _neighbours(gram: Floats, wanted: Flags, least_gain: float) -> Indices:
     return found
 
 
-@subroutine
+@in_place
 def _partial_out(gram: Floats, column: int, directions: Floats, step: int) -> None:
     """Write every column's product with what the earlier directions leave of this one."""
     for k in range(len(gram)):

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.solvers.simplex.admm import admm_steps, is_too_tall
+from orthoqr.stats.solvers.simplex.admm import admm_steps
 from orthoqr.stats.solvers.simplex.column_sifting import sift_columns
 from orthoqr.stats.solvers.simplex.problem import Problem, Scaling, pose
 from orthoqr.stats.solvers.simplex.rank import FullRank, reduce_to_full_rank
+from orthoqr.stats.solvers.simplex.row_sifting import suits_barrier
 from orthoqr.stats.solvers.simplex.vertex import Point, is_usable, point_at
 
 # A cold start is improved first from this many unpenalised columns on.
@@ -98,7 +99,7 @@ def _cold_start(problem: Problem, rank: FullRank) -> Point:
 
 
 def _improved(problem: Problem, rank: FullRank, point: Point) -> Point:
-    if len(rank.spanning) >= MANY_COLUMNS and not is_too_tall(problem, len(rank.spanning)):
+    if len(rank.spanning) >= MANY_COLUMNS and not suits_barrier(problem, len(rank.spanning)):
         return admm_steps(problem, rank.candidates, point)[0]
     return point
 
@@ -119,10 +120,10 @@ def _warm_start(
 def compile_kernels() -> None:
     """Compile the solver, or load it from the disk cache, so that workers started later need not.
 
-    A tall fit and a wide one, with a weak column, between them reach every kernel.
+    Fits of three shapes, with a weak column, between them reach every kernel.
     """
     rng = np.random.default_rng(0)
-    for n, p in ((10_000, 3), (2 * MANY_COLUMNS, MANY_COLUMNS)):
+    for n, p in ((10_000, 3), (2 * MANY_COLUMNS, MANY_COLUMNS), (25 * MANY_COLUMNS, MANY_COLUMNS)):
         columns = rng.normal(size=(n, p))
         columns[:, 1] += 1e5 * columns[:, 2]
         solve_quantile(columns, columns[:, 0] + rng.normal(size=n), 0.5)

@@ -36,7 +36,7 @@ class Optimum(NamedTuple):
 
 def minimize(programme: Programme) -> Optimum:
     best, earlier, scale = None, np.empty(0, np.bool_), 1.0
-    for steps, (point, product) in enumerate(follow_path(programme)):
+    for steps, (point, product) in enumerate(follow_path(programme, _start(programme))):
         sizes = point.above + point.below
         if product > _NEAR * scale:
             scale = max(_typical(sizes[: programme.n]), 1e-10)
@@ -107,3 +107,16 @@ def _certified(programme: Programme, coef: Floats, dual: Floats) -> Optimum:
     )
     gap = float((costs - forces) @ residuals) / (objective or 1.0) if is_feasible else inf
     return Optimum(coef, residuals, dual, objective, gap)
+
+
+def _start(programme: Programme) -> Iterate:
+    """Least squares, moved to the quantile, with every dual at zero."""
+    n, widths = programme.n, programme.widths
+    coef, fitted = NormalEquations(programme, widths).solve(widths * programme.outcome)
+    residuals = programme.outcome - fitted
+    shift = np.quantile(residuals[:n], programme.quantiles[0])
+    coef[programme.n_slopes :] += shift
+    residuals[:n] -= shift
+    room = (0.5 * np.mean(widths * np.abs(residuals)) + 1e-10) / widths
+    above, below = np.maximum(residuals, 0.0) + room, np.maximum(-residuals, 0.0) + room
+    return Iterate(coef, above, below, programme.quantiles.copy(), 1 - programme.quantiles)

@@ -1,17 +1,35 @@
 """Mehrotra's predictor and corrector along the central path (Portnoy and Koenker's Frisch–Newton method)."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.compiled import kernel
-from orthoqr.stats.solvers.interior.programme import NormalEquations, Programme
 
 _MOST_STEPS = 200
 #: A step stops this share of the way to the nearest bound.
 _DAMPING = 0.9995
+
+
+class Rows(Protocol):
+    """Minimise Σ width·ρ(outcome − A·coef), where each row has its own quantile."""
+
+    @property
+    def outcome(self) -> Floats: ...
+
+    @property
+    def widths(self) -> Floats: ...
+
+    @property
+    def quantiles(self) -> Floats: ...
+
+    def times(self, coef: Floats) -> Floats:
+        """A·coef."""
+
+    def normal_equations(self, weights: Floats) -> Callable[[Floats], tuple[Floats, Floats]]:
+        """Given forces, the step with A'·diag(weights)·A·step = A'forces, and A times it."""
 
 
 class Iterate(NamedTuple):
@@ -30,42 +48,28 @@ class Step(NamedTuple):
     dual: Floats
 
 
-def follow_path(programme: Programme) -> Iterator[tuple[Iterate, float]]:
+def follow_path(programme: Rows, point: Iterate) -> Iterator[tuple[Iterate, float]]:
     """Each iterate, which the next overwrites, and the mean product that is zero at the optimum."""
-    point, widths = _start(programme), programme.widths
+    widths = programme.widths
     total, lightness = 2 * widths.sum(), widths.mean() / widths
     weights, forces = np.empty(len(widths)), np.empty(len(widths))
     direction = Step(np.empty(len(widths)), np.empty(len(widths)), np.empty(len(widths)))
-    residuals = point.above - point.below
     for count in range(_MOST_STEPS):
-        if count % 4 == 3:  # afresh, so that the rounding of long early steps does not stay
+        if count % 4 == 0:  # afresh, so that the rounding of long early steps does not stay
             residuals = programme.outcome - programme.times(point.coef)
         gap = _weigh(point, residuals, widths, programme.quantiles, weights, forces)
         yield point, gap / total
         if not np.isfinite(gap):
             return
-        equations = NormalEquations(programme, weights)
+        solve = programme.normal_equations(weights)
         direction.above[:] = direction.below[:] = 0.0
-        lengths = _direction(point, residuals, equations.solve(forces)[1], direction)
+        lengths = _direction(point, residuals, solve(forces)[1], direction)
         centre = (_gap_after(point, direction, widths, *lengths) / gap) ** 3 * gap / total
         _aim(point, direction, centre * lightness, weights, forces)
-        step, moves = equations.solve(forces)
+        step, moves = solve(forces)
         primal, dual = _direction(point, residuals, moves, direction)
         _advance(point, direction, residuals, moves, primal, dual)
         point.coef[:] += primal * step
-
-
-def _start(programme: Programme) -> Iterate:
-    """Least squares, moved to the quantile, with every dual at zero."""
-    n, widths = programme.n, programme.widths
-    coef, fitted = NormalEquations(programme, widths).solve(widths * programme.outcome)
-    residuals = programme.outcome - fitted
-    shift = np.quantile(residuals[:n], programme.quantiles[0])
-    coef[programme.n_slopes :] += shift
-    residuals[:n] -= shift
-    room = (0.5 * np.mean(widths * np.abs(residuals)) + 1e-10) / widths
-    above, below = np.maximum(residuals, 0.0) + room, np.maximum(-residuals, 0.0) + room
-    return Iterate(coef, above, below, programme.quantiles.copy(), 1 - programme.quantiles)
 
 
 @kernel

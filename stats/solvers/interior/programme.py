@@ -5,6 +5,7 @@ to maximise Σ width·a·y where A'(width·a) = 0 and each a lies between its ro
 quantile. Coefficients run over the sparse columns, then the dense ones, then the units.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -41,6 +42,9 @@ class Programme:
         fitted = self.slopes_times(coef[: self.n_slopes])
         fitted[: self.n] += coef[self.n_slopes :][self.units]
         return fitted
+
+    def normal_equations(self, weights: Floats) -> Callable[[Floats], tuple[Floats, Floats]]:
+        return NormalEquations(self, weights).solve
 
     def slopes_times(self, slopes: Floats) -> Floats:
         fitted, split = np.empty(len(self.outcome)), self.others.shape[1]

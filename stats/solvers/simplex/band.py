@@ -1,72 +1,80 @@
-"""Guess which rows may change sides between a point and the optimum. A bad guess costs only time.
-
-Columns are treated as uncorrelated throughout.
-"""
+"""Guess which rows may change sides between a point and the optimum. A bad guess costs only time."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.compiled import kernel
 from orthoqr.stats.solvers.simplex.centred import Centred, gather, spaced
-from orthoqr.stats.solvers.simplex.problem import Problem
-from orthoqr.stats.solvers.simplex.products import correlate, row_sums
+from orthoqr.stats.solvers.simplex.problem import Problem, scatter
+from orthoqr.stats.solvers.simplex.products import correlate
 from orthoqr.stats.solvers.simplex.vertex import Point, row_duals
 
 # The band holds this many rows for each that is expected to cross, and this many more for each column.
 BAND_PER_CROSSING = 6
 BAND_PER_COLUMN = 4
+# Leverages are estimated along so many random directions, where the columns are over twice as many.
+PROBES = 16
+# So many entries of the design are copied at a time.
+CHUNK = 2**15
 
 
 class Geometry(NamedTuple):
-    """The columns' means and inverse variances, and what follows from them for the rows."""
+    """The columns' mean cross products, and what follows from them for the rows."""
 
-    mean: Floats
-    precision: Floats
+    products: Floats
     stiffness: Floats  # one over the root of the leverage, in proportion to which a fitted value moves
     mean_weight: float
 
 
-@kernel
-def measure_geometry(problem: Problem, columns: Indices) -> Geometry:
-    """The moments come from a sample of rows. A column that is constant there is ignored."""
-    design, n = problem.design, len(problem.rows)
-    block = gather(design, spaced(problem.rows, min(n, 256)), columns)
-    count = block.shape[1]
-    mean, precision, centre = np.zeros(len(columns)), np.ones(len(columns)), np.zeros(len(design.centre))
-    for j in range(1, len(columns)):
-        total = squares = 0.0
-        for i in range(count):
-            total += block[j, i]
-            squares += block[j, i] ** 2
-        mean[j] = total / count
-        variance = squares / count - mean[j] ** 2
-        precision[j] = 1.0 / variance if variance > 0.0 else 0.0
-        centre[columns[j]] = design.centre[columns[j]] + mean[j]
-    at_means = Centred(design.lines, design.by_column, design.source, centre)
-    stiffness = row_sums(at_means, columns, precision, np.bool_(True))
-    total_weight = 0.0
-    for i in range(len(stiffness)):
-        stiffness[i] = 1.0 / math.sqrt(stiffness[i])
-        total_weight += problem.weights[i]
-    return Geometry(mean, precision, stiffness, total_weight / n)
+def measure_geometry(problem: Problem, columns: Indices, spanning: Indices) -> Geometry:
+    """The products come from a sample. A row that is unlike all of it, as under a rare dummy, is slack."""
+    k = len(columns)
+    sample = spaced(problem.rows, min(len(problem.rows), 128 + 8 * k))
+    block = gather(problem.design, np.append(sample, spanning), columns)
+    products = block @ block.T / block.shape[1]
+    # Penalised columns may be collinear, or constant in the sample.
+    ridge = np.where(problem.penalty[columns] > 0, 1 / len(sample), 1e-12)
+    np.fill_diagonal(products, products.diagonal() * (1 + ridge) + 1e-200)
+    directions = np.eye(k) if k <= 2 * PROBES else random_directions(k, PROBES)
+    whitened = lapack.dtrtrs(lapack.dpotrf(products, lower=True)[0], directions, lower=True, trans=1)[0].T
+    leverage = _squared_lengths(problem.design, columns, whitened)
+    stiffness = 1 / np.sqrt(np.fmin(np.fmax(leverage, 1.0), 1e12))
+    return Geometry(products, stiffness, float(problem.weights.sum()) / len(problem.rows))
 
 
-@kernel
+def _squared_lengths(design: Centred, columns: Indices, directions: Floats) -> Floats:
+    """Of each row's products with the directions. Centring afterwards is quicker, and exact enough."""
+    lines = design.lines if design.by_column else design.lines.T
+    source, slopes = design.source[columns[1:]], np.ascontiguousarray(directions[:, 1:])
+    at_origin = directions[:, :1] - slopes @ design.centre[columns[1:], np.newaxis]
+    is_whole = np.array_equal(source, np.arange(len(lines)))
+    lengths, step = np.empty(lines.shape[1]), max(CHUNK // len(columns), 1024)
+    for first in range(0, len(lengths), step):
+        part = slice(first, first + step)
+        probed = slopes @ lines[slice(None) if is_whole else source, part]
+        probed += at_origin
+        np.einsum("ji,ji->i", probed, probed, out=lengths[part])
+    return lengths
+
+
+def random_directions(k: int, count: int) -> Floats:
+    """On average, a vector of k numbers keeps its length when it is projected on these."""
+    return np.sign(scatter(k * count, 3)).reshape(k, count) / math.sqrt(count)
+
+
 def band_size(problem: Problem, columns: Indices, point: Point, geometry: Geometry) -> tuple[int, Floats]:
     """How many rows the band needs, and the gains X'duals that tell so.
 
     A Newton step moves about √(n·g'(X'W²X)⁻¹g) rows across the fit, whatever their density.
     """
-    gains = correlate(problem.design, columns, row_duals(problem, point.distance))[0]
-    decrement = gains[0] ** 2
-    for j in range(1, len(columns)):
-        gain = gains[j] - geometry.mean[j] * gains[0]
-        penalty, coef = problem.penalty[columns[j]], point.coef[columns[j]]
-        slope = gain - math.copysign(penalty, coef) if coef != 0.0 else max(abs(gain) - penalty, 0.0)
-        decrement += slope * slope * geometry.precision[j]
+    gains = correlate(problem.design, columns, row_duals(problem, point.distance), problem.row_tilt).gains
+    penalty, coef = problem.penalty[columns], point.coef[columns]
+    moving = ((coef != 0) | (np.abs(gains) >= penalty)) & (geometry.products.diagonal() > 1e-199)
+    slope = (gains - np.copysign(penalty, np.where(coef != 0, coef, gains)))[moving]
+    decrement = slope @ lapack.dposv(geometry.products[moving][:, moving], slope)[1]
     # Even at the optimum, each row on the fit adds to the decrement for each column.
     crossings = math.sqrt(max(decrement / geometry.mean_weight**2 - (0.5 * len(columns)) ** 2, 0.0))
     size = BAND_PER_CROSSING * crossings + BAND_PER_COLUMN * len(columns)
@@ -75,6 +83,8 @@ def band_size(problem: Problem, columns: Indices, point: Point, geometry: Geomet
 
 def nearest_rows(problem: Problem, point: Point, geometry: Geometry, count: int) -> tuple[Indices, float]:
     """The `count` rows, or a few more, that the fit would reach first; and the movement that reaches them."""
+    if count >= 0.7 * len(problem.rows):
+        return problem.rows, np.inf
     safety = np.abs(point.distance)
     safety *= geometry.stiffness
     if len(problem.rows) < len(safety):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.compiled import kernel, subroutine
+from orthoqr.stats.compiled import in_place, kernel
 
 
 class Centred(NamedTuple):
@@ -48,7 +48,7 @@ def spaced(rows: Indices, count: int) -> Indices:
     return sample
 
 
-@subroutine
+@in_place
 def typical(values: Floats, rows: Indices) -> float:
     """The median of five spread rows: cheap, deaf to an outlier, and exact to subtract from its ties."""
     last = len(rows) - 1
@@ -71,8 +71,14 @@ def _find_centres(design: Centred, rows: Indices) -> None:
 @kernel
 def gather(design: Centred, rows: Indices, columns: Indices) -> Floats:
     """A copy of a block, a line for each column."""
-    lines, by_column, source, centre = design
     block = np.empty((len(columns), len(rows)))
+    gather_into(block, design, rows, columns)
+    return block
+
+
+@in_place
+def gather_into(block: Floats, design: Centred, rows: Indices, columns: Indices) -> None:
+    lines, by_column, source, centre = design
     for i in range(len(rows)):
         block[0, i] = 1.0
     if by_column:
@@ -84,4 +90,3 @@ def gather(design: Centred, rows: Indices, columns: Indices) -> Floats:
         for i in range(len(rows)):
             for j in range(1, len(columns)):
                 block[j, i] = lines[rows[i], source[columns[j]]] - centre[columns[j]]
-    return block

@@ -12,6 +12,7 @@ import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.compiled import kernel, subroutine
+from orthoqr.stats.solvers.simplex.centred import gather
 from orthoqr.stats.solvers.simplex.lu import solve_transposed
 from orthoqr.stats.solvers.simplex.problem import Problem
 from orthoqr.stats.solvers.simplex.products import correlate
@@ -35,7 +36,9 @@ class Proof(NamedTuple):
 def examine(problem: Problem, candidates: Indices, vertex: Vertex, sides: Floats, signs: Floats) -> Proof:
     """Build the dual solution that goes with these sides of the rows and signs of the coefficients."""
     point, quantile = vertex.point, problem.quantile
-    duals = _balanced_duals(problem, vertex, sides, signs)
+    duals = row_duals(problem, sides)
+    gradient, _, sizes = correlate(problem.design, candidates, duals, problem.row_tilt)
+    _balance(problem, candidates, vertex, signs, duals, gradient)
     unweighted = np.empty(len(duals))
     objective = gap = largest = total = 0.0
     feasible = settled = True
@@ -50,7 +53,6 @@ def examine(problem: Problem, candidates: Indices, vertex: Vertex, sides: Floats
     for i in vertex.basis:
         unweighted[i] = min(max(duals[i] / problem.weights[i], quantile - 1.0), quantile)
 
-    gradient, sizes = correlate(problem.design, candidates, duals)
     for j, column in enumerate(candidates):
         coef, penalty = point.coef[column], problem.penalty[column]
         slack = TOLERANCE * penalty + SUM_ROUNDING * largest * sizes[j]
@@ -64,15 +66,28 @@ def examine(problem: Problem, candidates: Indices, vertex: Vertex, sides: Floats
 
 
 @subroutine
-def _balanced_duals(problem: Problem, vertex: Vertex, sides: Floats, signs: Floats) -> Floats:
-    """w·a, where the basis rows take what balances the active columns, as far as their range allows."""
-    duals = row_duals(problem, sides)
-    balance = correlate(problem.design, vertex.active, duals)[0]
+def _balance(
+    problem: Problem, candidates: Indices, vertex: Vertex, signs: Floats, duals: Floats, gradient: Floats
+) -> None:
+    """Give the basis rows the duals that balance the active columns, as far as their range allows.
+
+    `gradient` comes as the candidates' products with the duals, and is kept so.
+    """
+    balance, place = np.empty(len(vertex.active)), 0
     for j, column in enumerate(vertex.active):
-        balance[j] = problem.penalty[column] * signs[column] - balance[j]
+        while candidates[place] != column:
+            place += 1
+        balance[j] = problem.penalty[column] * signs[column] - gradient[place]
     solve_transposed(vertex.factors, balance)
+    added = np.empty(len(balance))
     for j, dual in enumerate(balance):
         row = vertex.basis[vertex.order[j]]
         weight = problem.weights[row] * (1.0 + TOLERANCE)
-        duals[row] = min(max(dual, weight * (problem.quantile - 1.0)), weight * problem.quantile)
-    return duals
+        dual = min(max(dual, weight * (problem.quantile - 1.0)), weight * problem.quantile)
+        added[vertex.order[j]], duals[row] = dual - duals[row], dual
+    block = gather(problem.design, vertex.basis, candidates)
+    for j in range(len(candidates)):
+        total = 0.0
+        for i in range(len(added)):
+            total += block[j, i] * added[i]
+        gradient[j] += total

@@ -68,7 +68,7 @@ def _first_working_set(problem: Problem, candidates: Indices, point: Point) -> F
     if not working.all():
         duals = row_duals(problem, point.distance)
         duals -= problem.weights * (duals.sum() / problem.weights.sum())  # as the intercept soon will
-        _admit(working, np.abs(correlate(problem.design, candidates, duals)[0]), penalty)
+        _admit(working, np.abs(correlate(problem.design, candidates, duals, problem.row_tilt).gains), penalty)
     return working
 
 

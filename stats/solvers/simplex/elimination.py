@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.compiled import kernel, subroutine
+from orthoqr.stats.compiled import in_place, kernel
 from orthoqr.stats.solvers.simplex.centred import Centred, gather, spaced
+from orthoqr.stats.solvers.simplex.lines import PANEL, subtract_panel
 from orthoqr.stats.solvers.simplex.products import multiply
 
 # What is left of a column once the earlier ones are eliminated, as a share of the terms that cancelled.
@@ -40,11 +41,12 @@ def eliminate(design: Centred, rows: Indices, columns: Indices, lost: Floats) ->
     block, remainder = np.zeros((most, len(sample))), np.zeros((most, most))
     kept, place = np.empty(most, np.int64), np.empty(most, np.int64)
     size, strength, cancelled, j = np.empty(most), np.empty(most), np.empty(most), 0
+    factors = np.empty(PANEL)
     for column in columns:
         kept[j] = column
         _read_column(design, column, sample[:used], block[j])
         size[j] = abs(block[j, _largest(block[j])])
-        _reduce(block, remainder, place, j)
+        _reduce(block, remainder, place, j, used, factors)
         place[j] = _largest(block[j])
         terms = earlier = 0.0
         for c in range(j + 1):
@@ -70,7 +72,7 @@ def eliminate(design: Centred, rows: Indices, columns: Indices, lost: Floats) ->
     return Elimination(kept[:j], place[:j], strength[:j], remainder, cancelled[:j])
 
 
-@subroutine
+@in_place
 def _read_column(design: Centred, column: int, rows: Indices, line: Floats) -> None:
     """Fill the line with the column's entries on these rows, and then with zeros."""
     source, centre = design.source[column], design.centre[column]
@@ -85,20 +87,23 @@ def _read_column(design: Centred, column: int, rows: Indices, line: Floats) -> N
             ) - centre
 
 
-@subroutine
-def _reduce(block: Floats, remainder: Floats, place: Indices, j: int) -> None:
-    """Subtract earlier lines from line j until it vanishes at their pivots."""
+@in_place
+def _reduce(block: Floats, remainder: Floats, place: Indices, j: int, used: int, factors: Floats) -> None:
+    """Subtract earlier lines from line j until it vanishes at their pivots. `factors` is scratch."""
     for c in range(j + 1):
         remainder[j, c] = c == j
-    for c in range(j):
-        factor = block[j, place[c]] / block[c, place[c]]
-        for i in range(block.shape[1]):
-            block[j, i] -= factor * block[c, i]
-        for i in range(c + 1):
-            remainder[j, i] -= factor * remainder[c, i]
+    for first in range(0, j, PANEL):
+        count = min(PANEL, j - first)
+        for a in range(count):
+            entry = block[j, place[first + a]]
+            for b in range(a):
+                entry -= factors[b] * block[first + b, place[first + a]]
+            factors[a] = entry / block[first + a, place[first + a]]
+        subtract_panel(block[j, :used], 0, block, first, factors[:count])
+        subtract_panel(remainder[j, : first + count], 0, remainder, first, factors[:count])
 
 
-@subroutine
+@in_place
 def _reduced_entry(remainder: Floats, entries: Floats, j: int) -> tuple[float, float]:
     """What is left of column j in a row with these entries, and the size of the terms that it sums."""
     left = terms = 0.0
@@ -108,7 +113,7 @@ def _reduced_entry(remainder: Floats, entries: Floats, j: int) -> tuple[float, f
     return left, terms
 
 
-@subroutine
+@in_place
 def _largest(values: Floats) -> int:
     best = 0
     for i in range(len(values)):
@@ -117,7 +122,7 @@ def _largest(values: Floats) -> int:
     return best
 
 
-@subroutine
+@in_place
 def _largest_row(values: Floats, rows: Indices) -> int:
     best: int = rows[0]
     for i in rows:

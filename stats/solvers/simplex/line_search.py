@@ -3,14 +3,14 @@
 import math
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.compiled import subroutine
+from orthoqr.stats.compiled import in_place
 from orthoqr.stats.solvers.simplex.tableau import Tableau
 
 # Room for each follower's time and jump, and for a list of followers.
 Scratch = tuple[Floats, Floats, Indices]
 
 
-@subroutine
+@in_place
 def turning_point(
     tableau: Tableau, j: int, direction: float, descent: float, horizon: float, scratch: Scratch
 ) -> int:
@@ -35,7 +35,7 @@ def turning_point(
     return -1
 
 
-@subroutine
+@in_place
 def _select(time: Floats, jump: Floats, index: Indices, count: int, needed: float) -> int:
     """Quickselect: the entry at which the jumps, taken in order of time, first add up to `needed`."""
     low, high, candidate = 0, count, -1

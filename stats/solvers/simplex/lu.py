@@ -3,17 +3,23 @@
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.compiled import kernel, subroutine
+from orthoqr.stats.compiled import in_place, subroutine
+from orthoqr.stats.solvers.simplex.lines import PANEL, subtract_panel
 
 
-@kernel
-def factorize(lines: Floats) -> Indices:
-    """LU with row pivoting, in place, of a matrix stored by column. Returns the rows' new order."""
+@in_place
+def factorize(lines: Floats, order: Indices) -> None:
+    """LU with row pivoting, in place, of a matrix stored by column. `order` gets the rows' new order."""
     k = len(lines)
-    order = np.empty(k, np.int64)
     for i in range(k):
         order[i] = i
     for j in range(k):
+        for first in range(0, j, PANEL):
+            after = min(first + PANEL, j)
+            for c in range(first, after):
+                for i in range(c + 1, after):
+                    lines[j, i] -= lines[c, i] * lines[j, c]
+            subtract_panel(lines[j], after, lines, first, lines[j, first:after])
         best = j
         for i in range(j + 1, k):
             if abs(lines[j, i]) > abs(lines[j, best]):
@@ -21,17 +27,11 @@ def factorize(lines: Floats) -> Indices:
         order[j], order[best] = order[best], order[j]
         for c in range(k):
             lines[c, j], lines[c, best] = lines[c, best], lines[c, j]
-        below = lines[j, j + 1 :]
-        for i in range(len(below)):
-            below[i] /= lines[j, j]
-        for c in range(j + 1, k):
-            rest, factor = lines[c, j + 1 :], lines[c, j]
-            for i in range(len(below)):
-                rest[i] -= factor * below[i]
-    return order
+        for i in range(j + 1, k):
+            lines[j, i] /= lines[j, j]
 
 
-@kernel
+@subroutine
 def solve(factors: Floats, order: Indices, target: Floats) -> Floats:
     """The x with M·x = target."""
     k = len(target)
@@ -63,7 +63,7 @@ def solve_refined(lines: Floats, factors: Floats, order: Indices, target: Floats
     return values
 
 
-@subroutine
+@in_place
 def solve_transposed(factors: Floats, values: Floats) -> None:
     """Overwrite `values` with the x of M'x = values, listed in the rows' new order."""
     k = len(values)

@@ -5,12 +5,11 @@ where the outcome has a point mass. The result is only a starting point.
 """
 
 import numpy as np
+from scipy.linalg import lapack
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.compiled import kernel
 from orthoqr.stats.solvers.simplex.band import Geometry, band_size, nearest_rows
 from orthoqr.stats.solvers.simplex.centred import gather
-from orthoqr.stats.solvers.simplex.lu import factorize, solve
 from orthoqr.stats.solvers.simplex.problem import EPSILON, Problem
 from orthoqr.stats.solvers.simplex.vertex import Point, is_usable, point_at
 
@@ -33,7 +32,9 @@ def newton_steps(
         if width <= max(problem.rounding * point.scale, 1e10 * EPSILON):
             break
         density = problem.weights[rows] * geometry.stiffness[rows] / (2 * width)
-        curvature = _gram(gather(problem.design, rows, columns), density)
+        block = gather(problem.design, rows, columns)
+        block *= np.sqrt(density)
+        curvature = block @ block.T
         coef = _minimize_model(curvature, gains, point.coef[columns], penalty)
         trial = point_at(problem, columns, coef)
         trial_size, gains = band_size(problem, columns, trial, geometry)
@@ -49,23 +50,9 @@ def _minimize_model(curvature: Floats, gains: Floats, coef: Floats, penalty: Flo
     target = (curvature * coef).sum(axis=1) + gains - penalty * signs
     moving = (coef != 0) | (np.abs(gains) >= penalty)
     while True:
-        factors = curvature[np.ix_(moving, moving)]
         coef = np.zeros(len(coef))
-        coef[moving] = solve(factors, factorize(factors), target[moving])
+        coef[moving] = lapack.dgesv(curvature[moving][:, moving], target[moving])[2]
         crossed = (penalty > 0) & (np.sign(coef) == -signs) & moving
         if not crossed.any():
             return coef
         moving &= ~crossed
-
-
-@kernel
-def _gram(block: Floats, weights: Floats) -> Floats:
-    k = len(block)
-    gram = np.empty((k, k))
-    for j in range(k):
-        for c in range(j + 1):
-            total = 0.0
-            for i in range(len(weights)):
-                total += block[j, i] * block[c, i] * weights[i]
-            gram[j, c] = gram[c, j] = total
-    return gram

@@ -6,10 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.compiled import kernel, subroutine
+from orthoqr.stats.compiled import in_place, kernel, subroutine
 from orthoqr.stats.solvers.simplex.line_search import turning_point
+from orthoqr.stats.solvers.simplex.lines import PANEL
 from orthoqr.stats.solvers.simplex.problem import EPSILON, Problem
-from orthoqr.stats.solvers.simplex.tableau import Tableau, advance, build, exchange, take_sides
+from orthoqr.stats.solvers.simplex.tableau import (
+    Tableau,
+    advance,
+    build,
+    catch_up,
+    exchange,
+    measure_edge,
+    take_sides,
+)
 from orthoqr.stats.solvers.simplex.vertex import Point
 
 # On the way to a first vertex, no pivot is below this share of its edge's mean rate.
@@ -42,32 +51,48 @@ def run_simplex(
     `squares` is the sum of their squared duals. A slope below `flatness` times |duals|·|edge| is flat.
     """
     tableau = build(problem, rows, columns, point, folded)
-    _reach_vertex(tableau)
+    _reach_vertex(tableau, np.empty(PANEL, np.int64))
     return _descend(tableau, flatness, squares)
 
 
-@subroutine
-def _reach_vertex(tableau: Tableau) -> None:
+@in_place
+def _reach_vertex(tableau: Tableau, places: Indices) -> None:
     """Let each unpenalised or non-zero coefficient go, as far as the nearest zero of any variable.
 
-    Unpenalised ones go first, while the rows that make them independent are still free.
+    Unpenalised ones go first, while the rows that make them independent are still free. No edge is chosen
+    yet, so the tableau is updated only once for a panel of them.
     """
-    q, m = tableau.rates.shape
+    q, m = len(tableau.rates), len(tableau.distance)
     take_sides(tableau)
-    for turn in range(2 * q):
-        j, penalized = turn % q, turn >= q
-        own_zero = abs(tableau.value[m + j]) + EPSILON * abs(tableau.nudge[m + j]) if penalized else math.inf
-        if tableau.label[m + j] != m + j or own_zero == 0.0 or (tableau.up[m + j] > 0.0) != penalized:
-            continue
-        i = _nearest_row(tableau, j, own_zero, SPANNED * penalized)
-        if i >= 0:
-            exchange(tableau, j, i)
-        else:
-            advance(tableau, j, -tableau.value[m + j], -tableau.nudge[m + j])
-            take_sides(tableau)
+    for penalized in (False, True):
+        for first in range(0, q, PANEL):
+            after, exchanged = min(first + PANEL, q), False
+            for j in range(first, after):
+                i = places[j - first] = _let_go(tableau, j) if (tableau.up[m + j] > 0.0) == penalized else -1
+                if i >= 0:
+                    exchange(tableau, j, i, first, after)
+                    exchanged = True
+            if exchanged:
+                catch_up(tableau, first, places[: after - first])
 
 
-@subroutine
+@in_place
+def _let_go(tableau: Tableau, j: int) -> int:
+    """The residual that stops coefficient j; -1 if it is no longer held, or stops at its own zero."""
+    m = len(tableau.distance)
+    value, nudge, penalized = tableau.value[m + j], tableau.nudge[m + j], tableau.up[m + j] > 0.0
+    own_zero = abs(value) + EPSILON * abs(nudge) if penalized else math.inf
+    if tableau.label[m + j] != m + j or own_zero == 0.0:
+        return -1
+    measure_edge(tableau, j)
+    i = _nearest_row(tableau, j, own_zero, SPANNED * penalized)
+    if i < 0:
+        advance(tableau, j, -value, -nudge)
+        take_sides(tableau)
+    return i
+
+
+@in_place
 def _nearest_row(tableau: Tableau, j: int, limit: float, least_rate: float) -> int:
     """The residual that edge j, followed either way, brings to zero first; -1 if none within `limit`."""
     rates, distance, label = tableau.rates, tableau.distance, tableau.label
@@ -90,14 +115,11 @@ def _descend(tableau: Tableau, flatness: float, folded_squares: float) -> Descen
     breaks that rule; the certificate then judges where it stopped.
     """
     rates = tableau.rates
-    q, m = rates.shape
+    q, m = len(rates), len(tableau.distance)
     scratch = np.empty(m), np.empty(m), np.empty(m + 1, np.int64)
     squares = take_sides(tableau)
     for j in range(q):
-        gain = tableau.folded[0, j]
-        for i in range(m):
-            gain += rates[j, i] * tableau.dual[i]
-        tableau.gain[j] = gain
+        measure_edge(tableau, j)
     ray, pivots, last_travel = np.zeros(0), 0, math.inf
     while pivots < 1000 + 100 * q:
         j, direction, descent = _choose_edge(tableau, flatness * math.sqrt(squares + folded_squares))
@@ -109,7 +131,7 @@ def _descend(tableau: Tableau, flatness: float, folded_squares: float) -> Descen
             ray = _coefficient_rates(tableau, j, direction)
             break
         last_travel = abs(tableau.distance[i] / rates[j, i]) * speed
-        squares = exchange(tableau, j, i)
+        squares = exchange(tableau, j, i, 0, q)
         pivots += 1
     sides = np.zeros(m + q)
     for i in range(m):
@@ -117,13 +139,13 @@ def _descend(tableau: Tableau, flatness: float, folded_squares: float) -> Descen
     return Descent(sides, ray, pivots)
 
 
-@subroutine
+@in_place
 def _choose_edge(tableau: Tableau, flat: float) -> tuple[int, float, float]:
     """The steepest edge down, or else a flat one that the tilts prefer; its direction; the slope to undo.
 
     An edge is flat if its slope for each unit of length is within `flat`. The edge is -1 at the optimum.
     """
-    q, m = tableau.rates.shape
+    q, m = len(tableau.rates), len(tableau.distance)
     up, down, gain, length = tableau.up, tableau.down, tableau.gain, tableau.length
     best, steepest = -1, flat * flat
     for j in range(q):
@@ -148,7 +170,7 @@ def _choose_edge(tableau: Tableau, flat: float) -> tuple[int, float, float]:
 
 @subroutine
 def _coefficient_rates(tableau: Tableau, j: int, direction: float) -> Floats:
-    q, m = tableau.rates.shape
+    q, m = len(tableau.rates), len(tableau.distance)
     label: Indices = tableau.label
     ray = np.zeros(q)
     for i in range(m):

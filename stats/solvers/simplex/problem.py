@@ -70,9 +70,9 @@ def pose(
         rows=rows,
         quantile=float(quantile),
         penalty=penalties,
-        nudge=_scatter(n, 0),
-        row_tilt=_scatter(n, 1),
-        column_tilt=_scatter(int(origins.max(initial=0)) + 1, 2)[np.append(0, origins)],
+        nudge=scatter(n, 0),
+        row_tilt=scatter(n, 1),
+        column_tilt=scatter(int(origins.max(initial=0)) + 1, 2)[np.append(0, origins)],
     )
     return problem, scaling
 
@@ -92,8 +92,8 @@ def _normalize(outcome: Floats, weights: Floats, rows: Indices) -> tuple[float, 
     return origin, outcome_unit, weight_unit
 
 
-@lru_cache(maxsize=12)
-def _scatter(count: int, stream: int) -> Floats:
+@lru_cache(maxsize=32)
+def scatter(count: int, stream: int) -> Floats:
     """Numbers in (-1, 1) that look random and depend on the index alone (the SplitMix64 hash)."""
     bits = (np.arange(count, dtype=np.uint64) * 3 + (stream + 1)) * 0x9E3779B97F4A7C15
     bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9

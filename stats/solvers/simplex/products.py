@@ -1,24 +1,29 @@
-"""Products with the centred design. Each is one pass over memory, in whichever order the design has."""
+"""Products with the centred design. Each is one pass over memory, in whichever order the design has.
+
+Columns are read four at a time. A short panel is filled up by repeating its last column.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.compiled import kernel, subroutine
+from orthoqr.stats.compiled import in_place, kernel, subroutine
 from orthoqr.stats.solvers.simplex.centred import Centred
 
-# Long columns are read in pieces of this many rows, so that the vector they meet stays in the cache.
-CHUNK = 8192
+# Long columns are read in pieces of this many rows, so that the vectors they meet stay in the cache.
+CHUNK = 16384
+
+
+class Products(NamedTuple):
+    gains: Floats  # X'duals
+    tilted: Floats  # X'(duals·tilts)
+    sizes: Floats  # each column's Σ|x|, which sizes the rounding error
 
 
 @kernel
 def multiply(design: Centred, columns: Indices, coef: Floats) -> Floats:
     """X·coef over all rows."""
-    return row_sums(design, columns, coef, np.bool_(False))
-
-
-@subroutine
-def row_sums(design: Centred, columns: Indices, coef: Floats, squared: np.bool_) -> Floats:
-    """X·coef, or the same with each entry of X squared. A plain bool would compile once for each value."""
     lines = design.lines
     total = np.empty(lines.shape[1] if design.by_column else lines.shape[0])
     if _reads_whole_rows(design, columns):
@@ -28,63 +33,80 @@ def row_sums(design: Centred, columns: Indices, coef: Floats, squared: np.bool_)
         for i in range(len(total)):
             row_sum = coef[0]
             for j in range(len(factors)):
-                entry = lines[i, j] - origins[j]
-                row_sum += entry * (entry if squared else 1.0) * factors[j]
+                row_sum += (lines[i, j] - origins[j]) * factors[j]
             total[i] = row_sum
         return total
+    used, factors, count = np.empty(len(columns), np.int64), np.zeros(len(columns) + 3), 0
+    for j in range(1, len(columns)):
+        used[count], factors[count] = columns[j], coef[j]
+        count += coef[j] != 0.0
+    copies = _room_for_copies(design, len(total))
     for first in range(0, len(total), CHUNK):
         part = total[first : first + CHUNK]
         for i in range(len(part)):
             part[i] = coef[0]
-        for j in range(1, len(columns)):
-            origin, factor = design.centre[columns[j]], coef[j]
-            if factor != 0.0:
-                line = _piece(design, columns[j], first, len(part))
-                for i in range(len(part)):
-                    entry = line[i] - origin
-                    part[i] += entry * (entry if squared else 1.0) * factor
+        for j in range(0, count, 4):
+            (a, b, c, d), (at_a, at_b, at_c, at_d) = _panel(design, used[j:count], first, len(part), copies)
+            of_a, of_b, of_c, of_d = factors[j], factors[j + 1], factors[j + 2], factors[j + 3]
+            for i in range(len(part)):
+                u, v, w, x = a[i] - at_a, b[i] - at_b, c[i] - at_c, d[i] - at_d
+                part[i] += u * of_a + v * of_b + w * of_c + x * of_d
     return total
 
 
 @kernel
-def correlate(design: Centred, columns: Indices, vector: Floats) -> tuple[Floats, Floats]:
-    """X'vector, and each column's Σ|x|, which sizes the rounding error."""
-    products, sizes = np.zeros(len(columns)), np.zeros(len(columns))
-    total = 0.0
-    for i in range(len(vector)):
-        total += vector[i]
-    products[0], sizes[0] = total, len(vector)
+def correlate(design: Centred, columns: Indices, duals: Floats, tilts: Floats) -> Products:
+    sums = np.zeros((3, len(columns) + 3))
+    total = tilted = 0.0
+    for i in range(len(duals)):
+        total += duals[i]
+        tilted += duals[i] * tilts[i]
+    sums[0, 0], sums[1, 0], sums[2, 0] = total, tilted, len(duals)
     if _reads_whole_rows(design, columns):
-        all_products, all_sizes = _correlate_rows(design.lines, _row_of_centres(design), vector)
+        of_all = np.zeros((3, design.lines.shape[1]))
+        _correlate_rows(design.lines, _row_of_centres(design), duals, tilts, of_all)
         for j in range(1, len(columns)):
-            source = design.source[columns[j]]
-            products[j], sizes[j] = all_products[source], all_sizes[source]
-        return products, sizes
-    for first in range(0, len(vector), CHUNK):
-        part = vector[first : first + CHUNK]
-        for j in range(1, len(columns)):
-            line, origin = _piece(design, columns[j], first, len(part)), design.centre[columns[j]]
-            product = size = 0.0
-            for i in range(len(part)):
-                product += (line[i] - origin) * part[i]
-                size += abs(line[i] - origin)
-            products[j] += product
-            sizes[j] += size
-    return products, sizes
+            for kind in range(3):
+                sums[kind, j] = of_all[kind, design.source[columns[j]]]
+    else:
+        copies = _room_for_copies(design, len(duals))
+        for first in range(0, len(duals), CHUNK):
+            part = duals[first : first + CHUNK]
+            for j in range(1, len(columns), 4):
+                lines, origins = _panel(design, columns[j:], first, len(part), copies)
+                _correlate_panel(lines, origins, part, tilts[first:], sums[:, j:])
+    return Products(sums[0, : len(columns)], sums[1, : len(columns)], sums[2, : len(columns)])
 
 
-@subroutine
-def _correlate_rows(rows: Floats, origins: Floats, vector: Floats) -> tuple[Floats, Floats]:
-    products, sizes = np.zeros(len(origins)), np.zeros(len(origins))
-    for i, factor in enumerate(vector):
+@in_place
+def _correlate_panel(
+    lines: tuple[Floats, ...], origins: tuple[float, ...], duals: Floats, tilts: Floats, sums: Floats
+) -> None:
+    a, b, c, d = lines
+    a0 = b0 = c0 = d0 = a1 = b1 = c1 = d1 = a2 = b2 = c2 = d2 = 0.0
+    for i in range(len(duals)):
+        u, v, w, x = a[i] - origins[0], b[i] - origins[1], c[i] - origins[2], d[i] - origins[3]
+        dual, tilted = duals[i], duals[i] * tilts[i]
+        a0, b0, c0, d0 = a0 + u * dual, b0 + v * dual, c0 + w * dual, d0 + x * dual
+        a1, b1, c1, d1 = a1 + u * tilted, b1 + v * tilted, c1 + w * tilted, d1 + x * tilted
+        a2, b2, c2, d2 = a2 + abs(u), b2 + abs(v), c2 + abs(w), d2 + abs(x)
+    for kind, found in enumerate(((a0, b0, c0, d0), (a1, b1, c1, d1), (a2, b2, c2, d2))):
+        for j in range(4):
+            sums[kind, j] += found[j]
+
+
+@in_place
+def _correlate_rows(rows: Floats, origins: Floats, duals: Floats, tilts: Floats, sums: Floats) -> None:
+    for i in range(len(duals)):
+        dual, tilted = duals[i], duals[i] * tilts[i]
         for j in range(len(origins)):
             entry = rows[i, j] - origins[j]
-            products[j] += entry * factor
-            sizes[j] += abs(entry)
-    return products, sizes
+            sums[0, j] += entry * dual
+            sums[1, j] += entry * tilted
+            sums[2, j] += abs(entry)
 
 
-@subroutine
+@in_place
 def _reads_whole_rows(design: Centred, columns: Indices) -> bool:
     """Whether it pays to run along the rows of a row-major array, unwanted columns and all."""
     return not design.by_column and 4 * len(columns) > design.lines.shape[1]
@@ -99,12 +121,24 @@ def _row_of_centres(design: Centred) -> Floats:
 
 
 @subroutine
-def _piece(design: Centred, column: int, first: int, count: int) -> Floats:
-    """Consecutive entries of a column, not centred. They are copied only out of a row-major array."""
-    lines, source = design.lines, design.source[column]
-    if design.by_column:
-        return lines[source, first : first + count]
-    piece = np.empty(count)
-    for i in range(count):
-        piece[i] = lines[first + i, source]
-    return piece
+def _room_for_copies(design: Centred, n: int) -> Floats:
+    return np.empty((4, 0 if design.by_column else min(n, CHUNK)))
+
+
+@subroutine
+def _panel(
+    design: Centred, columns: Indices, first: int, count: int, copies: Floats
+) -> tuple[tuple[Floats, ...], tuple[float, ...]]:
+    """Consecutive entries of four columns, and their centres. Only a row-major array's are copied."""
+    lines, by_column, source, centre = design
+    last = len(columns) - 1
+    a, b, c, d = columns[0], columns[min(1, last)], columns[min(2, last)], columns[min(3, last)]
+    origins = centre[a], centre[b], centre[c], centre[d]
+    places = source[a], source[b], source[c], source[d]
+    if not by_column:
+        for i in range(count):
+            for j in range(4):
+                copies[j, i] = lines[first + i, places[j]]
+        lines, places, first = copies, (0, 1, 2, 3), 0
+    a, b, c, d = places
+    return (lines[a, first:], lines[b, first:], lines[c, first:], lines[d, first:]), origins

@@ -13,9 +13,12 @@ from orthoqr.stats.arrays import Flags, Floats, Indices
 from orthoqr.stats.solvers.simplex.band import (
     BAND_PER_COLUMN,
     BAND_PER_CROSSING,
+    Geometry,
+    band_size,
     measure_geometry,
     nearest_rows,
 )
+from orthoqr.stats.solvers.simplex.barrier import UNDECIDED, barrier_steps
 from orthoqr.stats.solvers.simplex.centred import spaced
 from orthoqr.stats.solvers.simplex.newton import newton_steps
 from orthoqr.stats.solvers.simplex.pivoting import run_simplex
@@ -27,6 +30,8 @@ from orthoqr.stats.solvers.simplex.vertex import Point, Vertex, locate, row_dual
 FEW_ROWS = 500
 # A band of this many rows is not worth narrowing.
 NARROW_BAND = 1000
+# With this many columns, and this many rows for each, interior-point steps are quicker than pivots.
+BARRIER_COLUMNS, BARRIER_ROWS_PER_COLUMN = 50, 20
 
 
 class Attempt(NamedTuple):
@@ -39,11 +44,16 @@ class Attempt(NamedTuple):
     pivots: int
 
 
+def suits_barrier(problem: Problem, columns: int) -> bool:
+    return BARRIER_COLUMNS <= columns <= len(problem.rows) / BARRIER_ROWS_PER_COLUMN
+
+
 def sift_rows(
     problem: Problem, columns: Indices, spanning: Indices, point: Point, flatness: float
 ) -> Attempt:
     """Minimise over `columns`, from `point`. The unpenalised ones are independent on the rows `spanning`."""
-    if len(problem.rows) <= max(FEW_ROWS, 1.5 * BAND_PER_COLUMN * len(columns)):
+    n, k = len(problem.rows), len(columns)
+    if n <= max(FEW_ROWS, 1.5 * BAND_PER_COLUMN * k):
         return _solve_block(problem, problem.rows, columns, point, flatness)
     point, band, pivots = _choose_band(problem, columns, spanning, point, flatness)
     distance, counted = point.distance, problem.weights > 0
@@ -64,22 +74,54 @@ def _choose_band(
 ) -> tuple[Point, Indices, int]:
     """A better point, the rows around it, and the pivots spent. From afar, a sample's fit leads the way."""
     n, k, pivots = len(problem.rows), len(columns), 0
-    geometry = measure_geometry(problem, columns)
+    geometry = measure_geometry(problem, columns, spanning)
     goal = max(NARROW_BAND, 4 * BAND_PER_COLUMN * k, n // 100)
     point, size = newton_steps(problem, columns, point, geometry, goal)
     # A sample of this size and the band around its fit have the fewest rows in all. A smaller one is
     # enough where Newton steps can go on from it.
     error = math.sqrt(k * problem.quantile * (1 - problem.quantile))
     best = int(0.5 * (BAND_PER_CROSSING * n * error) ** (2 / 3)) + BAND_PER_COLUMN * k
+    by_barrier = suits_barrier(problem, k)
     for count in (best // 3, best):
         if size > max(goal, 3 * best):
             rows = np.union1d(spaced(problem.rows, count), spanning)
-            sampled = _solve_block(
-                problem._replace(penalty=problem.penalty * count / n), rows, columns, point, flatness
-            )
-            pivots += sampled.pivots
-            point, size = newton_steps(problem, columns, sampled.vertex.point, geometry, goal)
-    return point, nearest_rows(problem, point, geometry, size)[0] if size < 0.7 * n else problem.rows, pivots
+            sample = problem._replace(penalty=problem.penalty * count / n)
+            if by_barrier:
+                point, _ = barrier_steps(sample, rows, columns, point, np.zeros(k), spare=len(rows) / k / 2)
+            else:
+                sampled = _solve_block(sample, rows, columns, point, flatness)
+                point, pivots = sampled.vertex.point, pivots + sampled.pivots
+            point, size = newton_steps(problem, columns, point, geometry, goal)
+    if by_barrier and (size > BAND_PER_COLUMN * k or not _is_vertex(problem, columns, point)):
+        return *_narrowed(problem, columns, spanning, point, geometry, size), pivots
+    return point, nearest_rows(problem, point, geometry, size)[0], pivots
+
+
+def _is_vertex(problem: Problem, columns: Indices, point: Point) -> bool:
+    free = (problem.penalty[columns] == 0) | (point.coef[columns] != 0)
+    return bool(np.count_nonzero(np.abs(point.residuals) < 1e-11) >= np.count_nonzero(free))
+
+
+def _narrowed(
+    problem: Problem, columns: Indices, spanning: Indices, point: Point, geometry: Geometry, size: int
+) -> tuple[Point, Indices]:
+    """The point that interior-point steps reach, and the rows that are undecided there or have crossed."""
+    k, folded = len(columns), problem.weights > 0
+    folded[nearest_rows(problem, point, geometry, size)[0]] = folded[spanning] = False
+    while True:
+        folded &= 2 * np.count_nonzero(folded) > len(problem.rows)  # or it saves too little for the risk
+        rows = ((problem.weights > 0) ^ folded).nonzero()[0]
+        duals = row_duals(problem, point.distance * folded)
+        gains = correlate(problem.design, columns, duals, problem.row_tilt).gains
+        reached, slack = barrier_steps(problem, rows, columns, point, gains)
+        crossed = folded & ((reached.distance > 0) != (point.distance > 0))
+        undecided = max(int(1.25 * k), int(np.count_nonzero(slack > UNDECIDED / 10)))
+        if undecided <= BAND_PER_COLUMN * k and np.count_nonzero(crossed) <= k // 10:
+            return reached, np.append(rows[np.argsort(-slack)[:undecided]], crossed.nonzero()[0])
+        size, _ = band_size(problem, columns, reached, geometry)
+        if not folded.any() or size <= 2 * BAND_PER_COLUMN * k:
+            return reached, nearest_rows(problem, reached, geometry, size)[0]
+        folded[_most_urgent(crossed - reached.distance / point.distance, folded, len(rows))] = False
 
 
 def _solve_block(
@@ -93,8 +135,7 @@ def _solve_block(
     """Run the simplex method on these rows. `duals` are the fixed ones of the other rows, if they count."""
     folded, squares = np.zeros((2, len(columns))), 0.0
     if duals is not None:
-        folded[0] = correlate(problem.design, columns, duals)[0]
-        folded[1] = correlate(problem.design, columns, duals * problem.row_tilt)[0]
+        folded[0], folded[1], _ = correlate(problem.design, columns, duals, problem.row_tilt)
         squares = np.einsum("i,i", duals, duals)
     descent = run_simplex(problem, rows, columns, point, folded, squares, flatness)
     row_sides, column_signs = descent.sides[: len(rows)], descent.sides[len(rows) :]
@@ -118,5 +159,9 @@ def _first_to_cross(
         # Adding `crossed` puts them ahead of the rows that end up tied, to which rounding gives equal ratios.
         urgency = crossed - reached / distance
         count = min(most, 4 * int(crossed.sum()) + len(columns))
+    return _most_urgent(urgency, folded, count)
+
+
+def _most_urgent(urgency: Floats, folded: Flags, count: int) -> Indices:
     rows = folded.nonzero()[0]
     return rows[np.argpartition(-urgency[rows], count)[:count]] if count < len(rows) else rows

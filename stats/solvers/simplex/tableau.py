@@ -12,10 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.compiled import subroutine
-from orthoqr.stats.solvers.simplex.centred import gather
+from orthoqr.stats.compiled import in_place, subroutine
+from orthoqr.stats.solvers.simplex.centred import gather_into
+from orthoqr.stats.solvers.simplex.lines import subtract_panel
 from orthoqr.stats.solvers.simplex.problem import EPSILON, Problem
 from orthoqr.stats.solvers.simplex.vertex import Point
+
+# Lines are filled up with zeros to a multiple of this, so that no pass over one ends in a slow remainder.
+STRIDE = 32
 
 
 class Tableau(NamedTuple):
@@ -41,8 +45,10 @@ class Tableau(NamedTuple):
 def build(problem: Problem, rows: Indices, columns: Indices, point: Point, folded: Floats) -> Tableau:
     """The tableau in which the coefficients are held, for now at their values in `point`."""
     m, q = len(rows), len(columns)
-    rates = gather(problem.design, rows, columns)
-    label, size, length, scale = np.empty(m + q, np.int64), np.empty(q), np.empty(q), np.empty(1)
+    lines = _aligned_zeros(q + 2, -(-m // STRIDE) * STRIDE)
+    rates = lines[:q]
+    gather_into(rates, problem.design, rows, columns)
+    label, size, scale = np.empty(m + q, np.int64), np.empty(q), np.empty(1)
     up, down, tilt = np.empty(m + q), np.empty(m + q), np.empty(m + q)
     value, nudge = np.empty(m + q), np.empty(m + q)
     for i, row in enumerate(rows):
@@ -63,7 +69,6 @@ def build(problem: Problem, rows: Indices, columns: Indices, point: Point, folde
         label[m + j], tilt[m + j] = m + j, problem.column_tilt[column]
         up[m + j] = down[m + j] = problem.penalty[column] * shrink
         value[m + j], nudge[m + j] = point.coef[column] * size[j], coef_nudge * size[j]
-        length[j] = m
     scale[0] = point.scale
     return Tableau(
         rates=rates,
@@ -74,22 +79,39 @@ def build(problem: Problem, rows: Indices, columns: Indices, point: Point, folde
         value=value,
         nudge=nudge,
         distance=np.empty(m),
-        dual=np.empty(m),
+        dual=lines[q],
         gain=np.empty(q),
-        length=length,
+        length=np.empty(q),
         folded=folded,
         size=size,
         rounding=problem.rounding,
         scale=scale,
-        spare=np.empty(m),
+        spare=lines[q + 1],
     )
 
 
 @subroutine
+def _aligned_zeros(count: int, width: int) -> Floats:
+    """Lines that start where the processor's cache lines do."""
+    room = np.zeros(count * width + 8)
+    start = 8 - np.int64(room.ctypes.data) // 8 % 8
+    return room[start : start + count * width].reshape((count, width))
+
+
+@in_place
+def measure_edge(tableau: Tableau, j: int) -> None:
+    gain = length = 0.0
+    for i in range(len(tableau.dual)):
+        gain += tableau.rates[j, i] * tableau.dual[i]
+        length += tableau.rates[j, i] ** 2
+    tableau.gain[j], tableau.length[j] = gain + tableau.folded[0, j], length + 1.0
+
+
+@in_place
 def advance(tableau: Tableau, j: int, step: float, nudge_step: float) -> None:
     """Move along edge j."""
     rates, value, nudge = tableau.rates, tableau.value, tableau.nudge
-    m = rates.shape[1]
+    m = len(tableau.distance)
     tableau.scale[0] = max(tableau.scale[0], abs(step) * math.sqrt(tableau.length[j] / m))
     rounding = tableau.rounding * tableau.scale[0]
     for i in range(m):
@@ -100,7 +122,7 @@ def advance(tableau: Tableau, j: int, step: float, nudge_step: float) -> None:
     nudge[m + j] += nudge_step
 
 
-@subroutine
+@in_place
 def take_sides(tableau: Tableau) -> float:
     """Renew the distances and duals. Returns the sum of the squared duals."""
     value, nudge, up, down = tableau.value, tableau.nudge, tableau.up, tableau.down
@@ -116,15 +138,14 @@ def take_sides(tableau: Tableau) -> float:
     return squares
 
 
-@subroutine
-def exchange(tableau: Tableau, j: int, i: int) -> float:
+@in_place
+def exchange(tableau: Tableau, j: int, i: int, first: int, after: int) -> float:
     """Follow edge j until follower i is zero, and hold that in place of variable j.
 
-    One pass over the tableau updates it and measures every edge. Returns the sum of the squared duals.
+    One pass updates and measures the edges from `first` to `after`. Returns the sum of the squared duals.
     """
     rates, dual, folded, spare = tableau.rates, tableau.dual, tableau.folded, tableau.spare
-    q, m = rates.shape
-    pivot = rates[j, i]
+    m, pivot = len(tableau.distance), rates[j, i]
     advance(tableau, j, tableau.value[i] / pivot, tableau.nudge[i] / pivot)
     tableau.value[i] = tableau.nudge[i] = 0.0
     tableau.label[i], tableau.label[m + j] = tableau.label[m + j], tableau.label[i]
@@ -133,21 +154,37 @@ def exchange(tableau: Tableau, j: int, i: int) -> float:
     squares = take_sides(tableau)
 
     # With these entries, line j and place i need no rule of their own below.
-    for r in range(m):
+    for r in range(len(spare)):
         spare[r], rates[j, r] = rates[j, r], 0.0
     spare[i], rates[j, i] = -1.0, 1.0
     outside, outside_tilt = folded[0, j], folded[1, j]
     folded[0, j] = folded[1, j] = 0.0
-    for c in range(q):
-        factor = rates[c, i] / pivot
-        rates[c, i] = 0.0
+    for c in range(first, after):
+        line = rates[c]
+        factor, line[i] = line[i] / pivot, 0.0
         gain = length = 0.0
-        for r in range(m):
-            rate = rates[c, r] - factor * spare[r]
-            rates[c, r] = rate
+        for r in range(len(line)):
+            rate = line[r] - factor * spare[r]
+            line[r] = rate
             gain += rate * dual[r]
             length += rate * rate
         folded[0, c] -= factor * outside
         folded[1, c] -= factor * outside_tilt
         tableau.gain[c], tableau.length[c] = gain + folded[0, c], length + 1.0
     return squares
+
+
+@in_place
+def catch_up(tableau: Tableau, first: int, places: Indices) -> None:
+    """Bring a panel's exchanges to the other lines. Edge first + b met follower places[b], or none if -1."""
+    rates, folded, factors = tableau.rates, tableau.folded, tableau.spare[: len(places)]
+    for c in range(len(rates)):
+        if first <= c < first + len(places):
+            continue
+        for b, i in enumerate(places):
+            factors[b] = 0.0
+            if i >= 0:
+                factors[b], rates[c, i] = -rates[c, i], 0.0
+                folded[0, c] -= factors[b] * folded[0, first + b]
+                folded[1, c] -= factors[b] * folded[1, first + b]
+        subtract_panel(rates[c], 0, rates, first, factors)

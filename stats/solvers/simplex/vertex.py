@@ -49,7 +49,8 @@ def is_usable(point: Point) -> bool:
 def locate(problem: Problem, basis: Indices, active: Indices) -> Vertex:
     """Solve for the vertex. Its bits depend on the two sets alone, not on the path that led to them."""
     matrix, factors = gather(problem.design, basis, active), gather(problem.design, basis, active)
-    order = factorize(factors)
+    order = np.empty(len(basis), np.int64)
+    factorize(factors, order)
     coef = solve_refined(matrix, factors, order, _take(problem.outcome, basis))
     nudge = solve(factors, order, _take(problem.nudge, basis))
     bound, ceiling, scale = _rounding_sizes(problem, basis, matrix, factors, order, coef)
