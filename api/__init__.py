@@ -26,7 +26,7 @@ from orthoqr.study.warnings import (
 
 if TYPE_CHECKING:
     from orthoqr.fitting import fit, fit_arrays
-    from orthoqr.regression import quantile_regression
+    from orthoqr.regression import quantile_process, quantile_regression
     from orthoqr.study.result import Result, load
     from orthoqr.tasks.store.reading import read_stage
 
@@ -58,6 +58,7 @@ __all__ = [
     "fit",
     "fit_arrays",
     "load",
+    "quantile_process",
     "quantile_regression",
     "read_stage",
 ]
@@ -68,6 +69,7 @@ _HOMES = {
     "fit": "orthoqr.fitting",
     "fit_arrays": "orthoqr.fitting",
     "load": "orthoqr.study.result",
+    "quantile_process": "orthoqr.regression",
     "quantile_regression": "orthoqr.regression",
     "read_stage": "orthoqr.tasks.store.reading",
 }

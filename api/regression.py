@@ -1,7 +1,7 @@
-"""One quantile regression, solved exactly."""
+"""Quantile regressions, solved exactly."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -15,7 +15,25 @@ from orthoqr.inputs.arrays import as_numbers, as_sparse, check_same_labels
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.data.effects import FixedEffects
 from orthoqr.stats.solvers.any_design import solve_any
+from orthoqr.stats.solvers.process import solve_quantiles
 from orthoqr.stats.solvers.quantile import QuantileSolution
+
+
+@dataclass(frozen=True)
+class QuantileProcess:
+    """Exact fits at T quantiles, in the order that they were asked for.
+
+    Attributes:
+        quantiles: (T,).
+        intercept: (T,).
+        coef: (T, p); exactly 0.0 for a column that is not selected.
+        objective: (T,): the weighted check loss plus the penalty.
+    """
+
+    quantiles: Floats
+    intercept: Floats
+    coef: Floats
+    objective: Floats
 
 
 def quantile_regression(
@@ -45,24 +63,67 @@ def quantile_regression(
     """
     if not isinstance(quantile, Real) or not 0 < float(quantile) < 1:
         raise InputError(f"quantile must be one number strictly between 0 and 1, not {quantile!r}.")
+    return next(_solve(x, y, [float(quantile)], penalty, weights, absorb))
+
+
+def quantile_process(
+    x: ArrayLike | sparse.sparray | sparse.spmatrix,
+    y: ArrayLike,
+    quantiles: float | Iterable[float],
+    penalty: ArrayLike = 0.0,
+    weights: ArrayLike | None = None,
+    *,
+    absorb: ArrayLike | None = None,
+) -> QuantileProcess:
+    """`quantile_regression` at each of many quantiles: the same numbers as a loop gives, sooner.
+
+    The quantiles may come in any order, and may repeat. The penalty is the same at each.
+
+    Returns:
+        `quantiles`, `intercept` and `objective` with an entry for each quantile, and `coef` with a row.
+    """
+    asked = _quantiles(quantiles)
+    distinct, places = np.unique(asked, return_inverse=True)
+    # Only these are kept: residuals and duals would take memory as rows times quantiles.
+    fits = [
+        (fit.intercept, fit.coef, fit.objective)
+        for fit in _solve(x, y, distinct.tolist(), penalty, weights, absorb)
+    ]
+    return QuantileProcess(asked, *(np.array(field)[places] for field in zip(*fits, strict=True)))
+
+
+def _solve(
+    x: Any, y: Any, quantiles: list[float], penalty: Any, weights: Any, absorb: Any
+) -> Iterator[QuantileSolution]:
     check_same_labels(x=x, y=y, weights=weights, absorb=absorb)
     columns = _sparse_design(x) if sparse.issparse(x) else _design(x)
     n, p = columns.shape
-    solve = partial(
-        solve_any,
-        columns,
-        _one_for_each_row(y, "y", n),
-        float(quantile),
-        penalty=_penalty(penalty, p),
-        weights=None if weights is None else _weights(weights, n),
-    )
+    y, penalty = _one_for_each_row(y, "y", n), _penalty(penalty, p)
+    weights = None if weights is None else _weights(weights, n)
+    if absorb is None and isinstance(columns, np.ndarray):
+        return solve_quantiles(columns, y, quantiles, penalty=penalty, weights=weights)
+    solve = partial(solve_any, columns, y, penalty=penalty, weights=weights)
     if absorb is None:
-        return solve(effects=None)
+        return (solve(quantile, effects=None) for quantile in quantiles)
     codes, labels = zip(*_factors(absorb, n), strict=True)
     order = np.argsort([-len(each) for each in labels], kind="stable")
-    solution = solve(effects=FixedEffects.of([codes[k] for k in order]))
+    effects = FixedEffects.of([codes[k] for k in order])
+    return (_with_labels(solve(quantile, effects=effects), labels, order) for quantile in quantiles)
+
+
+def _with_labels(solution: QuantileSolution, labels: Iterable[list[Any]], order: Indices) -> QuantileSolution:
     effects = (solution.effects[k].tolist() for k in np.argsort(order))
     return replace(solution, effects=tuple(map(dict, map(zip, labels, effects))))
+
+
+def _quantiles(given: Any) -> Floats:
+    listed = list(given) if isinstance(given, Iterator) else given
+    quantiles = np.array(as_numbers(listed, "quantiles"), ndmin=1)
+    if quantiles.ndim != 1 or len(quantiles) == 0:
+        raise InputError(f"quantiles must be a list of at least one number, but has shape {quantiles.shape}.")
+    if len(outside := quantiles[~((quantiles > 0) & (quantiles < 1))]):
+        raise InputError(f"quantiles must lie strictly between 0 and 1, but one is {outside[0]}.")
+    return quantiles
 
 
 def _factors(absorb: Any, n: int) -> Iterator[tuple[Indices, list[Any]]]:

@@ -22,12 +22,17 @@ from orthoqr.common.source import digest_of_files
 Function = TypeVar("Function", bound=Callable[..., object])
 
 # Sums may be reordered so that loops vectorise; NaN and infinity keep their meaning.
-ARITHMETIC: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+# No kernel is passed as a pointer, so an entry for C would only take time to compile.
+OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk and release the GIL."""
-    compiled: Any = numba.njit(nogil=True, no_cfunc_wrapper=True, **ARITHMETIC)(function)
+    compiled: Any = numba.njit(nogil=True, **OPTIONS)(function)
     with suppress(RuntimeError):  # neither the package's folder nor the user's cache can be written
         compiled._cache = _ForgivingCache(function)
     return cast(Function, compiled)
@@ -35,12 +40,12 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """For what only kernels call. It gets no entry from Python, which is slow to compile."""
-    return register_jitable(no_cfunc_wrapper=True, **ARITHMETIC)(function)
+    return register_jitable(**OPTIONS)(function)
 
 
 def in_place(function: Function) -> Function:
     """A subroutine that neither makes nor returns an array, and so need not count references to them."""
-    return register_jitable(no_cfunc_wrapper=True, _nrt=False, **ARITHMETIC)(function)
+    return register_jitable(_nrt=False, **OPTIONS)(function)
 
 
 class _ForgivingCache(FunctionCache):

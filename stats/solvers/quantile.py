@@ -7,7 +7,8 @@ import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.solvers.simplex.admm import admm_steps
-from orthoqr.stats.solvers.simplex.column_sifting import sift_columns
+from orthoqr.stats.solvers.simplex.band import Survey
+from orthoqr.stats.solvers.simplex.column_sifting import Optimum, sift_columns
 from orthoqr.stats.solvers.simplex.problem import Problem, Scaling, pose
 from orthoqr.stats.solvers.simplex.rank import FullRank, reduce_to_full_rank
 from orthoqr.stats.solvers.simplex.row_sifting import suits_barrier
@@ -76,9 +77,11 @@ def solve_quantile(
         columns, outcome, quantile, penalty, weights, use, use if origins is None else origins
     )
     problem, rank = reduce_to_full_rank(problem)
-    point = _cold_start(problem, rank) if start is None else _warm_start(problem, scaling, rank, *start)
-    optimum = sift_columns(problem, rank.candidates, rank.spanning, point)
+    point = cold_start(problem, rank) if start is None else _warm_start(problem, scaling, rank, *start)
+    return in_given_units(sift_columns(problem, rank.candidates, Survey(rank.spanning), point), scaling, rank)
 
+
+def in_given_units(optimum: Optimum, scaling: Scaling, rank: FullRank) -> QuantileSolution:
     vertex = optimum.vertex
     coef = rank.restore(vertex.point.coef) * scaling.outcome
     return QuantileSolution(
@@ -92,7 +95,7 @@ def solve_quantile(
     )
 
 
-def _cold_start(problem: Problem, rank: FullRank) -> Point:
+def cold_start(problem: Problem, rank: FullRank) -> Point:
     place = int(problem.quantile * (len(problem.rows) - 1))
     level = np.partition(problem.outcome[problem.rows], place)[place : place + 1]
     return _improved(problem, rank, point_at(problem, rank.candidates[:1], level))
@@ -111,7 +114,7 @@ def _warm_start(
     coef[0], coef[1:] = intercept - scaling.origin + (slopes * scaling.centre[1:]).sum(), slopes
     point = point_at(problem, rank.candidates, rank.express(coef)[rank.candidates] / scaling.outcome)
     if not is_usable(point):
-        return _cold_start(problem, rank)
+        return cold_start(problem, rank)
     # A start that knows nothing of most columns is little better than none.
     unknown = np.count_nonzero((coef == 0) & (problem.penalty == 0))
     return _improved(problem, rank, point) if 2 * unknown > len(rank.spanning) else point

@@ -43,7 +43,7 @@ def test_objective_is_that_of_highs(design):
         assert_as_good_as_highs(draw_case(seed, design=design, outcome=outcome))
 
 
-@pytest.mark.parametrize("shape", [(1500, 6), (12_000, 10), (120, 200), (900, 60), (700, 150)])
+@pytest.mark.parametrize("shape", [(1500, 6), (12_000, 10), (120, 200), (900, 60), (700, 150), (6000, 60)])
 def test_tall_and_wide_problems_are_proved_optimal(shape):
     for seed in range(16):
         case = draw_case(seed, shape=shape)

@@ -9,8 +9,8 @@ from scipy.linalg import lapack
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.solvers.simplex.centred import Centred, gather, spaced
 from orthoqr.stats.solvers.simplex.problem import Problem, scatter
-from orthoqr.stats.solvers.simplex.products import correlate
-from orthoqr.stats.solvers.simplex.vertex import Point, row_duals
+from orthoqr.stats.solvers.simplex.tally import Tally
+from orthoqr.stats.solvers.simplex.vertex import Point
 
 # The band holds this many rows for each that is expected to cross, and this many more for each column.
 BAND_PER_CROSSING = 6
@@ -19,6 +19,8 @@ BAND_PER_COLUMN = 4
 PROBES = 16
 # So many entries of the design are copied at a time.
 CHUNK = 2**15
+# A count of rows is turned into a distance on a sample with so many of them, which is right within an eighth.
+RANKED = 64
 
 
 class Geometry(NamedTuple):
@@ -27,9 +29,23 @@ class Geometry(NamedTuple):
     products: Floats
     stiffness: Floats  # one over the root of the leverage, in proportion to which a fitted value moves
     mean_weight: float
+    tally: Tally
 
 
-def measure_geometry(problem: Problem, columns: Indices, spanning: Indices) -> Geometry:
+class Survey:
+    """What is known of a design's rows, whatever the quantile."""
+
+    def __init__(self, spanning: Indices) -> None:
+        self.spanning = spanning  # rows on which the unpenalised columns are independent
+        self._last: tuple[Indices, Geometry] | None = None
+
+    def geometry(self, problem: Problem, columns: Indices) -> Geometry:
+        if self._last is None or not np.array_equal(self._last[0], columns):
+            self._last = columns, _measure_geometry(problem, columns, self.spanning)
+        return self._last[1]
+
+
+def _measure_geometry(problem: Problem, columns: Indices, spanning: Indices) -> Geometry:
     """The products come from a sample. A row that is unlike all of it, as under a rare dummy, is slack."""
     k = len(columns)
     sample = spaced(problem.rows, min(len(problem.rows), 128 + 8 * k))
@@ -42,7 +58,8 @@ def measure_geometry(problem: Problem, columns: Indices, spanning: Indices) -> G
     whitened = lapack.dtrtrs(lapack.dpotrf(products, lower=True)[0], directions, lower=True, trans=1)[0].T
     leverage = _squared_lengths(problem.design, columns, whitened)
     stiffness = 1 / np.sqrt(np.fmin(np.fmax(leverage, 1.0), 1e12))
-    return Geometry(products, stiffness, float(problem.weights.sum()) / len(problem.rows))
+    mean_weight = float(problem.weights.sum()) / len(problem.rows)
+    return Geometry(products, stiffness, mean_weight, Tally(columns, len(stiffness)))
 
 
 def _squared_lengths(design: Centred, columns: Indices, directions: Floats) -> Floats:
@@ -70,7 +87,7 @@ def band_size(problem: Problem, columns: Indices, point: Point, geometry: Geomet
 
     A Newton step moves about √(n·g'(X'W²X)⁻¹g) rows across the fit, whatever their density.
     """
-    gains = correlate(problem.design, columns, row_duals(problem, point.distance), problem.row_tilt).gains
+    gains = geometry.tally.sums(problem, point.distance)[0]
     penalty, coef = problem.penalty[columns], point.coef[columns]
     moving = ((coef != 0) | (np.abs(gains) >= penalty)) & (geometry.products.diagonal() > 1e-199)
     slope = (gains - np.copysign(penalty, np.where(coef != 0, coef, gains)))[moving]
@@ -82,12 +99,14 @@ def band_size(problem: Problem, columns: Indices, point: Point, geometry: Geomet
 
 
 def nearest_rows(problem: Problem, point: Point, geometry: Geometry, count: int) -> tuple[Indices, float]:
-    """The `count` rows, or a few more, that the fit would reach first; and the movement that reaches them."""
+    """About `count` rows that the fit would reach first; and the movement that reaches them."""
     if count >= 0.7 * len(problem.rows):
         return problem.rows, np.inf
     safety = np.abs(point.distance)
     safety *= geometry.stiffness
     if len(problem.rows) < len(safety):
         safety[problem.weights == 0] = np.inf
-    width = np.partition(safety, count)[count]
+    sample = safety[:: count // RANKED | 1]
+    place = count * len(sample) // len(safety)
+    width = np.partition(sample, place)[place]
     return (safety <= width).nonzero()[0], width

@@ -7,6 +7,7 @@ import numpy as np
 from orthoqr.common.errors import SolverError
 from orthoqr.stats.arrays import Flags, Floats, Indices
 from orthoqr.stats.solvers.simplex.admm import admm_steps, is_too_tall
+from orthoqr.stats.solvers.simplex.band import Survey
 from orthoqr.stats.solvers.simplex.certificate import examine
 from orthoqr.stats.solvers.simplex.problem import Problem
 from orthoqr.stats.solvers.simplex.products import correlate
@@ -31,15 +32,16 @@ class Optimum(NamedTuple):
     dual: Floats
     objective: float
     pivots: int
+    is_clean: bool  # whether the first run was enough
 
 
-def sift_columns(problem: Problem, candidates: Indices, spanning: Indices, point: Point) -> Optimum:
+def sift_columns(problem: Problem, candidates: Indices, survey: Survey, point: Point) -> Optimum:
     """Minimise over `candidates`, from `point`, and prove the answer optimal."""
     penalty = problem.penalty[candidates]
     working = _first_working_set(problem, candidates, point)
     pivots, run, approached = 0, 0, False
     while run < len(FLATNESS):
-        attempt = sift_rows(problem, candidates[working], spanning, point, FLATNESS[run])
+        attempt = sift_rows(problem, candidates[working], survey, point, FLATNESS[run])
         point, pivots = attempt.vertex.point, pivots + attempt.pivots
         proof = examine(problem, candidates, attempt.vertex, attempt.sides, attempt.signs)
         active, entering = len(attempt.vertex.active), int((~working & (proof.gradient >= penalty)).sum())
@@ -50,7 +52,7 @@ def sift_columns(problem: Problem, candidates: Indices, spanning: Indices, point
         elif entering:
             _admit(working, proof.gradient, penalty)
         elif proof.optimal and (proof.settled or run >= EXACT):
-            return Optimum(attempt.vertex, proof.dual, proof.objective, pivots)
+            return Optimum(attempt.vertex, proof.dual, proof.objective, pivots, run == 0)
         else:
             run += 1
             if run >= EXACT:

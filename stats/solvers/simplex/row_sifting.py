@@ -13,9 +13,8 @@ from orthoqr.stats.arrays import Flags, Floats, Indices
 from orthoqr.stats.solvers.simplex.band import (
     BAND_PER_COLUMN,
     BAND_PER_CROSSING,
-    Geometry,
+    Survey,
     band_size,
-    measure_geometry,
     nearest_rows,
 )
 from orthoqr.stats.solvers.simplex.barrier import UNDECIDED, barrier_steps
@@ -23,7 +22,8 @@ from orthoqr.stats.solvers.simplex.centred import spaced
 from orthoqr.stats.solvers.simplex.newton import newton_steps
 from orthoqr.stats.solvers.simplex.pivoting import run_simplex
 from orthoqr.stats.solvers.simplex.problem import Problem
-from orthoqr.stats.solvers.simplex.products import correlate, multiply
+from orthoqr.stats.solvers.simplex.products import multiply
+from orthoqr.stats.solvers.simplex.tally import Tally
 from orthoqr.stats.solvers.simplex.vertex import Point, Vertex, locate, row_duals
 
 # Up to this many rows, choosing among them costs more than it saves.
@@ -48,20 +48,18 @@ def suits_barrier(problem: Problem, columns: int) -> bool:
     return BARRIER_COLUMNS <= columns <= len(problem.rows) / BARRIER_ROWS_PER_COLUMN
 
 
-def sift_rows(
-    problem: Problem, columns: Indices, spanning: Indices, point: Point, flatness: float
-) -> Attempt:
-    """Minimise over `columns`, from `point`. The unpenalised ones are independent on the rows `spanning`."""
+def sift_rows(problem: Problem, columns: Indices, survey: Survey, point: Point, flatness: float) -> Attempt:
+    """Minimise over `columns`, from `point`."""
     n, k = len(problem.rows), len(columns)
     if n <= max(FEW_ROWS, 1.5 * BAND_PER_COLUMN * k):
         return _solve_block(problem, problem.rows, columns, point, flatness)
-    point, band, pivots = _choose_band(problem, columns, spanning, point, flatness)
+    point, band, pivots = _choose_band(problem, columns, survey, point, flatness)
     distance, counted = point.distance, problem.weights > 0
-    folded = counted.copy()
-    folded[band] = folded[spanning] = False
+    folded, tally = counted.copy(), survey.geometry(problem, columns).tally
+    folded[band] = folded[survey.spanning] = False
     while True:
         rows = (counted ^ folded).nonzero()[0]
-        attempt = _solve_block(problem, rows, columns, point, flatness, row_duals(problem, distance * folded))
+        attempt = _solve_block(problem, rows, columns, point, flatness, (tally, distance * folded))
         point, pivots = attempt.vertex.point, pivots + attempt.pivots
         joining = _first_to_cross(problem, columns, attempt, distance, folded, len(rows))
         if len(joining) == 0:
@@ -70,11 +68,11 @@ def sift_rows(
 
 
 def _choose_band(
-    problem: Problem, columns: Indices, spanning: Indices, point: Point, flatness: float
+    problem: Problem, columns: Indices, survey: Survey, point: Point, flatness: float
 ) -> tuple[Point, Indices, int]:
     """A better point, the rows around it, and the pivots spent. From afar, a sample's fit leads the way."""
     n, k, pivots = len(problem.rows), len(columns), 0
-    geometry = measure_geometry(problem, columns, spanning)
+    geometry = survey.geometry(problem, columns)
     goal = max(NARROW_BAND, 4 * BAND_PER_COLUMN * k, n // 100)
     point, size = newton_steps(problem, columns, point, geometry, goal)
     # A sample of this size and the band around its fit have the fewest rows in all. A smaller one is
@@ -84,7 +82,7 @@ def _choose_band(
     by_barrier = suits_barrier(problem, k)
     for count in (best // 3, best):
         if size > max(goal, 3 * best):
-            rows = np.union1d(spaced(problem.rows, count), spanning)
+            rows = np.union1d(spaced(problem.rows, count), survey.spanning)
             sample = problem._replace(penalty=problem.penalty * count / n)
             if by_barrier:
                 point, _ = barrier_steps(sample, rows, columns, point, np.zeros(k), spare=len(rows) / k / 2)
@@ -93,7 +91,7 @@ def _choose_band(
                 point, pivots = sampled.vertex.point, pivots + sampled.pivots
             point, size = newton_steps(problem, columns, point, geometry, goal)
     if by_barrier and (size > BAND_PER_COLUMN * k or not _is_vertex(problem, columns, point)):
-        return *_narrowed(problem, columns, spanning, point, geometry, size), pivots
+        return *_narrowed(problem, columns, survey, point, size), pivots
     return point, nearest_rows(problem, point, geometry, size)[0], pivots
 
 
@@ -103,16 +101,15 @@ def _is_vertex(problem: Problem, columns: Indices, point: Point) -> bool:
 
 
 def _narrowed(
-    problem: Problem, columns: Indices, spanning: Indices, point: Point, geometry: Geometry, size: int
+    problem: Problem, columns: Indices, survey: Survey, point: Point, size: int
 ) -> tuple[Point, Indices]:
     """The point that interior-point steps reach, and the rows that are undecided there or have crossed."""
-    k, folded = len(columns), problem.weights > 0
-    folded[nearest_rows(problem, point, geometry, size)[0]] = folded[spanning] = False
+    k, folded, geometry = len(columns), problem.weights > 0, survey.geometry(problem, columns)
+    folded[nearest_rows(problem, point, geometry, size)[0]] = folded[survey.spanning] = False
     while True:
         folded &= 2 * np.count_nonzero(folded) > len(problem.rows)  # or it saves too little for the risk
         rows = ((problem.weights > 0) ^ folded).nonzero()[0]
-        duals = row_duals(problem, point.distance * folded)
-        gains = correlate(problem.design, columns, duals, problem.row_tilt).gains
+        gains = geometry.tally.sums(problem, point.distance * folded)[0]
         reached, slack = barrier_steps(problem, rows, columns, point, gains)
         crossed = folded & ((reached.distance > 0) != (point.distance > 0))
         undecided = max(int(1.25 * k), int(np.count_nonzero(slack > UNDECIDED / 10)))
@@ -130,12 +127,13 @@ def _solve_block(
     columns: Indices,
     point: Point,
     flatness: float,
-    duals: Floats | None = None,
+    outside: tuple[Tally, Floats] | None = None,
 ) -> Attempt:
-    """Run the simplex method on these rows. `duals` are the fixed ones of the other rows, if they count."""
+    """Run the simplex method on these rows. `outside` has the sides of the other rows, if they count."""
     folded, squares = np.zeros((2, len(columns))), 0.0
-    if duals is not None:
-        folded[0], folded[1], _ = correlate(problem.design, columns, duals, problem.row_tilt)
+    if outside is not None:
+        tally, sides = outside
+        folded, duals = tally.sums(problem, sides), row_duals(problem, sides)
         squares = np.einsum("i,i", duals, duals)
     descent = run_simplex(problem, rows, columns, point, folded, squares, flatness)
     row_sides, column_signs = descent.sides[: len(rows)], descent.sides[len(rows) :]
