@@ -57,6 +57,15 @@ def _careful_basis(columns: Floats) -> Basis:
     return Basis(np.array(kept, np.int64), lapack.dtrtri(factor)[0])
 
 
+def least_norm_solution(matrix: Floats, values: Floats) -> Floats:
+    """By least squares. A square matrix that is far from singular needs no singular values."""
+    if matrix.shape[0] == matrix.shape[1]:
+        factors, _, solution, failure = lapack.dgesv(matrix, values)
+        if not failure and lapack.dgecon(factors, np.abs(matrix).sum(axis=0).max())[0] > _SOUND:
+            return np.asarray(solution)
+    return np.asarray(np.linalg.lstsq(matrix, values, rcond=None)[0])
+
+
 def with_intercept(columns: Floats) -> Floats:
     extended = np.ones((len(columns), columns.shape[1] + 1), order="F")
     extended[:, 1:] = columns

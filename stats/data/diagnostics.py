@@ -53,7 +53,7 @@ def rarity(sample: Sample, column: int) -> Rarity:
     """
     values = sample.plain_matrix.take([column])[:, 0]
     middle = sample.n // 2
-    differs = values != np.partition(values, middle)[middle]
+    differs = values != np.sort(values)[middle]  # on ties, a partition is slower
     if np.count_nonzero(differs) > middle:
         return Rarity()
     sides = (differs, ~differs)

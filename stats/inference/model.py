@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.data.basis import untangle
+from orthoqr.stats.data.basis import least_norm_solution, untangle
 from orthoqr.stats.data.matrix import Matrix
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.records import SparseFit
@@ -81,8 +81,8 @@ class SelectedModel:
         return np.asarray(sum(each.T @ each for each in scaled))
 
     def _stretches(self) -> list[slice]:
-        """The rows, so few at a time that no second copy of a large model is held."""
-        step = max(2**22 // self.regressors.shape[1], 1)
+        """The rows, so few at a time that a copy of them stays in the processor's cache."""
+        step = max(2**15 // self.regressors.shape[1], 1024)
         return [slice(first, first + step) for first in range(0, self.sample.n, step)]
 
     def fit(self, near: SparseFit | Floats, weights: Floats | None = None) -> Floats:
@@ -167,7 +167,7 @@ class SelectedModel:
         residuals = self.residuals(coef)
         signs, on_fit = self.signs(residuals), np.flatnonzero(residuals == 0)
         terms = self.regressors[on_fit] * self.score_weights[on_fit, None]
-        balance = np.linalg.lstsq(terms.T, -(self.score_weights * signs) @ self.regressors, rcond=None)[0]
+        balance = least_norm_solution(terms.T, -(self.score_weights * signs) @ self.regressors)
         signs[on_fit] = balance.clip(self.quantile - 1, self.quantile)
         return signs
 

@@ -5,7 +5,7 @@ from math import sqrt
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.special import betaincc
+from scipy.special import betainccinv
 
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.compiled import kernel
@@ -82,11 +82,16 @@ class BlockTests:
         )
         clearness = (spare * share - new) / np.sqrt(2 * np.maximum(new, 1))
         suspects = np.flatnonzero((clearness > 1) & (new > 0) & (new < spare))
-        p_values = betaincc(new[suspects] / 2, (spare - new[suspects]) / 2, share[suspects])
-        failing = suspects[p_values < self._risks[suspects]]
+        failing = suspects[share[suspects] > self._critical_shares(suspects, new[suspects], spare)]
         if self._has_all and n >= _AMPLE_ROWS * p and len(self.blocks) - 1 in failing:
             return self.blocks[-1:]
         return [self.blocks[k] for k in failing[np.argsort(-clearness[failing].round(9), kind="stable")]]
+
+    def _critical_shares(self, blocks: Indices, new: Indices, spare: int) -> Floats:
+        """What noise explains at each block's risk. Thousands of blocks share a few sizes and two risks."""
+        _, firsts, kinds = np.unique(new + self._risks[blocks], return_index=True, return_inverse=True)
+        new, risks = new[firsts], self._risks[blocks[firsts]]
+        return np.asarray(betainccinv(new / 2, (spare - new) / 2, risks))[kinds]
 
     def _design_effects(self, scores: Floats) -> Floats | float:
         """How much dependence within clusters widens each block's products, on average (Rao and Scott)."""

@@ -14,9 +14,9 @@ from orthoqr.stats.selection.density import density_values
 from orthoqr.stats.selection.joint_check import check_target
 from orthoqr.stats.selection.penalty import absorption_allowance, lasso_level, overfit_allowance
 from orthoqr.stats.solvers.dantzig import dantzig
-from orthoqr.stats.solvers.gram import Gram
+from orthoqr.stats.solvers.gram import Gram, gram_of
 from orthoqr.stats.solvers.lasso import COLLINEAR, lasso, least_squares, sqrt_lasso
-from orthoqr.stats.solvers.working_set import SparseSolution, solve_together
+from orthoqr.stats.solvers.working_set import SparseSolution, largest, solve_together
 
 _SOLVERS = {"lasso": lasso, "sqrt_lasso": sqrt_lasso, "dantzig": dantzig}
 _MOST_SOLVES = {"iterated": 10, "two_step": 2}
@@ -52,10 +52,11 @@ def _iterate_loadings(
     f = f / f.mean()  # the problem is free of f's units
     row_weights = f**2 if options.weighting == "density" else f
     weights = sample.weights * row_weights
-    gram = Gram(sample.matrix_under(weights), weights)
+    gram = gram_of(sample.matrix_under(weights), weights)
     level = lasso_level(sample, density.bandwidth, options) / (2 * sample.n)
     gram.fetch(targets)
     supports = {target: _starting_support(sample, gram, target, options) for target in targets}
+    starts, always = supports, set(sample.always.tolist())
     fits: dict[int, WeightedLasso] = {}
 
     for solves in range(1, _MOST_SOLVES[options.loadings] + 1):
@@ -69,9 +70,11 @@ def _iterate_loadings(
         bounded = options.loadings == "two_step" and solves == 1
         loadings = _bounds(sample, f, list(residuals)) if bounded else _loadings(sample, gram, residuals)
         if options.loadings == "iterated":
-            selected = [len(np.setdiff1d(supports[target], sample.always)) for target in residuals]
+            selected = [len(set(supports[target].tolist()) - always) for target in residuals]
             loadings *= [[overfit_allowance(sample, count, options)] for count in selected]
-        solutions = _solve(sample, gram, residuals, level * loadings, supports, options)
+        loadings *= level
+        solutions = _solve(sample, gram, residuals, loadings, starts, options)
+        starts = {target: found.working for target, found in solutions.items()}
         for target, found in solutions.items():
             fits[target] = WeightedLasso(
                 density.quantile, target, OK, found.support, found.coef, weighted, solves
@@ -79,8 +82,10 @@ def _iterate_loadings(
         supports = {
             target: found.support
             for target, found in solutions.items()
-            if bounded or not np.array_equal(found.support, supports[target])
+            if bounded or found.support.tolist() != supports[target].tolist()
         }
+        if not supports:
+            break
     return [fits[target] for target in targets]
 
 
@@ -88,16 +93,16 @@ def _post_lasso(
     gram: Gram, supports: dict[int, Indices]
 ) -> tuple[dict[int, Floats], dict[int, SparseSolution]]:
     """Each target's residual on its support or, where none is left, the columns that span it."""
-    gram.fetch(column for support in supports.values() for column in support.tolist())
+    gram.prepare(np.concatenate([*supports.values()]))
     residuals, spans = {}, {}
     for target, support in supports.items():
         coef = least_squares(gram, target, support)
         residual = gram.residual(target, support, coef)
-        if np.mean(gram.weights * residual**2) > COLLINEAR * max(gram.diagonal[target], 1.0):
+        if (gram.weights * residual**2).sum() / len(residual) > COLLINEAR * max(gram.diagonal[target], 1.0):
             residuals[target] = residual
         else:
             needed = np.abs(coef) > 1e-6
-            spans[target] = SparseSolution(support[needed], coef[needed])
+            spans[target] = SparseSolution(support[needed], coef[needed], support)
     return residuals, spans
 
 
@@ -122,17 +127,18 @@ def _starting_support(sample: Sample, gram: Gram, target: int, options: Options)
     """The columns that are always kept and, for iterated loadings, the target's most correlated ones."""
     support = sample.always
     if options.loadings == "iterated":
-        strength = np.abs(gram.rows([target])[0]) / np.sqrt(np.maximum(gram.diagonal, COLLINEAR))
-        strength[target] = -1.0
+        strength = 1 + np.abs(gram.rows([target])[0]) / np.maximum(gram.spread, np.sqrt(COLLINEAR))
+        strength[target] = 0.0
         count = min(_STARTING_CONTROLS, sample.free_rows // 4)  # leave a residual even in a tiny sample
-        support = np.union1d(support, np.argsort(-strength.round(10), kind="stable")[:count])
+        support = np.union1d(support, largest(strength.round(10), count))
     return np.delete(support, support == target)
 
 
 def _loadings(sample: Sample, gram: Gram, residuals: dict[int, Floats]) -> Floats:
     """Γ_j = √Eₙ[w²f²x_j²v²], a row per target; with clusters, the spread of their sums if that is larger."""
     scores = [gram.weights * residual for residual in residuals.values()]
-    loadings = np.sqrt(gram.products([score**2 for score in scores], squared=True))
+    loadings = gram.products([score**2 for score in scores], squared=True)
+    np.sqrt(loadings, out=loadings)
     loadings *= absorption_allowance(sample)
     if sample.clusters is None:
         return loadings

@@ -1,6 +1,9 @@
 """The weighted Lasso and its square-root form, solved exactly by an active-set method."""
 
+import math
+
 import numpy as np
+from scipy.linalg import lapack
 
 from orthoqr.common.errors import SolverError
 from orthoqr.stats.arrays import Floats, Indices
@@ -15,10 +18,11 @@ _CERTIFIED = 1e-9
 
 def lasso(gram: Gram, target: int, penalty: Floats, working: Indices) -> tuple[Floats, Floats]:
     """Minimise ½·Eₙ[weights·(d − x'θ)²] + Σ penalty·|θ| over the working set; a `RestrictedSolver`."""
-    penalty = np.where(gram.varies, penalty, np.inf)
-    rows = gram.rows([target, *working.tolist()])
-    coef = _active_set(np.ascontiguousarray(rows[1:, working]), rows[0, working], penalty[working])
-    excess, certified = _optimality(rows, gram.diagonal, target, penalty, working, coef)
+    if not gram.all_vary:
+        penalty = np.where(gram.varies, penalty, np.inf)
+    coef = _active_set(*gram.block(target, working), penalty[working])
+    slopes = gram.slopes(target, working, coef)
+    excess, certified = _optimality(slopes, gram.spread, target, penalty, working, coef)
     if not certified:
         raise SolverError("The Lasso's solution failed its optimality conditions.")
     return coef, excess
@@ -26,11 +30,12 @@ def lasso(gram: Gram, target: int, penalty: Floats, working: Indices) -> tuple[F
 
 def least_squares(gram: Gram, target: int, support: Indices) -> Floats:
     """The post-Lasso refit. Columns that add nothing, or less than cross products can tell, get zero."""
-    usable = np.flatnonzero(gram.varies[support])
-    rows = gram.rows([target, *support[usable].tolist()])[:, support[usable]]
-    kept = independent_columns(np.ascontiguousarray(rows[1:]))
+    usable = gram.varies[support].nonzero()[0]
+    square, cross = gram.block(target, support[usable])
+    kept = independent_columns(square)
     coef = np.zeros(len(support))
-    coef[usable[kept]] = np.linalg.solve(rows[1 + kept][:, kept], rows[0, kept])
+    if len(kept):
+        coef[usable[kept]] = lapack.dgesv(square[kept[:, np.newaxis], kept], cross[kept])[2]
     return coef
 
 
@@ -142,19 +147,16 @@ def independent_columns(gram: Floats) -> Indices:
 
 @kernel
 def _optimality(
-    rows: Floats, diagonal: Floats, target: int, penalty: Floats, working: Indices, coef: Floats
+    slope: Floats, spread: Floats, target: int, penalty: Floats, working: Indices, coef: Floats
 ) -> tuple[Floats, bool]:
     """Each column's excess of slope over penalty, and whether the working set is optimal."""
-    slope, size = rows[0].copy(), np.sqrt(diagonal[target])
-    for a in range(len(working)):
-        size += abs(coef[a]) * np.sqrt(diagonal[working[a]])
-        for j in range(len(slope)):
-            slope[j] -= coef[a] * rows[a + 1, j]
-    excess = np.empty(len(slope))
+    excess, size = np.empty(len(spread)), spread[target]
+    for a, j in enumerate(working):
+        size += abs(coef[a]) * spread[j]
     for j in range(len(slope)):
-        excess[j] = abs(slope[j]) - penalty[j] - _CERTIFIED * size * np.sqrt(diagonal[j])
+        excess[j] = abs(slope[j]) - penalty[j] - _CERTIFIED * size * spread[j]
     certified = True
     for a, j in enumerate(working):
-        error = abs(slope[j] - np.sign(coef[a]) * penalty[j]) - _CERTIFIED * size * np.sqrt(diagonal[j])
+        error = abs(slope[j] - math.copysign(penalty[j], coef[a])) - _CERTIFIED * size * spread[j]
         certified &= (excess[j] if coef[a] == 0 else error) <= 0
     return excess, certified

@@ -17,6 +17,7 @@ RestrictedSolver = Callable[[Gram, int, Floats, Indices], tuple[Floats, Floats]]
 class SparseSolution:
     support: Indices
     coef: Floats
+    working: Indices  # a good start for a problem like this one
 
 
 def solve_together(
@@ -30,15 +31,21 @@ def solve_together(
     working = dict(enumerate(starts))
     solved = {}
     while working:
-        gram.fetch([*targets, *np.concatenate(list(working.values())).tolist()])
+        gram.prepare(np.concatenate([targets, *working.values()]))
         for index, columns in list(working.items()):
             coef, excess = solver(gram, targets[index], penalties[index], columns)
             excess[columns] = excess[targets[index]] = 0.0
-            joining = np.flatnonzero(excess > 0)
-            if joining.size:
-                worst = joining[np.argsort(-excess[joining], kind="stable")[: max(5, len(columns))]]
-                working[index] = np.sort(np.append(columns, worst))
+            if (joining := largest(excess, max(5, len(columns)))).size:
+                working[index] = np.sort(np.concatenate((columns, joining)))
             else:
-                solved[index] = SparseSolution(columns[coef != 0], coef[coef != 0])
+                solved[index] = SparseSolution(columns[coef != 0], coef[coef != 0], columns)
                 del working[index]
     return [solved[index] for index in range(len(targets))]
+
+
+def largest(values: Floats, count: int) -> Indices:
+    """The places of the largest positive values, at most so many. Of equal ones the first are taken."""
+    places = (values > 0).nonzero()[0]
+    if len(places) > 10 * count:  # a sort of them all would take longer than the solve
+        places = places[values[places] >= np.partition(values[places], -count)[-count]]
+    return places[(-values[places]).argsort(kind="stable")[:count]] if len(places) > count else places

@@ -8,9 +8,9 @@ from orthoqr.common.errors import SolverError
 from orthoqr.stats.data.dense import DenseMatrix
 from orthoqr.stats.solvers import lasso as lasso_module
 from orthoqr.stats.solvers.dantzig import dantzig
-from orthoqr.stats.solvers.gram import Gram
+from orthoqr.stats.solvers.gram import Gram, ShortGram
 from orthoqr.stats.solvers.lasso import independent_columns, lasso, sqrt_lasso
-from orthoqr.stats.solvers.working_set import solve_together
+from orthoqr.stats.solvers.working_set import largest, solve_together
 
 KINDS = ["plain", "wide", "duplicates", "collinear", "dummies", "zero weights", "correlated", "tiny", "huge"]
 
@@ -41,9 +41,9 @@ def problem(kind, seed):
     return np.asfortranarray(x), weights, penalty
 
 
-def solve(solver, x, weights, penalty):
+def solve(solver, x, weights, penalty, gram=Gram):
     (solution,) = solve_together(
-        solver, Gram(DenseMatrix(x), weights), [0], [penalty], [np.empty(0, np.int64)]
+        solver, gram(DenseMatrix(x), weights), [0], [penalty], [np.empty(0, np.int64)]
     )
     coef = np.zeros(x.shape[1])
     coef[solution.support] = solution.coef
@@ -58,11 +58,12 @@ def assert_optimal(coef, slope, penalty, unit):
     assert slope[coef != 0] == pytest.approx((np.sign(coef) * penalty)[coef != 0], abs=1e-8 * unit)
 
 
+@pytest.mark.parametrize("gram", [Gram, ShortGram])
 @pytest.mark.parametrize("kind", KINDS)
-def test_lasso_meets_its_optimality_conditions(kind):
+def test_lasso_meets_its_optimality_conditions(kind, gram):
     for seed in range(30):
         x, weights, penalty = problem(kind, seed)
-        coef, slope, _ = solve(lasso, x, weights, penalty)
+        coef, slope, _ = solve(lasso, x, weights, penalty, gram)
         assert_optimal(coef, slope, penalty[1:], x[:, 0].std())
 
 
@@ -112,3 +113,18 @@ def test_of_collinear_columns_the_later_are_dropped():
     a, b, c = np.random.default_rng(0).normal(size=(3, 30))
     x = np.column_stack([a, b, a - b, 0 * a, c, a + c])
     assert independent_columns(x.T @ x).tolist() == [0, 1, 4]
+
+
+def test_rows_that_were_fetched_survive_the_need_for_more_room(monkeypatch):
+    monkeypatch.setattr("orthoqr.stats.solvers.gram._FIRST_ENTRIES", 1)
+    x, weights, _ = problem("wide", 0)
+    gram, expected = Gram(DenseMatrix(x), weights), np.cov(x.T, aweights=weights, bias=True) * weights.mean()
+    for wanted in ([7], [3, 7, 3], [50, 0, 9, 8, 1], range(60)):
+        assert gram.rows(list(wanted)) == pytest.approx(expected[list(wanted)])
+
+
+@pytest.mark.parametrize("count", [0, 3, 40, 500])
+def test_the_largest_values_are_those_of_a_stable_sort(count):
+    values = np.random.default_rng(0).integers(-20, 20, 400).astype(float)
+    expected = [j for j in np.argsort(-values, kind="stable")[:count] if values[j] > 0]
+    assert sorted(largest(values, count)) == sorted(expected)

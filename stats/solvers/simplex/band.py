@@ -1,7 +1,7 @@
 """Guess which rows may change sides between a point and the optimum. A bad guess costs only time."""
 
 import math
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
@@ -15,21 +15,39 @@ from orthoqr.stats.solvers.simplex.vertex import Point
 # The band holds this many rows for each that is expected to cross, and this many more for each column.
 BAND_PER_CROSSING = 6
 BAND_PER_COLUMN = 4
-# Leverages are estimated along so many random directions, where the columns are over twice as many.
-PROBES = 16
+# Leverages are estimated along so many random directions, where the columns are more.
+PROBES = 8
 # So many entries of the design are copied at a time.
 CHUNK = 2**15
 # A count of rows is turned into a distance on a sample with so many of them, which is right within an eighth.
 RANKED = 64
 
 
-class Geometry(NamedTuple):
-    """The columns' mean cross products, and what follows from them for the rows."""
+class Geometry:
+    """The columns' mean cross products, from a sample, and what follows from them for the rows."""
 
-    products: Floats
-    stiffness: Floats  # one over the root of the leverage, in proportion to which a fitted value moves
-    mean_weight: float
-    tally: Tally
+    def __init__(self, problem: Problem, columns: Indices, spanning: Indices) -> None:
+        self._design, self._columns = problem.design, columns
+        sample = spaced(problem.rows, min(len(problem.rows), 128 + 8 * len(columns)))
+        block = gather(problem.design, np.append(sample, spanning), columns)
+        self.products = block @ block.T / block.shape[1]
+        # Penalised columns may be collinear, or constant in the sample.
+        ridge = np.where(problem.penalty[columns] > 0, 1 / len(sample), 1e-12)
+        np.fill_diagonal(self.products, self.products.diagonal() * (1 + ridge) + 1e-200)
+        self.mean_weight = float(problem.weights.sum()) / len(problem.rows)
+        self.tally = Tally(columns, len(problem.weights))
+
+    @cached_property
+    def stiffness(self) -> Floats:
+        """One over the root of the leverage, in proportion to which a fitted value moves.
+
+        A row that is unlike all of the sample, as under a rare dummy, is slack.
+        """
+        k, factor = len(self._columns), lapack.dpotrf(self.products, lower=True)[0]
+        directions = np.eye(k) if k <= PROBES else random_directions(k, PROBES)
+        whitened = lapack.dtrtrs(factor, directions, lower=True, trans=1)[0].T
+        leverage = _squared_lengths(self._design, self._columns, whitened)
+        return np.asarray(1 / np.sqrt(np.fmin(np.fmax(leverage, 1.0), 1e12)))
 
 
 class Survey:
@@ -41,25 +59,8 @@ class Survey:
 
     def geometry(self, problem: Problem, columns: Indices) -> Geometry:
         if self._last is None or not np.array_equal(self._last[0], columns):
-            self._last = columns, _measure_geometry(problem, columns, self.spanning)
+            self._last = columns, Geometry(problem, columns, self.spanning)
         return self._last[1]
-
-
-def _measure_geometry(problem: Problem, columns: Indices, spanning: Indices) -> Geometry:
-    """The products come from a sample. A row that is unlike all of it, as under a rare dummy, is slack."""
-    k = len(columns)
-    sample = spaced(problem.rows, min(len(problem.rows), 128 + 8 * k))
-    block = gather(problem.design, np.append(sample, spanning), columns)
-    products = block @ block.T / block.shape[1]
-    # Penalised columns may be collinear, or constant in the sample.
-    ridge = np.where(problem.penalty[columns] > 0, 1 / len(sample), 1e-12)
-    np.fill_diagonal(products, products.diagonal() * (1 + ridge) + 1e-200)
-    directions = np.eye(k) if k <= 2 * PROBES else random_directions(k, PROBES)
-    whitened = lapack.dtrtrs(lapack.dpotrf(products, lower=True)[0], directions, lower=True, trans=1)[0].T
-    leverage = _squared_lengths(problem.design, columns, whitened)
-    stiffness = 1 / np.sqrt(np.fmin(np.fmax(leverage, 1.0), 1e12))
-    mean_weight = float(problem.weights.sum()) / len(problem.rows)
-    return Geometry(products, stiffness, mean_weight, Tally(columns, len(stiffness)))
 
 
 def _squared_lengths(design: Centred, columns: Indices, directions: Floats) -> Floats:
@@ -103,9 +104,11 @@ def nearest_rows(problem: Problem, point: Point, geometry: Geometry, count: int)
     if count >= 0.7 * len(problem.rows):
         return problem.rows, np.inf
     safety = np.abs(point.distance)
-    safety *= geometry.stiffness
+    if count > BAND_PER_COLUMN * len(geometry.products):  # or no row is expected to cross
+        safety *= geometry.stiffness
     if len(problem.rows) < len(safety):
         safety[problem.weights == 0] = np.inf
+    count = max(count, len(safety) // 128)  # fewer would take longer to find than they save
     sample = safety[:: count // RANKED | 1]
     place = count * len(sample) // len(safety)
     width = np.partition(sample, place)[place]

@@ -11,7 +11,7 @@ from scipy.linalg import blas, lapack
 
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.solvers.interior.path import Iterate, follow_path
-from orthoqr.stats.solvers.simplex.band import random_directions
+from orthoqr.stats.solvers.simplex.band import PROBES, random_directions
 from orthoqr.stats.solvers.simplex.centred import gather
 from orthoqr.stats.solvers.simplex.problem import Problem
 from orthoqr.stats.solvers.simplex.vertex import Point, is_usable, point_at
@@ -21,8 +21,6 @@ MOST_STEPS = 40
 UNDECIDED = 0.01
 # The lightest rows, which hold this share of the leverage, are only approximated in the normal equations.
 LIGHT_SHARE = 0.03
-# So many random directions estimate each row's leverage.
-PROBES = 8
 
 
 class Band:

@@ -79,7 +79,8 @@ def _choose_band(
     # enough where Newton steps can go on from it.
     error = math.sqrt(k * problem.quantile * (1 - problem.quantile))
     best = int(0.5 * (BAND_PER_CROSSING * n * error) ** (2 / 3)) + BAND_PER_COLUMN * k
-    by_barrier = suits_barrier(problem, k)
+    # Pivots are spent on the columns that move, and barrier steps on all.
+    by_barrier = suits_barrier(problem, k) and _support(problem, columns, point) >= BARRIER_COLUMNS / 2
     for count in (best // 3, best):
         if size > max(goal, 3 * best):
             rows = np.union1d(spaced(problem.rows, count), survey.spanning)
@@ -95,9 +96,12 @@ def _choose_band(
     return point, nearest_rows(problem, point, geometry, size)[0], pivots
 
 
+def _support(problem: Problem, columns: Indices, point: Point) -> int:
+    return int(np.count_nonzero((problem.penalty[columns] == 0) | (point.coef[columns] != 0)))
+
+
 def _is_vertex(problem: Problem, columns: Indices, point: Point) -> bool:
-    free = (problem.penalty[columns] == 0) | (point.coef[columns] != 0)
-    return bool(np.count_nonzero(np.abs(point.residuals) < 1e-11) >= np.count_nonzero(free))
+    return bool(np.count_nonzero(np.abs(point.residuals) < 1e-11) >= _support(problem, columns, point))
 
 
 def _narrowed(
