@@ -42,6 +42,7 @@ def fit(
     absorb: Names | ArrayLike | None = None,
     weighting: Literal["density", "none"] = "density",
     jitter: bool = False,
+    workers: int | None = None,
     **options: Any,
 ) -> Result:
     """Estimate each target's effect on quantiles of the outcome, selecting among the controls.
@@ -61,17 +62,19 @@ def fit(
         weights: Sampling weights: a column, or a value for each row.
         cluster: Which rows belong together: a column, or a label for each row. Two give two-way clusters.
         cache: A folder or an fsspec URL that keeps every stage's output. None writes nothing.
-        client: A Dask client to spread the work over. None stays in this process.
+        client: A Dask client to spread the work over. Without one, or `workers`, it stays in this process.
         absorb: Factors whose levels get fixed effects, such as ["firm", "year"] or "firm:year". They may also
             follow a bar in the controls: "x1 + x2 | firm + year".
         weighting: "density" is the most precise. "none" estimates what a plain quantile regression on every
             control does, also where the linear model is only an approximation.
         jitter: Spread a whole-number or rounded outcome evenly over its step.
+        workers: Start so many processes on this machine for the length of the call. The numbers are the same.
         **options: Any other key of a study file: one option of the preset, or how to read the data.
 
     Raises:
         InputError: The data or an argument cannot be used.
     """
+    engine = Engine(workers=workers, client=client, show_progress=on_terminal())
     study, design = design_from_table(
         data,
         outcome=outcome,
@@ -91,7 +94,7 @@ def fit(
         jitter=jitter,
         **options,
     )
-    return _run(study, design, client)
+    return _run(study, design, engine)
 
 
 def fit_arrays(
@@ -112,6 +115,7 @@ def fit_arrays(
     absorb: ArrayLike | None = None,
     weighting: Literal["density", "none"] = "density",
     jitter: bool = False,
+    workers: int | None = None,
     **options: Any,
 ) -> Result:
     """`fit` on arrays: the outcome y (n,), the targets d (n,) or (n, K), and the controls x (n, p).
@@ -120,6 +124,7 @@ def fit_arrays(
     `cluster` and `absorb` have a value for each row, the last two in one column or several.
     The other arguments are those of `fit`.
     """
+    engine = Engine(workers=workers, client=client, show_progress=on_terminal())
     study, design = design_from_arrays(
         y,
         d,
@@ -138,10 +143,10 @@ def fit_arrays(
         jitter=jitter,
         **options,
     )
-    return _run(study, design, client)
+    return _run(study, design, engine)
 
 
-def _run(study: Study, design: Design, client: "Client | None") -> Result:
-    result = run_study(study, design, Engine(client=client, show_progress=on_terminal()))
+def _run(study: Study, design: Design, engine: Engine) -> Result:
+    result = run_study(study, design, engine)
     emit_warnings(result.warnings)
     return result

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 from contextlib import ExitStack, closing, nullcontext
 from dataclasses import dataclass
+from numbers import Integral
 from typing import TYPE_CHECKING, Literal, TypeVar
 
 from orthoqr.common.errors import InputError
@@ -34,8 +35,13 @@ class Engine:
     server: "PrefectServer | None" = None  # without one, Prefect's own settings say where runs go
 
     def __post_init__(self) -> None:
-        if self.workers is not None and self.scheduler is not None:
-            raise InputError("Give workers, to start a local cluster, or scheduler, to use one; not both.")
+        if self.workers is None:
+            return
+        if isinstance(self.workers, bool) or not isinstance(self.workers, Integral) or self.workers < 0:
+            raise InputError(f"workers must be a whole number, 0 or more, not {self.workers!r}.")
+        if self.scheduler is not None or self.client is not None:
+            other = "client" if self.scheduler is None else "scheduler"
+            raise InputError(f"Give workers, to start a local cluster, or {other}, to use one; not both.")
 
     def run(
         self,

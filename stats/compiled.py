@@ -4,16 +4,18 @@ Numba renews a kernel only when the kernel's own file changes, and trusts whatev
 a kernel is renewed when any file of its folder does, so it may call only into that folder; a test holds that.
 """
 
+import gc
+import logging
 import pickle
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.core.serialize import dumps
 from numba.extending import register_jitable
 
@@ -33,8 +35,11 @@ OPTIONS: dict[str, Any] = {
 def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk and release the GIL."""
     compiled: Any = numba.njit(nogil=True, **OPTIONS)(function)
-    with suppress(RuntimeError):  # neither the package's folder nor the user's cache can be written
+    compiled.compile = _collector_paused()(compiled.compile)
+    try:
         compiled._cache = _ForgivingCache(function)
+    except RuntimeError:  # neither the package's folder nor the user's cache can be written
+        compiled._cache = _NoCache()
     return cast(Function, compiled)
 
 
@@ -48,6 +53,31 @@ def in_place(function: Function) -> Function:
     return register_jitable(_nrt=False, **OPTIONS)(function)
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The compiler makes so many objects that looking for garbage among them takes a tenth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@cache
+def _announce(outlook: str) -> None:
+    """Once in a process. Unless logging is set up, the line goes to standard error."""
+    logging.getLogger("orthoqr").warning(
+        "orthoqr is compiling its code for this machine, which takes some seconds. %s", outlook
+    )
+
+
+class _NoCache(NullCache):
+    def load_overload(self, sig: Any, target_context: Any) -> None:
+        _announce("To keep the result, set NUMBA_CACHE_DIR to a folder that can be written.")
+
+
 class _ForgivingCache(FunctionCache):
     """Whatever goes wrong with the files costs a compilation, and no more."""
 
@@ -58,11 +88,13 @@ class _ForgivingCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            if (found := super().load_overload(sig, target_context)) is not None:
+                return found
         except Exception:  # a damaged pickle can raise anything
             with suppress(OSError):
                 self.flush()
-            return None
+        _announce("The result is kept, so later runs start at once.")
+        return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(Exception):

@@ -1,14 +1,12 @@
 """Getting a Dask client: the user's own, one for a scheduler's address, or one on a new local cluster."""
 
 import logging
-import signal
-import sys
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager, suppress
-from multiprocessing import resource_tracker
+from contextlib import ExitStack, closing, contextmanager, suppress
 from tempfile import TemporaryDirectory
 from threading import Thread
+from time import monotonic
 
 import dask.config
 from dask.system import CPU_COUNT
@@ -16,6 +14,7 @@ from distributed import Client, LocalCluster
 from distributed.utils import silence_logging_cmgr
 
 from orthoqr.common.errors import ClusterError, InputError
+from orthoqr.flows.on_dask.local_process import LocalProcess
 from orthoqr.flows.on_dask.warm_up import warm_up
 
 #: Each worker holds the design, so a large machine's cores are not all taken unasked.
@@ -29,8 +28,6 @@ _LOCAL_SETTINGS = {
     "distributed.admin.tick.interval": "1s",
     "distributed.admin.system-monitor.interval": "10s",
     "distributed.scheduler.work-stealing-interval": "200ms",
-    # Dask's threshold would hand every temporary array back to the system, to be faulted in again.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
 
 
@@ -84,52 +81,33 @@ def local_client(workers: int | None) -> Iterator[Client]:
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
         scratch = stack.enter_context(TemporaryDirectory(prefix="orthoqr-"))
-        with _children_ignore_ctrl_c():
-            cluster = stack.enter_context(_empty_cluster(scratch))
+        cluster = stack.enter_context(_empty_cluster(scratch))
         client = stack.enter_context(Client(cluster, set_as_default=False))
-        cluster.scale(count)
+        processes = [
+            stack.enter_context(closing(LocalProcess(cluster.scheduler_address, scratch)))
+            for _ in range(count)
+        ]
         warm_up()  # while the workers start
-        with suppress(RuntimeError, TimeoutError):
-            cluster.sync(_settled, cluster, callback_timeout=SECONDS_TO_START_WORKERS)
+        deadline = monotonic() + SECONDS_TO_START_WORKERS
+        for process in processes:
+            process.settled.wait(deadline - monotonic())
         if not client.nthreads():
+            cause = processes[0].failure or f"none had joined after {SECONDS_TO_START_WORKERS} seconds"
             raise ClusterError(
-                "The local workers did not start. A script that starts them needs "
-                "`if __name__ == '__main__':`. With workers set to 0 the run stays in this process."
+                f"The local workers did not start: {cause}. "
+                "With workers set to 0 the run stays in this process."
             )
         yield client
-
-
-async def _settled(cluster: LocalCluster) -> None:
-    """Unlike waiting for a number of workers, this also ends when they fail."""
-    await cluster
 
 
 def _empty_cluster(scratch: str) -> LocalCluster:
     return LocalCluster(
         n_workers=0,
-        threads_per_worker=1,
-        processes=True,
+        processes=False,
         host="127.0.0.1",
         protocol="tcp://",
         dashboard_address="127.0.0.1:0",
-        worker_dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},
-        memory_limit=0,  # a share of the memory would pause the workers on a design that fits
         local_directory=scratch,
-        preload=["orthoqr.flows.on_dask.local_worker"],
         silence_logs=logging.CRITICAL,
     )
-
-
-@contextmanager
-def _children_ignore_ctrl_c() -> Iterator[None]:
-    """Threads made here, and their processes, inherit the mask. The driver alone hears, and stops them."""
-    if sys.platform == "win32":
-        yield
-        return
-    resource_tracker.ensure_running()  # started later, it would lift the mask
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)

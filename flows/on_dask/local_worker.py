@@ -1,14 +1,51 @@
-"""Dask preloads this in the workers that we start, and in no others."""
+"""A worker on this machine: `python -m` this module, with the scheduler's address and a scratch folder.
 
-import atexit
+It is a program of its own, because `multiprocessing` would run the user's script again in each worker.
+"""
+
+import asyncio
 import gc
+import logging
+import os
+import sys
+from threading import Thread
+
+JOINED = "joined"
 
 
-def dask_setup(_: object) -> None:
-    """Import the stages while the driver warms up, and spare the collector what will live to the end."""
+def main(address: str, scratch: str) -> None:
+    Thread(target=_end_with_driver, daemon=True).start()
+    # The collector is spared what will live to the end.
     gc.disable()
+    from distributed import Worker
+
     import orthoqr.flows.graphs.study  # noqa: F401
 
     gc.freeze()
     gc.enable()
-    atexit.register(gc.freeze)
+    logging.disable(logging.ERROR)
+
+    async def serve() -> None:
+        async with Worker(
+            address,
+            nthreads=1,
+            host="127.0.0.1",
+            protocol="tcp://",
+            dashboard_address="127.0.0.1:0",
+            memory_limit=0,  # a share of the memory would pause the workers on a design that fits
+            local_directory=scratch,
+        ) as worker:
+            print(JOINED, flush=True)
+            await worker.finished()
+
+    asyncio.run(serve())
+
+
+def _end_with_driver() -> None:
+    """The input ends when the driver closes it, or dies."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

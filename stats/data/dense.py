@@ -77,7 +77,9 @@ def by_column(columns: Floats) -> Floats:
 def column_moments(columns: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """The weighted means m, and Eₙ[weights·(x − m)²], of columns laid out by `by_column`."""
     p, n = columns.shape
-    means, squares, total = np.empty(p), np.empty(p), weights.sum()
+    means, squares, total = np.empty(p), np.empty(p), 0.0
+    for weight in weights:
+        total += weight
     for j in range(p):
         first = second = 0.0
         for i in range(n):

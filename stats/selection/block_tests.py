@@ -91,7 +91,7 @@ class BlockTests:
         """What noise explains at each block's risk. Thousands of blocks share a few sizes and two risks."""
         _, firsts, kinds = np.unique(new + self._risks[blocks], return_index=True, return_inverse=True)
         new, risks = new[firsts], self._risks[blocks[firsts]]
-        return np.asarray(betainccinv(new / 2, (spare - new) / 2, risks))[kinds]
+        return np.asarray(betainccinv(new / 2, (spare - new) / 2, risks), np.float64)[kinds]
 
     def _design_effects(self, scores: Floats) -> Floats | float:
         """How much dependence within clusters widens each block's products, on average (Rao and Scott)."""
@@ -107,10 +107,12 @@ class BlockTests:
 @kernel
 def _explained(products: Floats, members: Indices, sizes: Indices, transforms: Floats, target: int) -> Floats:
     """The sum of squares that each block explains, without the target's own part."""
-    explained, coordinates = np.zeros(len(sizes)), np.empty(sizes.max())
+    explained, coordinates = np.zeros(len(sizes)), np.empty(len(members))
     first = corner = 0
     for block, size in enumerate(sizes):
-        coordinates[:size], own = 0.0, -1
+        own = -1
+        for b in range(size):
+            coordinates[b] = 0.0
         for a in range(size):
             for b in range(a, size):
                 coordinates[b] += products[members[first + a]] * transforms[corner + a * size + b]

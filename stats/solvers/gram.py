@@ -52,7 +52,7 @@ class Gram:
 
     def rows(self, wanted: Indices | Sequence[int]) -> Floats:
         self.fetch(wanted)
-        return self._lines[self._places[wanted]]
+        return self._lines.take(self._places[wanted], axis=0)
 
     def prepare(self, columns: Indices) -> None:
         """Blocks and slopes among these columns will be wanted soon."""

@@ -26,6 +26,10 @@ d, noise = np.random.default_rng(0).normal(size=(2, 200))
 result = orthoqr.fit_arrays(d + noise, d, None, cache="cache")
 print(json.dumps([result.table.std_error[0], sum(counts["cached"] for counts in result.stages.values())]))
 """
+COMPILING = (
+    "orthoqr is compiling its code for this machine, which takes some seconds. "
+    "The result is kept, so later runs start at once.\n"
+)
 CALLEE = "from orthoqr.stats.compiled import subroutine\n@subroutine\ndef factor():\n    return {}\n"
 CALLER = """
 from callee import factor
@@ -37,12 +41,13 @@ print([scaled(3), sum(scaled.stats.cache_hits.values())])
 """
 
 
-def python(folder, *arguments):
+def python(folder, *arguments, says=None):
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     done = subprocess.run(
         [sys.executable, "-B", *arguments], cwd=folder, env=environment, capture_output=True, text=True
     )
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, re.sub("orthoqr is compiling .*\n", "", done.stderr, count=1)) == (0, "")
+    assert says in (None, done.stderr)
     return json.loads(done.stdout)
 
 
@@ -118,7 +123,7 @@ def test_a_kernel_uses_nothing_of_ours_from_outside_its_folder():
             and node.module.rpartition(".")[0] != module.__package__
             for alias in node.names
         }
-        for name in re.findall(r"@(?:kernel|subroutine)\ndef (\w+)", source):
+        for name in re.findall(r"@(?:kernel|subroutine|in_place)\ndef (\w+)", source):
             function = getattr(module, name)
             assert not foreign & set(names_used(getattr(function, "py_func", function).__code__)), name
             checked += 1
@@ -130,12 +135,12 @@ def compiled(tmp_path):
     """The cache folder of a kernel that calls into another file."""
     (tmp_path / "callee.py").write_text(CALLEE.format(2))
     (tmp_path / "caller.py").write_text(CALLER)
-    assert python(tmp_path, "caller.py") == [6, 0]
+    assert python(tmp_path, "caller.py", says=COMPILING) == [6, 0]
     return tmp_path / "__pycache__"
 
 
 def test_a_kernel_is_compiled_again_when_its_callee_changes(compiled):
-    assert python(compiled.parent, "caller.py") == [6, 1]
+    assert python(compiled.parent, "caller.py", says="") == [6, 1]
     (code,) = compiled.glob("*.nbc")
     old_code = code.read_bytes()
     (compiled.parent / "callee.py").write_text(CALLEE.format(5))

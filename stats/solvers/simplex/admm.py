@@ -20,8 +20,10 @@ Singles = NDArray[np.float32]
 ITERATIONS = 200
 # The weight σ of the augmented term grows between these multiples of (a typical dual)/(y's spread).
 FIRST_STIFFNESS, LAST_STIFFNESS = 1.0, 10.0
-# Columns are copied this many at a time.
-CHUNK = 32
+# So many entries are copied at a time.
+CHUNK = 2**15
+# Lines are filled up with zeros to a multiple of this, so that no pass over one ends in a slow remainder.
+STRIDE = 64
 
 
 def is_too_tall(problem: Problem, support: int) -> bool:
@@ -52,16 +54,19 @@ def admm_steps(problem: Problem, columns: Indices, point: Point) -> tuple[Point,
 
 def _standardized(problem: Problem, columns: Indices) -> tuple[Singles, Floats, Floats]:
     """The columns with mean 0 and mean square 1, which suits coordinate descent; their means and sizes."""
-    lines = np.ones((len(columns), len(problem.rows)), np.float32)
+    n = len(problem.rows)
+    lines, step = np.zeros((len(columns), n + -n % STRIDE), np.float32), max(CHUNK // n, 8)
     mean, size = np.zeros(len(columns)), np.ones(len(columns))
-    for first in range(1, len(columns), CHUNK):
-        part = slice(first, first + CHUNK)
+    lines[0, :n] = 1.0
+    for first in range(1, len(columns), step):
+        part = slice(first, first + step)
         block = gather(problem.design, problem.rows, np.append(0, columns[part]))[1:]
-        mean[part] = block.mean(axis=1)
+        mean[part] = np.einsum("ji->j", block) / n
         block -= mean[part, np.newaxis]
-        root_mean_square = np.sqrt(np.einsum("ji,ji->j", block, block) / block.shape[1])
+        root_mean_square = np.sqrt(np.einsum("ji,ji->j", block, block) / n)
         size[part] = np.where(root_mean_square > 0, root_mean_square, 1.0)
-        lines[part] = block / size[part, np.newaxis]
+        block *= 1 / size[part, np.newaxis]
+        lines[part, :n] = block
     return lines, mean, size
 
 
@@ -70,28 +75,30 @@ def _iterate(
     lines: Singles, residuals: Singles, weights: Singles, quantile: float, penalty: Floats, coef: Floats
 ) -> Floats:
     """Move `coef`. `force` is the duals plus σ times the amount by which y = Xb + r is broken."""
-    p, n = lines.shape
-    duals, force, gradient = np.zeros(n, np.float32), np.zeros(n, np.float32), np.zeros(p)
+    (p, width), n = lines.shape, len(residuals)
+    duals, force, gradient = np.zeros(n, np.float32), np.zeros(width, np.float32), np.zeros(p)
     growth = (LAST_STIFFNESS / FIRST_STIFFNESS) ** (1 / ITERATIONS)
     stiffness = FIRST_STIFFNESS
     for iteration in range(ITERATIONS):
         for i in range(n):
             wanted = force[i] + stiffness * residuals[i]
             dual = min(max(wanted, weights[i] * (quantile - 1.0)), weights[i] * quantile)
-            residuals[i] = (wanted - dual) / stiffness
+            residuals[i] = (wanted - dual) * (1 / stiffness)
             force[i], duals[i] = dual + growth * (dual - duals[i]), dual
         stiffness *= growth
+        curvature, step = stiffness * n, 1 / (stiffness * n)
+        last, change = 0, np.float32(0.0)
         for j in range(p):
             if coef[j] == 0.0 and gradient[j] < 0.8 * penalty[j] and iteration % 5:
                 continue
             gain = np.float32(0.0)
-            for i in range(n):
+            for i in range(width):  # the last column's change is made on the way
+                force[i] -= change * lines[last, i]
                 gain += lines[j, i] * force[i]
-            wanted = gain + stiffness * n * coef[j]
-            moved = math.copysign(max(abs(wanted) - penalty[j], 0.0), wanted) / (stiffness * n)
-            change = np.float32(stiffness * (moved - coef[j]))
+            wanted = gain + curvature * coef[j]
+            moved = (wanted - min(max(wanted, -penalty[j]), penalty[j])) * step
+            last, change = j, np.float32(stiffness * (moved - coef[j]))
             coef[j], gradient[j] = moved, abs(gain)
-            if change != 0.0:
-                for i in range(n):
-                    force[i] -= change * lines[j, i]
+        for i in range(width):
+            force[i] -= change * lines[last, i]
     return gradient

@@ -80,7 +80,7 @@ def _choose_band(
     error = math.sqrt(k * problem.quantile * (1 - problem.quantile))
     best = int(0.5 * (BAND_PER_CROSSING * n * error) ** (2 / 3)) + BAND_PER_COLUMN * k
     # Pivots are spent on the columns that move, and barrier steps on all.
-    by_barrier = suits_barrier(problem, k) and _support(problem, columns, point) >= BARRIER_COLUMNS / 2
+    by_barrier = suits_barrier(problem, k) and _support(problem, columns, point) >= 0.75 * k
     for count in (best // 3, best):
         if size > max(goal, 3 * best):
             rows = np.union1d(spaced(problem.rows, count), survey.spanning)

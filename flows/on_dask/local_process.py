@@ -1,0 +1,66 @@
+"""Keeping a local worker's process alive for as long as the run needs it."""
+
+import os
+import subprocess
+import sys
+from threading import Event, Lock, Thread
+
+import dask.config
+
+from orthoqr.flows.on_dask import local_worker
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+
+
+class LocalProcess:
+    """One that dies after it has joined the cluster is replaced."""
+
+    def __init__(self, address: str, scratch: str) -> None:
+        self._command = [sys.executable, "-P", "-m", local_worker.__name__, address, scratch]
+        self._environment = os.environ | _ONE_THREAD
+        self._environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
+        self._environment["DASK_INTERNAL_INHERIT_CONFIG"] = dask.config.serialize(dask.config.config)
+        #: Set once it has joined or failed. If it failed, `failure` is the last that it said.
+        self.settled, self.failure = Event(), ""
+        self._lock, self._is_wanted = Lock(), True
+        self._process = self._start()
+        self._keeper = Thread(target=self._keep, daemon=True)
+        self._keeper.start()
+
+    def close(self) -> None:
+        with self._lock:
+            self._is_wanted = False
+            self._process.kill()
+        self._keeper.join()
+
+    def _start(self) -> "subprocess.Popen[str]":
+        return subprocess.Popen(
+            self._command,
+            env=self._environment,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            errors="replace",
+            start_new_session=True,  # the driver alone hears Ctrl-C, and stops the workers
+        )
+
+    def _keep(self) -> None:
+        while self._follow():
+            with self._lock:
+                if not self._is_wanted:
+                    return
+                self._process = self._start()
+
+    def _follow(self) -> bool:
+        """Wait for the process to end. Returns whether it had joined."""
+        has_joined, last = False, ""
+        with self._process as process:
+            for line in process.stdout or ():
+                last = line.strip() or last
+                if last == local_worker.JOINED:
+                    has_joined = True
+                    self.settled.set()
+        if not has_joined:
+            self.failure = last or f"exit status {process.returncode}"
+            self.settled.set()
+        return has_joined

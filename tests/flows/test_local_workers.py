@@ -1,0 +1,55 @@
+"""`fit(workers=...)`, from a script that has no guard."""
+
+import sys
+
+import psutil
+import pytest
+
+import orthoqr
+from support.pipeline import LONG, assert_same_numbers, entries, fit, long_frame, undisturbed_long_run
+from support.processes import is_gone, listening_hosts, wait_until
+
+SCRIPT = f"""
+import pandas as pd
+import orthoqr
+
+print("the script ran")
+orthoqr.fit(pd.read_parquet("data.parquet"), **{LONG!r}, cache="cache", workers=2).save("out")
+"""
+
+
+def test_a_script_runs_once_and_outlives_its_workers(tmp_path, processes):
+    long_frame().to_parquet(tmp_path / "data.parquet")
+    (tmp_path / "script.py").write_text(SCRIPT)
+    run = processes.python("script.py")
+    run.wait_until(lambda: entries(tmp_path / "cache", "weighted_lasso"), "the first Lassos")
+    driver, *workers = run.family()
+    assert len(workers) == 2 and listening_hosts([driver, *workers]) == {"127.0.0.1"}
+    for worker in workers:
+        worker.kill()
+    replacements = run.wait_until(lambda: set(driver.children()) - set(workers), "new workers")
+    assert run.succeed().count("the script ran") == 1 and "Traceback" not in run.output
+    wait_until(lambda: all(map(is_gone, replacements)), "the workers to end")
+    assert_same_numbers(orthoqr.load(tmp_path / "out"), undisturbed_long_run())
+
+
+def test_workers_that_cannot_start_say_why(tmp_path, monkeypatch):
+    import distributed  # noqa: F401  # the driver has the real one
+
+    (tmp_path / "distributed.py").write_text("raise ImportError('a broken install')")
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    before = set(psutil.Process().children())
+    with pytest.raises(orthoqr.ClusterError, match="did not start: ImportError: a broken install"):
+        fit(workers=2)
+    assert set(psutil.Process().children()) <= before
+
+
+@pytest.mark.parametrize("given", [-1, 1.5, "2", True])
+def test_workers_are_counted_in_whole_numbers(given):
+    with pytest.raises(orthoqr.InputError, match="workers must be a whole number"):
+        fit(workers=given)
+
+
+def test_workers_and_a_client_exclude_each_other():
+    with pytest.raises(orthoqr.InputError, match="or client"):
+        fit(workers=2, client=object())
