@@ -1,13 +1,13 @@
-# Rscript peer_fits.R PEER FILE. FILE holds doubles: n, p, quantile, penalty, a time budget, y, and x by
-# column, and then any factors' codes. It is overwritten with the least CPU time and the coefficients,
-# intercept first.
+# Rscript peer_fits.R PEER FILE QUANTILES. FILE holds doubles: n, p, a quantile for other peers, penalty, a time budget,
+# y, and x by column, and then any factors' codes. It is overwritten with the least CPU time and each
+# quantile's coefficients, intercept first.
 suppressMessages(library(quantreg))
 arguments <- commandArgs(trailingOnly = TRUE)
 input <- file(arguments[2], "rb")
 header <- readBin(input, "double", 5)
 n <- header[1]
 p <- header[2]
-tau <- header[3]
+tau <- as.numeric(arguments[-(1:2)])
 penalty <- header[4]
 y <- readBin(input, "double", n)
 x <- matrix(readBin(input, "double", n * p), n, p)
@@ -36,6 +36,9 @@ fit <- switch(arguments[1],
   br = function() rq.fit.br(design, y, tau)$coefficients,
   fn = function() rq.fit.fnb(design, y, tau)$coefficients,
   pfn = function() rq.fit.pfn(design, y, tau)$coefficients,
+  pfnb = function() rq.fit.pfnb(design, y, tau)$coefficients,
+  ppro = function() rq.fit.ppro(design, y, tau, pmethod = "fn")$coefficients,
+  qfnb = function() rq.fit.qfnb(design, y, tau)$coefficients,
   rq.fit.lasso = function() rq.fit.lasso(design, y, tau, lambda = 2 * penalty)$coefficients,
   conquer = function() {
     if (penalty > 0) conquer::conquer.reg(x, y, penalty / n, tau)$coeff else conquer::conquer(x, y, tau)$coeff

@@ -11,8 +11,9 @@ import numpy as np
 
 from benchmarks.problems import Regression
 from benchmarks.timing import BUDGET
+from orthoqr.stats.arrays import Floats
 
-R_PEERS = ("br", "fn", "pfn", "rq.fit.lasso", "conquer", "sfn")
+R_PEERS = ("br", "fn", "pfn", "rq.fit.lasso", "conquer", "sfn", "pfnb", "ppro", "qfnb")
 PYTHON_PEERS = ("scikit-learn", "statsmodels", "pyfixest")
 
 
@@ -25,8 +26,18 @@ class PeerRun:
     failure: str = ""
 
 
-def run_peer(peer: str, regression: Regression, limit: float = 120, python: str = sys.executable) -> PeerRun:
-    """Run one of R_PEERS, or one of PYTHON_PEERS under `python`, and stop it after `limit` seconds."""
+def run_peer(
+    peer: str,
+    regression: Regression,
+    limit: float = 120,
+    python: str = sys.executable,
+    quantiles: Floats | None = None,
+) -> PeerRun:
+    """Run one of R_PEERS, or one of PYTHON_PEERS under `python`, and stop it after `limit` seconds.
+
+    `quantiles` replace the regression's own, for a peer that fits many.
+    """
+    quantiles = np.array([regression.quantile]) if quantiles is None else quantiles
     program = (
         ["Rscript", "benchmarks/peer_fits.R"] if peer in R_PEERS else [python, "-m", "benchmarks.peer_fits"]
     )
@@ -41,7 +52,7 @@ def run_peer(peer: str, regression: Regression, limit: float = 120, python: str 
         )
         try:
             subprocess.run(
-                [*program, peer, str(exchange)],
+                [*program, peer, str(exchange), *map(str, quantiles if peer in R_PEERS else ())],
                 cwd=Path(__file__).parents[1],
                 env=environment,
                 timeout=limit,
@@ -57,4 +68,6 @@ def run_peer(peer: str, regression: Regression, limit: float = 120, python: str 
             print(f"{peer} failed:\n{error.stderr}", file=sys.stderr)
             return PeerRun(failure="failed")
         answer = np.fromfile(exchange)
-    return PeerRun(float(answer[0]), regression.objective(answer[1:]))
+    return PeerRun(
+        float(answer[0]), regression.total_objective(quantiles, answer[1:].reshape(len(quantiles), -1))
+    )

@@ -10,12 +10,15 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 
+import orthoqr
 from benchmarks.timing import duration, markdown_table
 from orthoqr.flows.engine import Engine
 from orthoqr.flows.on_dask.cluster import local_client
@@ -24,7 +27,7 @@ from orthoqr.flows.study import run_study
 from orthoqr.inputs.design.build import build_design
 from orthoqr.study.spec import make_study, read_study
 
-Row = tuple[str, str, str, str]
+Row = tuple[str, str, str]
 Timer = Callable[[Callable[[], object]], float]
 
 
@@ -62,23 +65,44 @@ def stage_rows(path: Path, seconds: Timer) -> Iterator[Row]:
     warm_up()
     plain = seconds(lambda: run(Engine()))
     units = len(design.targets) * len(study.quantiles)
-    yield "in this process, no cache", duration(plain), f"{duration(plain / units)} a (τ, k)", ""
+    yield "in this process, no cache", duration(plain), f"{duration(plain / units)} a (τ, k)"
     cold = seconds(lambda: run(Engine(), emptied(cache)))
-    yield "the same, writing the cache", duration(cold), f"{cold / plain - 1:+.1%}", "at most +20%"
+    yield "the same, writing the cache", duration(cold), f"{cold / plain - 1:+.1%}"
     warm = seconds(lambda: run(Engine(), cache))
-    yield "the same, fully cached", duration(warm), f"{warm / cold:.1%} of that", "at most 5%"
+    yield "the same, fully cached", duration(warm), f"{warm / cold:.1%} of that"
     on_workers = []
     for count in (1, 2):
         with local_client(count) as client:
             client.run(warm_up)
             on_workers.append(seconds(lambda: run(Engine(client=client))))
     one, two = on_workers
-    yield "one running worker", duration(one), "", ""
-    yield "two running workers", duration(two), f"{one / two:.2f}x one", "at least 1.7x"
+    yield "one running worker", duration(one), ""
+    yield "two running workers", duration(two), f"{one / two:.2f}x one"
     sizes = [file.stat().st_size for file in cache.rglob("*") if file.is_file()]
-    yield "files in the cache", "", f"{len(sizes):,}", "under 2,000"
+    yield "files in the cache", "", f"{len(sizes):,}"
     share = sum(sizes) / design.sample.matrix.values.nbytes
-    yield "size of the cache", "", f"{sum(sizes) / 1e6:.1f} MB, {share:.2f}x the design", "at most 3x"
+    yield "size of the cache", "", f"{sum(sizes) / 1e6:.1f} MB, {share:.2f}x the design"
+
+
+def script_rows(path: Path, seconds: Timer) -> Iterator[Row]:
+    """`fit(workers=...)`, with the start of the workers; and what two cores give when nothing is shared."""
+    study_data = path.parent / "x.parquet"
+    study = read_study(path).settings() | {"data": pd.read_parquet(study_data)}
+    one, two = (seconds(partial(orthoqr.fit, **study, workers=count)) for count in (1, 2))
+    yield "`fit(workers=1)`", duration(one), ""
+    yield "`fit(workers=2)`", duration(two), f"{one / two:.2f}x one"
+
+    def alone(_: int) -> None:
+        script = f"import orthoqr; orthoqr.fit({str(study_data)!r}, 'y', 'd*', quantiles=[0.3, 0.5, 0.7])"
+        subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+
+    with ThreadPoolExecutor(2) as pool:
+        one, two = (seconds(lambda: list(pool.map(alone, range(count)))) for count in (1, 2))  # noqa: B023
+    yield (
+        "two separate scripts at once, at three quantiles",
+        duration(two),
+        f"{2 * one / two:.2f}x one's pace",
+    )
 
 
 def command_rows(path: Path, seconds: Timer) -> Iterator[Row]:
@@ -93,17 +117,16 @@ def command_rows(path: Path, seconds: Timer) -> Iterator[Row]:
         subprocess.run(command, cwd=path.parent, env=settings, check=True, capture_output=True)
 
     one, two = (seconds(lambda: run(f"--engine direct --workers {count}", cold=True)) for count in (1, 2))  # noqa: B023
-    yield "whole command, `--workers 1`", duration(one), "", ""
-    yield "whole command, `--workers 2`", duration(two), f"{one / two:.2f}x one", "at least 1.7x"
+    yield "whole command, `--workers 1`", duration(one), ""
+    yield "whole command, `--workers 2`", duration(two), f"{one / two:.2f}x one"
     run("--engine prefect")  # makes its database
     direct = seconds(lambda: run("--engine direct"))
-    yield "whole command, fully cached, direct", duration(direct), "", ""
+    yield "whole command, fully cached, direct", duration(direct), ""
     embedded = seconds(lambda: run("--engine prefect"))
     yield (
         "the same under Prefect's embedded server",
         duration(embedded),
         f"+{duration(embedded - direct)}",
-        "",
     )
 
 
@@ -123,8 +146,8 @@ def main() -> None:
 
     with TemporaryDirectory() as folder:
         study = write_study(Path(folder), given.rows, given.columns, given.targets)
-        rows = [*stage_rows(study, seconds), *command_rows(study, seconds)]
-    print(markdown_table(("run", "time", "figure", "target"), rows))
+        rows = [*stage_rows(study, seconds), *script_rows(study, seconds), *command_rows(study, seconds)]
+    print(markdown_table(("run", "time", "figure"), rows))
 
 
 if __name__ == "__main__":

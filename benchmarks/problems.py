@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from pathlib import Path
 from typing import Any
@@ -36,6 +36,11 @@ class Regression:
         for codes, of_levels in zip(self.factors, effects, strict=True):
             residuals -= np.append(0.0, of_levels)[codes]
         return float(residuals @ (self.quantile - (residuals < 0)) + self.penalty * np.abs(slopes).sum())
+
+    def total_objective(self, quantiles: Floats, coefs: Floats) -> float:
+        """Over several quantiles, with a row of `coefs` for each."""
+        fits = zip(quantiles, coefs, strict=True)
+        return sum(replace(self, quantile=quantile).objective(coef) for quantile, coef in fits)
 
 
 def simulated(n: int, p: int, penalty_share: float) -> Regression:

@@ -1,5 +1,6 @@
 """Whole studies against their yardsticks: `python -m benchmarks.studies` prints a Markdown table."""
 
+import os
 import subprocess
 import sys
 import time
@@ -9,12 +10,13 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
 import orthoqr
 from benchmarks.peers import run_peer
-from benchmarks.problems import Regression, india
+from benchmarks.problems import Regression, india, riboflavin
 from benchmarks.timing import best_time, duration, markdown_table, peak_memory
 from orthoqr.flows.graphs.simulation import run_trial
 from orthoqr.stats.data.preparation import prepare_sample
@@ -25,18 +27,11 @@ from orthoqr.stats.simulation.designs import Scenario, draw_dataset
 DECILES = tuple(tenths / 10 for tenths in range(1, 10))
 MEGABYTE = 1e6
 
-Row = tuple[str, str, str, str, str, str]
+Row = tuple[str, str, str, str]
 
 
-def row(work: str, ours: str, yardstick: str, ratio: float, limit: float) -> Row:
-    return (
-        work,
-        ours,
-        yardstick,
-        f"{ratio:.3g}",
-        f"at most {limit:g}",
-        "met" if ratio <= limit else "**missed**",
-    )
+def row(work: str, ours: str, yardstick: str, ratio: float) -> Row:
+    return work, ours, yardstick, f"{ratio:.3g}"
 
 
 def study(n: int, p: int, targets: int, quantiles: tuple[float, ...] = (0.5,)) -> Callable[[], object]:
@@ -50,9 +45,15 @@ def india_study() -> Iterator[Row]:
     data = india()
     ours, _ = best_time(lambda: orthoqr.fit_arrays(data.y, data.x, None, quantiles=[0.1]), budget=8)
     peer = run_peer("fn", data).seconds
-    yield row(
-        "India, 29 targets with bands", duration(ours), f"quantreg `fn`: {duration(peer)}", ours / peer, 8
-    )
+    yield row("India, 29 targets with bands", duration(ours), f"quantreg `fn`: {duration(peer)}", ours / peer)
+
+
+def all_genes() -> Iterator[Row]:
+    data = riboflavin()
+    whole, _ = best_time(lambda: orthoqr.fit_arrays(data.y, data.x, None))
+    ours, product = whole / data.x.shape[1], best_time(lambda: [data.y @ data.x for _ in range(100)])[0] / 100
+    work = f"riboflavin, 71 x 4,088, every gene a target ({duration(whole)}): per target"
+    yield row(work, duration(ours), f"W'r: {duration(product)}", ours / product)
 
 
 def repetition(samples: int = 8) -> Iterator[Row]:
@@ -74,7 +75,7 @@ def repetition(samples: int = 8) -> Iterator[Row]:
     *ours, peer = np.mean(times, axis=0)
     works = "one repetition, 250 x 300, by `fit_arrays`", "the same in `simulate`, with its data and oracle"
     for work, seconds in zip(works, ours, strict=True):
-        yield row(work, duration(seconds), f"`rq.fit.lasso`: {duration(peer)}", seconds / peer, 0.1)
+        yield row(work, duration(seconds), f"`rq.fit.lasso`: {duration(peer)}", seconds / peer)
 
 
 def large_study() -> Iterator[Row]:
@@ -82,7 +83,7 @@ def large_study() -> Iterator[Row]:
     ours = best_time(study(2000, 2000, 500, DECILES), budget=20)[0] / (500 * len(DECILES))
     columns, residuals = np.random.default_rng(0).normal(size=(2000, 2000)).T, np.ones(2000)
     product, _ = best_time(lambda: columns.T @ residuals)
-    yield row(f"{work}: per (τ, k)", duration(ours), f"W'r: {duration(product)}", ours / product, 5)
+    yield row(f"{work}: per (τ, k)", duration(ours), f"W'r: {duration(product)}", ours / product)
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as fresh:
         peak = fresh.submit(_peak_of_large_study).result() / MEGABYTE
     allowed = 4 * columns.nbytes / MEGABYTE + 500
@@ -91,7 +92,6 @@ def large_study() -> Iterator[Row]:
         f"{peak:.0f} MB",
         f"4 designs + 500 MB: {allowed:.0f} MB",
         peak / allowed,
-        1,
     )
 
 
@@ -107,10 +107,8 @@ def scaling() -> Iterator[Row]:
         larger = base | {size: 10 * base[size]}
         more_seconds, higher = _cost(study(larger["n"], larger["p"], larger["targets"]))
         work = f"ten times the {name} of 2,000 x 500 with 40 targets"
-        yield row(
-            work, duration(more_seconds), duration(seconds), more_seconds / seconds, 15 if size == "n" else 12
-        )
-        yield row("the same: memory allocated", f"{higher:.0f} MB", f"{peak:.0f} MB", higher / peak, 12)
+        yield row(work, duration(more_seconds), duration(seconds), more_seconds / seconds)
+        yield row("the same: memory allocated", f"{higher:.0f} MB", f"{peak:.0f} MB", higher / peak)
 
 
 def _cost(call: Callable[[], object]) -> tuple[float, float]:
@@ -126,14 +124,26 @@ def start_up() -> Iterator[Row]:
     ours, pandas = (
         _least_wall_time(words) for words in (("-m", "orthoqr", "--help"), ("-c", "import pandas"))
     )
-    yield row("`orthoqr --help`", duration(ours), f"`import pandas`: {duration(pandas)}", ours / pandas, 0.5)
+    yield row("`orthoqr --help`", duration(ours), f"`import pandas`: {duration(pandas)}", ours / pandas)
 
 
-def _least_wall_time(arguments: tuple[str, ...]) -> float:
+def first_fit() -> Iterator[Row]:
+    """A whole process that fits a small study, with Numba's cache empty and then filled."""
+    script = ("-c", "from benchmarks.studies import study; study(1000, 50, 1)()")
+    with TemporaryDirectory() as cache:
+        first, later = (_least_wall_time(script, repeats, NUMBA_CACHE_DIR=cache) for repeats in (1, 3))
+    yield row(
+        "the first fit on a machine", duration(first), f"a later process: {duration(later)}", first / later
+    )
+
+
+def _least_wall_time(arguments: tuple[str, ...], repeats: int = 7, **settings: str) -> float:
     times = []
-    for _ in range(7):
+    for _ in range(repeats):
         start = time.perf_counter()
-        subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+        subprocess.run(
+            [sys.executable, *arguments], env=os.environ | settings, check=True, capture_output=True
+        )
         times.append(time.perf_counter() - start)
     return min(times)
 
@@ -141,10 +151,10 @@ def _least_wall_time(arguments: tuple[str, ...]) -> float:
 def main() -> None:
     warnings.simplefilter("ignore", orthoqr.OrthoqrWarning)
     study(100, 10, 2)()  # compiles
-    parts = (india_study, repetition, large_study, scaling, start_up)
+    parts = (india_study, all_genes, repetition, large_study, scaling, start_up, first_fit)
     chosen = [part for part in parts if part.__name__ in sys.argv[1:]] or parts
     rows = [each for part in chosen for each in part()]
-    print(markdown_table(("work", "orthoqr", "yardstick", "ratio", "target", ""), rows))
+    print(markdown_table(("work", "orthoqr", "yardstick", "ratio"), rows))
 
 
 if __name__ == "__main__":

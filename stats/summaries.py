@@ -10,7 +10,9 @@ from orthoqr.stats.arrays import Floats, Indices
 def weighted_quantiles(values: Floats, weights: Floats, quantiles: Sequence[float]) -> Floats:
     """Interpolated quantiles; with equal weights, `numpy.quantile`'s."""
     if np.ptp(weights) == 0:
-        return np.interp(np.multiply(quantiles, len(values) - 1), np.arange(len(values)), np.sort(values))
+        ranks = np.multiply(quantiles, len(values) - 1)
+        around = np.union1d(np.floor(ranks), np.ceil(ranks)).astype(np.int64)
+        return np.asarray(np.interp(ranks, around, np.partition(values, around)[around]))
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])
     # The step function itself: interpolating would make the answer depend on the order of tied values.

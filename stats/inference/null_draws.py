@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orthoqr.stats.arrays import Floats
+from orthoqr.stats.compiled import kernel
 from orthoqr.stats.distributions import sign_covariance
 
 Draws = NDArray[np.float32]
@@ -21,24 +22,36 @@ def pivotal_draws(instruments: Draws, quantiles: Floats, draws: int, seed: int) 
     """
     count, n = instruments.shape
     generator = np.random.default_rng([seed, 2])
-    groups = [
-        (_last_below(quantile), np.flatnonzero(quantiles == quantile)) for quantile in np.unique(quantiles)
-    ]
-    below, room = (
-        np.zeros((count, draws), np.float32),
-        np.empty(_ROWS_PER_BLOCK * _DRAWS_PER_BLOCK, np.float32),
-    )
+    last_below = np.array([*map(_last_below, quantiles)], np.uint32)
+    below = np.zeros((count, draws), np.float32)
     for first_row in range(0, n, _ROWS_PER_BLOCK):
-        rows = slice(first_row, min(first_row + _ROWS_PER_BLOCK, n))
-        parts = [instruments[members, rows] for _, members in groups]
+        part = np.ascontiguousarray(instruments[:, first_row : first_row + _ROWS_PER_BLOCK], np.float32)
         for first in range(0, draws, _DRAWS_PER_BLOCK):
-            block = slice(first, min(first + _DRAWS_PER_BLOCK, draws))
-            uniforms = _whole_uniforms(generator, rows.stop - rows.start, block.stop - block.start)
-            indicator = room[: uniforms.size].reshape(uniforms.shape)
-            for (last_below, members), part in zip(groups, parts, strict=True):
-                below[members, block] += part @ np.less_equal(uniforms, last_below, out=indicator)
+            uniforms = _whole_uniforms(generator, part.shape[1], min(_DRAWS_PER_BLOCK, draws - first))
+            below[:, first : first + _DRAWS_PER_BLOCK] += _sums_below(part, uniforms, last_below)
     expected = quantiles * instruments.sum(axis=1, dtype=np.float64)
     return np.asarray((expected[:, None] - below) / np.sqrt(quantiles * (1 - quantiles))[:, None], np.float32)
+
+
+@kernel
+def _sums_below(instruments: Draws, uniforms: NDArray[np.uint32], last_below: NDArray[np.uint32]) -> Draws:
+    """Each instrument's sum over the rows whose uniform is below its quantile, in each draw."""
+    (n, draws), zero = uniforms.shape, np.float32(0.0)
+    sums = np.zeros((len(instruments), draws), np.float32)
+    for i in range(0, n, 4):  # four rows at a time; a short last panel is filled with zeros
+        j, k, m = min(i + 1, n - 1), min(i + 2, n - 1), min(i + 3, n - 1)
+        for line, last in enumerate(last_below):
+            a, b = instruments[line, i], instruments[line, j] if j > i else zero
+            c, d = instruments[line, k] if k > j else zero, instruments[line, m] if m > k else zero
+            for draw in range(draws):
+                first = (a if uniforms[i, draw] <= last else zero) + (
+                    b if uniforms[j, draw] <= last else zero
+                )
+                second = (c if uniforms[k, draw] <= last else zero) + (
+                    d if uniforms[m, draw] <= last else zero
+                )
+                sums[line, draw] += first + second
+    return sums
 
 
 def _whole_uniforms(generator: np.random.Generator, rows: int, columns: int) -> NDArray[np.uint32]:

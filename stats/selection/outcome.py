@@ -2,19 +2,27 @@
 
 from dataclasses import replace
 from math import sqrt
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from orthoqr.common.errors import SolverError
 from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.data.dense import DenseMatrix
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import SparseFit
 from orthoqr.stats.selection.penalty import absorption_allowance, quantile_penalty, weight_loadings
 from orthoqr.stats.solvers.any_design import solve_any
-from orthoqr.stats.solvers.quantile import QuantileSolution
+from orthoqr.stats.solvers.quantile import MANY_COLUMNS, QuantileSolution
 from orthoqr.stats.summaries import weighted_quantiles
 
 _NORMAL_MEDIAN_DEVIATION = 0.6745
+#: From this many rows on, a fit takes long enough to be worth a good start.
+_MANY_ROWS = 5000
+_GRID = np.linspace(0, 1, 201)
+#: The penalised fit at the median, and its residuals' quantiles on the grid. Made once in each process.
+_MEDIANS: WeakKeyDictionary[Sample, tuple[SparseFit, Floats]] = WeakKeyDictionary()
 
 
 def penalized_fit(sample: Sample, quantile: float, options: Options) -> SparseFit:
@@ -22,7 +30,8 @@ def penalized_fit(sample: Sample, quantile: float, options: Options) -> SparseFi
     penalty = quantile_penalty(sample, quantile, options)
     loadings = weight_loadings(sample) * absorption_allowance(sample)
     loadings[sample.always] = 0.0
-    fit = _solve_penalized(sample, quantile, penalty, loadings)
+    near = _from_the_median(sample, quantile, loadings)
+    fit = _solve_penalized(sample, quantile, penalty, loadings, near)
     if sample.clusters is None:
         return fit
     # Dependence within clusters shows only in residuals, so the fit above is a pilot.
@@ -30,6 +39,27 @@ def penalized_fit(sample: Sample, quantile: float, options: Options) -> SparseFi
     clustered = sample.cluster_spread(sample.matrix, scores, np.zeros(sample.p))
     loadings = np.where(loadings > 0, np.maximum(loadings, clustered / sqrt(quantile * (1 - quantile))), 0.0)
     return _solve_penalized(sample, quantile, penalty, loadings, fit)
+
+
+def _from_the_median(sample: Sample, quantile: float, loadings: Floats) -> SparseFit | None:
+    """A start: the median's slopes, moved to this quantile of their residuals.
+
+    The neighbouring fit would do too, but which one that is depends on the other quantiles of the study.
+    """
+    is_dense = isinstance(sample.matrix, DenseMatrix)
+    if not is_dense or sample.n < _MANY_ROWS or len(sample.always) >= MANY_COLUMNS:
+        return None
+    if sample not in _MEDIANS:
+        try:
+            usual = _solve_penalized(sample, 0.5, quantile_penalty(sample, 0.5, Options()), loadings)
+        except SolverError:  # which need not trouble the other quantiles
+            return None
+        residuals = sample.outcome - sample.predict(usual.intercept, usual.support, usual.coef)
+        _MEDIANS[sample] = usual, weighted_quantiles(residuals, sample.weights, _GRID.tolist())
+    median, shifts = _MEDIANS[sample]
+    if len(median.support) >= MANY_COLUMNS:
+        return None
+    return replace(median, intercept=median.intercept + float(np.interp(quantile, _GRID, shifts)))
 
 
 def threshold_and_refit(sample: Sample, penalized: SparseFit, options: Options) -> SparseFit:

@@ -104,6 +104,16 @@ def test_every_group_of_targets_sees_the_same_uniforms():
     assert (alone.mean(), alone.std()) == pytest.approx((0, 1), abs=0.1)
 
 
+@pytest.mark.parametrize("n, draws", [(1, 3), (7, 5), (1002, 499)])
+def test_draws_are_sums_of_the_signs_of_numpys_uniforms(n, draws):
+    v, tau = np.random.default_rng(1).normal(size=(3, n)).astype(np.float32), np.array([[0.1], [0.5], [0.97]])
+    uniforms = np.random.default_rng([4, 2]).random((n, draws), np.float32)
+    expected = [own @ (each - (uniforms < np.float32(each))) for own, each in zip(v, tau, strict=True)]
+    assert pivotal_draws(v, tau[:, 0], draws, seed=4) == pytest.approx(
+        expected / np.sqrt(tau - tau**2), abs=1e-3
+    )
+
+
 def test_draws_never_hold_a_matrix_of_draws_by_rows():
     tracemalloc.start()
     pivotal_draws(np.ones((1, 20_000), np.float32), np.array([0.5]), 2000, seed=0)

@@ -12,6 +12,7 @@ from orthoqr.stats.bandwidth import bofinger, density_bandwidth, hall_sheather
 from orthoqr.stats.data.preparation import prepare_sample
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import SparseFit
+from orthoqr.stats.selection import outcome
 from orthoqr.stats.selection.density import (
     density_quantiles,
     density_values,
@@ -185,3 +186,16 @@ def test_the_lasso_does_not_run_away_on_noise(n, p):
     sample = prepare_sample(rng.normal(size=n), rng.random((p, n)).T < 0.5)
     flat = supplied_density(sample, 0.5, np.ones(n), Options())
     assert max(len(fit.support) for fit in weighted_lassos(sample, flat, range(40), Options())) < n / 4
+
+
+def test_fits_that_start_from_the_median_are_the_cold_ones(monkeypatch):
+    rng = np.random.default_rng(0)
+    x = np.column_stack([rng.lognormal(size=(6000, 4)), rng.random((6000, 8)) < 0.05])
+    y = np.round(x[:, :6].sum(axis=1) + (1 + x[:, 0]) * rng.normal(size=6000))
+    sample, quantiles = prepare_sample(y, x, weights=rng.uniform(0.5, 2, 6000)), (0.02, 0.3, 0.5, 0.9)
+    warm = [penalized_fit(sample, quantile, Options()) for quantile in quantiles]
+    assert sample in outcome._MEDIANS
+    monkeypatch.setattr(outcome, "_MANY_ROWS", 10**9)
+    for quantile, fit in zip(quantiles, warm, strict=True):
+        cold = penalized_fit(sample, quantile, Options())
+        assert (cold.quantile, cold.intercept, *cold.coef) == (fit.quantile, fit.intercept, *fit.coef)
