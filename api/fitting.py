@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from orthoqr.flows.engine import Engine
-from orthoqr.flows.execution.progress import on_terminal
+from orthoqr.flows.engine import Engine, engine_for_call
 from orthoqr.flows.study import run_study
 from orthoqr.inputs.design.build import design_from_arrays, design_from_table
 from orthoqr.study.design import Design
@@ -43,6 +43,7 @@ def fit(
     weighting: Literal["density", "none"] = "density",
     jitter: bool = False,
     workers: int | None = None,
+    engine: Literal["direct", "prefect"] = "direct",
     **options: Any,
 ) -> Result:
     """Estimate each target's effect on quantiles of the outcome, selecting among the controls.
@@ -69,12 +70,12 @@ def fit(
             control does, also where the linear model is only an approximation.
         jitter: Spread a whole-number or rounded outcome evenly over its step.
         workers: Start so many processes on this machine for the length of the call. The numbers are the same.
+        engine: "prefect" records the call as a flow run, on your Prefect server or else on an embedded one.
         **options: Any other key of a study file: one option of the preset, or how to read the data.
 
     Raises:
         InputError: The data or an argument cannot be used.
     """
-    engine = Engine(workers=workers, client=client, show_progress=on_terminal())
     study, design = design_from_table(
         data,
         outcome=outcome,
@@ -94,7 +95,7 @@ def fit(
         jitter=jitter,
         **options,
     )
-    return _run(study, design, engine)
+    return _run(study, design, engine_for_call(engine, workers, client))
 
 
 def fit_arrays(
@@ -116,6 +117,7 @@ def fit_arrays(
     weighting: Literal["density", "none"] = "density",
     jitter: bool = False,
     workers: int | None = None,
+    engine: Literal["direct", "prefect"] = "direct",
     **options: Any,
 ) -> Result:
     """`fit` on arrays: the outcome y (n,), the targets d (n,) or (n, K), and the controls x (n, p).
@@ -124,7 +126,6 @@ def fit_arrays(
     `cluster` and `absorb` have a value for each row, the last two in one column or several.
     The other arguments are those of `fit`.
     """
-    engine = Engine(workers=workers, client=client, show_progress=on_terminal())
     study, design = design_from_arrays(
         y,
         d,
@@ -143,10 +144,11 @@ def fit_arrays(
         jitter=jitter,
         **options,
     )
-    return _run(study, design, engine)
+    return _run(study, design, engine_for_call(engine, workers, client))
 
 
-def _run(study: Study, design: Design, engine: Engine) -> Result:
-    result = run_study(study, design, engine)
+def _run(study: Study, design: Design, starting: AbstractContextManager[Engine]) -> Result:
+    with starting as engine:
+        result = run_study(study, design, engine)
     emit_warnings(result.warnings)
     return result

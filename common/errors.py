@@ -15,3 +15,7 @@ class CacheError(OSError):
 
 class ClusterError(RuntimeError):
     """The Dask cluster or the Prefect server cannot be used. Running again once it can loses nothing."""
+
+
+class RunCancelled(ClusterError):
+    """The run was cancelled in Prefect. What had finished is in the cache."""

@@ -1,16 +1,18 @@
-"""The two engines. Both walk a plan's stages in order; Prefect's also records the walk as a flow run."""
+"""The two engines. Both see a plan's stages to their ends; Prefect's also records that as a flow run."""
 
-import functools
-from collections.abc import Callable
-from contextlib import ExitStack, closing, nullcontext
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Literal, TypeVar
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from orthoqr.common.errors import InputError
 from orthoqr.flows.execution.blas import one_blas_thread
 from orthoqr.flows.execution.executor import Executor, InProcess
-from orthoqr.flows.execution.progress import say
+from orthoqr.flows.execution.observer import Observer
+from orthoqr.flows.execution.progress import on_terminal, say
 from orthoqr.flows.execution.runner import Runner, look_up
 from orthoqr.flows.plan import Counts, Plan
 
@@ -53,29 +55,34 @@ class Engine:
         """Give every unit its record, and then conclude. Prefect keeps the Markdown from `describe`."""
         store = _store(plan, cache)
 
-        def walk(run_stage: Callable[[Runner, str], dict[str, int]]) -> Outcome:
+        def walk(observer: Observer) -> Outcome:
             with one_blas_thread(), ExitStack() as started:
-                executor = functools.cache(lambda: self._start(plan.shared, started))
-                runner = Runner(plan, executor, store, self.show_progress)
-                counts = {stage: run_stage(runner, stage) for stage in plan.stages}
+                start = partial(self._start, plan, store, observer, started)
+                runner = Runner(plan, start, store, observer, self.show_progress)
+                counts = {
+                    name: observer.stage(name, partial(runner.finish, name)) if units else runner.finish(name)
+                    for name, units in plan.stages.items()
+                }
             if store is not None:
                 store.tidy()
             return conclude(counts)
 
         if self.name == "direct":
-            return walk(Runner.run_stage)
+            return walk(Observer())
         with nullcontext() if self.server is None else self.server.in_use():
             from orthoqr.flows.on_prefect.flow import walk_as_flow
 
-            return walk_as_flow(plan.name, walk, describe)
+            return walk_as_flow(plan.name, walk, describe, self.show_progress)
 
-    def _start(self, shared: object, started: ExitStack) -> Executor:
+    def _start(self, plan: Plan, store: "Store | None", observer: Observer, started: ExitStack) -> Executor:
         local = self.name == "prefect" if self.workers is None else self.workers > 0
         if not local and self.scheduler is None and self.client is None:
-            return InProcess(shared)
+            return InProcess(plan.shared)
+        from orthoqr.flows.on_dask.bundle import Packed
         from orthoqr.flows.on_dask.cluster import checked_client, local_client, remote_client
         from orthoqr.flows.on_dask.executor import DaskExecutor
 
+        design, scratch = Packed(plan.shared), None
         if self.client is not None:
             client = checked_client(self.client)
         elif self.scheduler is not None:
@@ -83,8 +90,27 @@ class Engine:
         else:
             if self.show_progress:
                 say("Starting the workers.")
-            client = started.enter_context(local_client(self.workers))
-        return started.enter_context(closing(DaskExecutor(client, shared)))
+            scratch = started.enter_context(TemporaryDirectory(prefix="orthoqr-"))
+            client = started.enter_context(local_client(self.workers, design.bundle.size))
+        if store is not None:
+            started.callback(store.unshare)
+        return started.enter_context(closing(DaskExecutor(client, design, store, scratch, observer)))
+
+
+@contextmanager
+def engine_for_call(name: Any, workers: int | None, client: "Client | None") -> Iterator[Engine]:
+    """That of `fit` and its like. Under either name it stays in this process unless it is given workers."""
+    if name not in ("direct", "prefect"):
+        raise InputError(f'engine must be "direct" or "prefect", not {name!r}.')
+    workers = 0 if workers is None and client is None else workers
+    engine = Engine(name, workers, client=client, show_progress=on_terminal())
+    if name == "direct":
+        yield engine
+        return
+    from orthoqr.flows.on_prefect.server import PrefectServer
+
+    with closing(PrefectServer()) as server:
+        yield replace(engine, server=server)
 
 
 def preview(plan: Plan, cache: str | None) -> Counts:

@@ -1,11 +1,7 @@
 """How a design is stored, and the limit on its size."""
 
-from functools import cache
-
-import psutil
-from pydantic import ByteSize
-
 from orthoqr.common.errors import InputError
+from orthoqr.common.memory import process_memory, readable
 from orthoqr.study.spec import Study
 
 #: A design of at least so many cells is stored sparse if at most this share of them can be nonzero.
@@ -42,19 +38,10 @@ def check_size_of_fit(rows: int, columns: int, study: Study) -> None:
 def _check(size: int, subject: str, remedy: str, study: Study) -> None:
     if size > (limit := _limit(study)):
         raise InputError(
-            f"{subject} and take {_readable(size)}, which is above the limit of {_readable(limit)}. "
+            f"{subject} and take {readable(size)}, which is above the limit of {readable(limit)}. "
             f"{remedy}, or raise memory_limit; a run needs up to four times the design's size."
         )
 
 
 def _limit(study: Study) -> int:
-    return study.memory_limit or _default_limit()
-
-
-@cache
-def _default_limit() -> int:
-    return int(psutil.virtual_memory().total) // 4
-
-
-def _readable(size: int) -> str:
-    return ByteSize(size).human_readable(decimal=True, separator=" ")
+    return study.memory_limit or process_memory() // 4

@@ -9,6 +9,7 @@ from orthoqr.stats.options import Options
 from orthoqr.tasks.keys import Key, digest_of
 
 Record = TypeVar("Record")
+Argument = TypeVar("Argument")
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Stage(Generic[Record]):
     version: int | str  # of its code: `tasks.version.VERSION` for all that is part of orthoqr
     record: type[Record]  # a flat dataclass
     reads: tuple[str, ...] = ()  # the options that can change its output, given its inputs
+    stays_in_store: bool = False  # later stages take its records by `held`, and the result needs none
 
     def key(self, options: Options, *inputs: object) -> Key:
         """The key of units made from these inputs: other units' keys, or plain JSON values."""
@@ -40,7 +42,23 @@ class Call:
     arguments: tuple[object, ...]
 
     def __call__(self, shared: object) -> Any:
-        return self.function(shared, *self.arguments)
+        return self.function(shared, *self.replacing(Held, Held.records).arguments)
+
+    def replacing(self, kind: type[Argument], by: Callable[[Argument], object]) -> "Call":
+        return Call(
+            self.function, tuple(by(each) if isinstance(each, kind) else each for each in self.arguments)
+        )
+
+
+@dataclass(frozen=True)
+class Held:
+    """Stands for a list of records among a call's arguments. A worker may read them from the store itself."""
+
+    units: "Units[Any]"
+    members: Sequence[int]
+
+    def records(self) -> list[Any]:
+        return self.units.of(self.members)
 
 
 @dataclass(frozen=True)
@@ -49,16 +67,20 @@ class Work(Generic[Record]):
 
     calls: Sequence[Call]
     collect: Callable[[list[Any]], Sequence[Record]]
+    #: Makes one result of two, in any order, so that they need not all be held.
+    merge: Callable[[Any, Any], Any] | None = None
+    #: Whether there is one call, whose worker may collect and store the records.
+    is_whole: bool = False
 
 
 def single(function: Callable[..., Record], *arguments: object) -> Work[Record]:
     """One call that returns one record."""
-    return Work([Call(function, arguments)], list)
+    return Work([Call(function, arguments)], list, is_whole=True)
 
 
 def batch(function: Callable[..., Sequence[Record]], *arguments: object) -> Work[Record]:
     """One call that returns a record for each member of a batch."""
-    return Work([Call(function, arguments)], itemgetter(0))
+    return Work([Call(function, arguments)], itemgetter(0), is_whole=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +88,7 @@ class Units(Generic[Record]):
     """Units that share a key and differ only in a number, such as the targets at one quantile.
 
     A unit is known by (key, member), however it was batched. `work` is asked for a batch of members only
-    once the earlier stages have their records.
+    once its inputs have their records or, if it names none, all the earlier stages.
     """
 
     stage: Stage[Record]
@@ -76,6 +98,7 @@ class Units(Generic[Record]):
     divisible: bool = True  # into several batches
     records: dict[int, Record] = field(default_factory=dict)
     inputs: Sequence["Units[Any]"] = ()  # of earlier stages, whose records `work` reads
+    entries: dict[int, str] = field(default_factory=dict)  # where in the store each member is known to be
 
     @property
     def record(self) -> Record:
@@ -86,8 +109,13 @@ class Units(Generic[Record]):
     def of(self, members: Sequence[int]) -> list[Record]:
         return [self.records[member] for member in members]
 
+    def held(self, members: Sequence[int]) -> Held:
+        return Held(self, members)
+
     def missing(self) -> list[int]:
-        return [member for member in self.members if member not in self.records]
+        return [
+            member for member in self.members if member not in self.records and member not in self.entries
+        ]
 
 
 def with_inputs(ends: Sequence[Units[Any]]) -> list[Units[Any]]:

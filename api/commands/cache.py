@@ -14,7 +14,7 @@ from orthoqr.common.errors import InputError
 from orthoqr.common.text import label
 from orthoqr.flows.places import DEFAULT_CACHE
 from orthoqr.tasks.store import upkeep
-from orthoqr.tasks.store.layout import data_folders, open_existing_cache, read_about
+from orthoqr.tasks.store.layout import DESIGN, data_folders, open_existing_cache, read_about
 
 cache_flag = click.option(
     "--cache", metavar="DIR|URL", default=DEFAULT_CACHE, show_default=True, help="The cache."
@@ -72,9 +72,16 @@ def verify(cache: str) -> None:
 @click.option("--data", metavar="DIGEST", help="Remove one data set's entries; `cache list` has the digests.")
 @click.option("--older-than", type=click.FloatRange(min=0), metavar="DAYS", help="Remove entries this old.")
 @click.option("--stale", is_flag=True, help="Remove what other releases computed; no run reuses it.")
+@click.option("--design", is_flag=True, help="Remove the copies of the data that workers loaded.")
 @click.option("--dry-run", is_flag=True, help="Only say what would be removed.")
 def prune(
-    cache: str, everything: bool, data: str | None, older_than: float | None, stale: bool, dry_run: bool
+    cache: str,
+    everything: bool,
+    data: str | None,
+    older_than: float | None,
+    stale: bool,
+    design: bool,
+    dry_run: bool,
 ) -> None:
     """Remove damaged and half-written entries, and those that the flags choose.
 
@@ -83,18 +90,19 @@ def prune(
     files = open_existing_cache(cache)
     if data is not None and len(matches := data_folders(files, data)) != 1:
         raise InputError(f"--data must start the digest of one data set; {data!r} starts {len(matches)}.")
-    chosen = everything or stale or data is not None or older_than is not None
+    chosen = everything or stale or design or data is not None or older_than is not None
     entries = list(upkeep.stored_entries(files, data))
 
     def is_chosen(entry: upkeep.Stored) -> bool:
-        return chosen and _is_old(entry, older_than) and (entry.stale or not stale)
+        is_of_kind = (entry.stale or not stale) and (entry.stage == DESIGN or not design)
+        return chosen and is_of_kind and _is_old(entry, older_than)
 
     unwanted = [entry for entry in entries if not entry.whole or is_chosen(entry)]
     if not dry_run:
         upkeep.prune(files, unwanted)
     click.echo(f"{'Would remove' if dry_run else 'Removed'} {_entries(unwanted)}.")
     if not chosen:
-        click.echo("Whole entries are removed only with --all, --data, --older-than or --stale.")
+        click.echo("Whole entries are removed only with --all, --data, --older-than, --stale or --design.")
 
 
 def _is_old(entry: upkeep.Stored, days: float | None) -> bool:

@@ -31,7 +31,11 @@ def engine_flags(default: str, cache_default: str) -> Callable[[Callback], Callb
             help="Start N worker processes; 0 stays in this one.  "
             "[default: one a core, up to 8, with prefect; 0 with direct]",
         ),
-        click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster: tcp://host:8786."),
+        click.option(
+            "--scheduler",
+            metavar="ADDRESS",
+            help="Use this Dask cluster: tcp://host:8786, or its scheduler file.",
+        ),
     )
 
     def decorate(command: Callback) -> Callback:

@@ -1,27 +1,33 @@
-"""Where calls run."""
+"""Where jobs run."""
 
-from collections.abc import Generator, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from heapq import heappop, heappush
+from itertools import count
+from typing import Protocol
 
-from orthoqr.tasks.units import Call
+from orthoqr.flows.execution.jobs import Done, Job
 
 
 class Executor(Protocol):
     def slots(self) -> int:
-        """How many calls can run at once."""
+        """How many jobs can run at once."""
 
-    def run(self, calls: Sequence[Call]) -> Generator[tuple[int, Any], None, None]:
-        """Each call's position and result, as it finishes."""
+    def submit(self, job: Job) -> None: ...
+
+    def next_done(self) -> tuple[Job, Done]:
+        """Wait for any of the submitted jobs."""
 
 
-@dataclass(frozen=True)
 class InProcess:
-    shared: object
+    def __init__(self, shared: object) -> None:
+        self._shared, self._turns = shared, count()
+        self._waiting: list[tuple[int, int, Job]] = []
 
     def slots(self) -> int:
         return 1
 
-    def run(self, calls: Sequence[Call]) -> Generator[tuple[int, Any], None, None]:
-        for position, call in enumerate(calls):
-            yield position, call(self.shared)
+    def submit(self, job: Job) -> None:
+        heappush(self._waiting, (job.rank, next(self._turns), job))
+
+    def next_done(self) -> tuple[Job, Done]:
+        *_, job = heappop(self._waiting)
+        return job, Done(job.call(self._shared))

@@ -1,15 +1,20 @@
-"""Giving a stage's units their records: from the store where it has them, and otherwise in batches."""
+"""Giving a plan's units their records: from the store where it has them, and otherwise in batches.
 
-from collections.abc import Callable, Collection, Sequence
-from contextlib import closing
-from dataclasses import dataclass
+Units start as soon as their own inputs are there, so one quantile does not wait for another.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cached_property, partial
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
 from orthoqr.flows.execution.executor import Executor
+from orthoqr.flows.execution.jobs import Batch, Done, Job
+from orthoqr.flows.execution.observer import Observer, despite_outage
 from orthoqr.flows.execution.progress import progress
 from orthoqr.flows.plan import Plan
-from orthoqr.tasks.units import Units, Work
+from orthoqr.tasks.units import Units
 
 if TYPE_CHECKING:
     from orthoqr.tasks.store.store import Store
@@ -19,52 +24,103 @@ LARGEST_BATCH = 128
 BATCHES_PER_SLOT = 2
 
 
-@dataclass(frozen=True)
-class Batch:
-    units: Units[Any]
-    members: Sequence[int]
-    work: Work[Any]
-    results: dict[int, Any]  # of its calls, by their position
-
-
-@dataclass(frozen=True)
 class Runner:
-    plan: Plan
-    executor: Callable[[], Executor]  # first called when there is work, so a cached run starts no workers
-    store: "Store | None"
-    show_progress: bool
+    """`start` is called only when there is work, so a cached run starts no workers."""
 
-    def run_stage(self, name: str) -> dict[str, int]:
-        """Fill in every record, and count the units that were computed and those that were cached."""
-        stage = self.plan.stages[name]
-        counts = look_up(name, stage, self.store)
-        if counts["computed"]:
-            if self.store is not None:
-                self.store.prepare(name)
-            self._compute(name, _batches(stage, self.executor().slots()))
-        return counts
+    def __init__(
+        self,
+        plan: Plan,
+        start: Callable[[], Executor],
+        store: "Store | None",
+        observer: Observer,
+        show_progress: bool = False,
+    ) -> None:
+        self._start, self._store, self._observer, self._show_progress = start, store, observer, show_progress
+        self._counts = {name: look_up(name, stage, store) for name, stage in plan.stages.items()}
+        self._stage_of = {
+            units: name for name, stage in plan.stages.items() for units in stage if units.missing()
+        }
+        self._ranks = {name: rank for rank, name in enumerate(plan.stages)}
+        self._left = {units: len(units.missing()) for units in self._stage_of}
+        self._unfinished = Counter(self._stage_of.values())  # how many `Units` each stage has left
+        self._progress: dict[str, float] = defaultdict(float)
+        self._batch_sizes: dict[str, int] = {}
+        self._waiting = dict.fromkeys(self._stage_of)
+        self._readers: dict[Units[Any], list[Units[Any]]] = defaultdict(list)
+        for units in self._waiting:
+            for earlier in units.inputs:
+                self._readers[earlier].append(units)
 
-    def _compute(self, name: str, batches: Sequence[Batch]) -> None:
-        origins = [(batch, part) for batch in batches for part in range(len(batch.work.calls))]
-        calls = [batch.work.calls[part] for batch, part in origins]
-        total = sum(len(batch.members) for batch in batches)
-        done = self.executor().run(calls)
-        with progress(name, total, self.show_progress) as advance, closing(done):
-            for position, result in done:
-                batch, part = origins[position]
-                batch.results[part] = result
-                if len(batch.results) == len(batch.work.calls):
-                    self._finish(batch)
-                advance(len(batch.members) / len(batch.work.calls))
-        for batch in batches:
+    def finish(self, name: str) -> dict[str, int]:
+        """Work until this stage is whole. Count the units that were computed and those that were cached."""
+        self._submit_ready(self._waiting)
+        total, shown = self._counts[name]["computed"], 0.0
+        with progress(name, total, self._show_progress and self._unfinished[name] > 0) as advance:
+            while self._unfinished[name]:
+                self._observer.tick()
+                self._take(*self._executor.next_done())
+                if self._progress[name] > shown:
+                    advance(self._progress[name] - shown)
+                    shown = self._progress[name]
+                    self._observer.advance(shown / total)
+        return self._counts[name]
+
+    @cached_property
+    def _executor(self) -> Executor:
+        return self._start()
+
+    def _submit_ready(self, candidates: Iterable[Units[Any]]) -> None:
+        for units in list(candidates):
+            if units in self._waiting and self._is_ready(units):
+                del self._waiting[units]
+                self._submit(units)
+
+    def _is_ready(self, units: Units[Any]) -> bool:
+        if units.inputs:
+            return not any(map(self._left.get, units.inputs))
+        rank = self._ranks[self._stage_of[units]]
+        return not any(count for name, count in self._unfinished.items() if self._ranks[name] < rank)
+
+    def _submit(self, units: Units[Any]) -> None:
+        name = self._stage_of[units]
+        if name not in self._batch_sizes:
+            self._begin(name)
+        for members in _even_batches(units, self._batch_sizes[name]):
+            batch = Batch(units, members, units.work(members), name)
+            for position in range(len(batch.work.calls)):
+                self._executor.submit(Job(batch, position, self._ranks[name]))
             if not batch.work.calls:
-                self._finish(batch)
+                self._keep(batch, Done())
 
-    def _finish(self, batch: Batch) -> None:
-        records = batch.work.collect([batch.results.pop(part) for part in sorted(batch.results)])
-        batch.units.records.update(zip(batch.members, records, strict=True))
-        if self.store is not None:
-            self.store.write(batch.units, batch.members)
+    def _begin(self, name: str) -> None:
+        """A store that cannot be written fails at once at the first stage, before any work."""
+        if self._store is not None:
+            prepare = partial(self._store.prepare, name)
+            despite_outage(prepare, self._observer) if self._batch_sizes else prepare()
+        # Batches are smaller where a slot would otherwise stand idle.
+        slots = self._executor.slots()
+        wanted = 1 if slots == 1 else BATCHES_PER_SLOT * slots
+        self._batch_sizes[name] = min(LARGEST_BATCH, ceil(self._counts[name]["computed"] / wanted))
+
+    def _take(self, job: Job, done: Done) -> None:
+        batch = job.batch
+        batch.take(job.position, done.result)
+        self._progress[batch.stage] += len(batch.members) / len(batch.work.calls)
+        if batch.arrived == len(batch.work.calls):
+            self._keep(batch, done)
+
+    def _keep(self, batch: Batch, done: Done) -> None:
+        units = batch.units
+        if done.entry is None or not units.stage.stays_in_store:
+            units.records.update(batch.records())
+        if done.entry is not None:
+            units.entries.update(dict.fromkeys(batch.members, done.entry))
+        elif self._store is not None:
+            despite_outage(partial(self._store.write, units, batch.members), self._observer)
+        self._left[units] -= len(batch.members)
+        if not self._left[units]:
+            self._unfinished[batch.stage] -= 1
+            self._submit_ready(self._readers[units] if self._unfinished[batch.stage] else self._waiting)
 
 
 def look_up(name: str, stage: Collection[Units[Any]], store: "Store | None") -> dict[str, int]:
@@ -75,15 +131,7 @@ def look_up(name: str, stage: Collection[Units[Any]], store: "Store | None") -> 
     return {"computed": missing, "cached": sum(len(units.members) for units in stage) - missing}
 
 
-def _batches(stage: Collection[Units[Any]], slots: int) -> list[Batch]:
-    """The missing units in even batches, smaller ones where a slot would otherwise stand idle."""
-    missing = {units: members for units in stage if (members := units.missing())}
-    wanted = 1 if slots == 1 else BATCHES_PER_SLOT * slots
-    size = min(LARGEST_BATCH, ceil(sum(map(len, missing.values())) / wanted))
-    batches = []
-    for units, members in missing.items():
-        count = ceil(len(members) / size) if units.divisible else 1
-        for index in range(count):
-            some = members[index * len(members) // count : (index + 1) * len(members) // count]
-            batches.append(Batch(units, some, units.work(some), {}))
-    return batches
+def _even_batches(units: Units[Any], size: int) -> list[Sequence[int]]:
+    members = units.missing()
+    count = ceil(len(members) / size) if units.divisible else 1
+    return [members[k * len(members) // count : (k + 1) * len(members) // count] for k in range(count)]

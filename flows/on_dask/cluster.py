@@ -1,24 +1,30 @@
 """Getting a Dask client: the user's own, one for a scheduler's address, or one on a new local cluster."""
 
 import logging
+import re
 from collections.abc import Iterator
-from concurrent.futures import Future
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
+from pathlib import Path
 from tempfile import TemporaryDirectory
-from threading import Thread
 from time import monotonic
 
 import dask.config
+import psutil
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 from distributed.utils import silence_logging_cmgr
 
 from orthoqr.common.errors import ClusterError, InputError
+from orthoqr.common.memory import job_memory, readable
 from orthoqr.flows.on_dask.local_process import LocalProcess
+from orthoqr.flows.on_dask.roster import in_thread
 from orthoqr.flows.on_dask.warm_up import warm_up
 
-#: Each worker holds the design, so a large machine's cores are not all taken unasked.
+#: A large machine's cores are not all taken unasked.
 MOST_WORKERS_UNASKED = 8
+#: What a worker takes before it has a design.
+WORKER_BYTES = 250 * 10**6
 SECONDS_TO_CONNECT = 10
 SECONDS_TO_START_WORKERS = 300
 
@@ -45,12 +51,10 @@ def checked_client(client: object) -> Client:
 def remote_client(address: str) -> Iterator[Client]:
     try:
         client = _connect(address)
-    except (OSError, TimeoutError) as error:
-        raise ClusterError(
-            f"The Dask scheduler at {address} did not answer within {SECONDS_TO_CONNECT} seconds."
-        ) from error
-    except (ValueError, TypeError) as error:
-        raise InputError(f"{address!r} is no scheduler address, such as tcp://host:8786: {error}") from error
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError, TypeError, KeyError) as error:
+        raise _why_not_connected(address, error) from error
     # The run reports a lost scheduler in a line; Dask would add pages of tracebacks.
     with silence_logging_cmgr(logging.CRITICAL, root="distributed"):
         try:
@@ -60,24 +64,37 @@ def remote_client(address: str) -> Iterator[Client]:
                 client.close(timeout=SECONDS_TO_CONNECT)
 
 
+def _why_not_connected(address: str, error: Exception) -> Exception:
+    cause = " ".join(str(error.__cause__ or error).split())
+    if address.startswith("tls://") or re.search("TLS|SSL|encryption", cause):
+        return ClusterError(
+            f"No secure connection to the Dask scheduler at {address} was made: {cause or 'no answer'}. "
+            "Use its tls:// address, with the certificates in Dask's settings under distributed.comm.tls."
+        )
+    if isinstance(error, OSError):
+        return ClusterError(
+            f"The Dask scheduler at {address} did not answer within {SECONDS_TO_CONNECT} seconds."
+        )
+    return InputError(f"{address!r} is no scheduler's file, and no address such as tcp://host:8786: {cause}")
+
+
 def _connect(address: str) -> Client:
-    """In a thread, because Dask's own timeout misses a port that accepts and then says nothing."""
-    connected: Future[Client] = Future()
-
-    def attempt() -> None:
-        try:
-            connected.set_result(Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False))
-        except Exception as error:
-            connected.set_exception(error)
-
-    Thread(target=attempt, daemon=True).start()
-    return connected.result(SECONDS_TO_CONNECT)
+    """`address` may be the path of a scheduler's file. Certificates come from Dask's own settings."""
+    if "://" not in address and (address.endswith(".json") or Path(address).is_file()):
+        if not Path(address).is_file():
+            raise InputError(f"There is no scheduler file {address}.")
+        connect = partial(Client, scheduler_file=address)
+    else:
+        connect = partial(Client, address)
+    return in_thread(partial(connect, timeout=SECONDS_TO_CONNECT, set_as_default=False)).result(
+        SECONDS_TO_CONNECT + 1
+    )
 
 
 @contextmanager
-def local_client(workers: int | None) -> Iterator[Client]:
+def local_client(workers: int | None, design_size: int = 0) -> Iterator[Client]:
     """Single-threaded worker processes on loopback, which die with this process."""
-    count = workers or min(CPU_COUNT, MOST_WORKERS_UNASKED)
+    count = _workers_that_fit(workers, design_size)
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
         scratch = stack.enter_context(TemporaryDirectory(prefix="orthoqr-"))
@@ -100,12 +117,30 @@ def local_client(workers: int | None) -> Iterator[Client]:
         yield client
 
 
+def _workers_that_fit(asked: int | None, design_size: int) -> int:
+    """The workers share one copy of the design."""
+    used, limit = psutil.Process().memory_info().rss + design_size, job_memory()
+    most = (limit - used) // WORKER_BYTES
+    if most < (asked or 1):
+        raise InputError(
+            f"This job may use {readable(limit)}, of which the driver and the design take {readable(used)}. "
+            f"A worker takes {readable(WORKER_BYTES)}, so set workers to {max(most, 0)} or fewer."
+        )
+    return asked or min(CPU_COUNT, MOST_WORKERS_UNASKED, most)
+
+
 def _empty_cluster(scratch: str) -> LocalCluster:
+    is_encrypted = dask.config.get("distributed.comm.require-encryption")
+    if is_encrypted and not dask.config.get("distributed.comm.tls.scheduler.cert"):
+        raise ClusterError(
+            "Dask's settings require encryption, but name no certificate for a scheduler under "
+            "distributed.comm.tls. Add those, or set workers to 0."
+        )
     return LocalCluster(
         n_workers=0,
         processes=False,
         host="127.0.0.1",
-        protocol="tcp://",
+        protocol="tls://" if is_encrypted else "tcp://",
         dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},
         local_directory=scratch,

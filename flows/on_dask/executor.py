@@ -1,141 +1,148 @@
-"""Running calls on a Dask cluster. It holds only futures there, which go when the run or its process ends."""
+"""Running jobs on a Dask cluster. It holds only futures there, which go when the run or its process ends."""
 
 import pickle
-from collections.abc import Generator, Iterator, Sequence
+from collections import Counter
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from importlib import import_module
 from queue import Empty, SimpleQueue
-from time import monotonic, sleep
-from typing import Any, cast
+from time import monotonic
 from uuid import uuid4
 
 from distributed import Client, Future, KilledWorker
 
 from orthoqr.common.errors import ClusterError
-from orthoqr.flows.execution.progress import say
-from orthoqr.flows.on_dask.worker import Shared, idle, own_version, pack, perform
-from orthoqr.tasks.units import Call
+from orthoqr.flows.execution.jobs import Done, Job
+from orthoqr.flows.execution.observer import Observer
+from orthoqr.flows.on_dask.bundle import Packed
+from orthoqr.flows.on_dask.remote import OTHER_VERSION, on_worker
+from orthoqr.flows.on_dask.roster import SECONDS_BETWEEN_NOTICES, Roster, in_thread
+from orthoqr.flows.on_dask.supply import Supply
+from orthoqr.flows.on_dask.worker import OutOfReach
+from orthoqr.tasks.store.store import Store
 
-SECONDS_OF_QUIET = 5.0  # before the scheduler is asked whether it is still there
-SECONDS_TO_ANSWER = 30.0
-#: Starting over this often, with no result in between, means that the work is what kills the workers.
-MOST_LOSSES = 3
+SECONDS_OF_QUIET = 5.0  # before the scheduler is asked what its workers are doing
+#: How often a job may be lost with the cluster's state; and how often Dask may give it up as a killer.
+MOST_LOSSES, MOST_KILLINGS = 3, 1
 
 
 class DaskExecutor:
-    def __init__(self, client: Client, shared: object) -> None:
-        self._client = client
-        self._shared = Shared(shared)
-        self._scheduler = cast(Any, client.scheduler)
-        self._address = self._scheduler.address
-        # A task that no worker can run. It also makes an adaptive cluster ask for its first worker.
-        self._never = client.submit(idle, key=f"hold-{uuid4().hex}", resources={"orthoqr-never": 1})
-        self._design: Future[Shared] | None = None
-        self._holders: list[Future[None]] = []
+    """Dask itself reruns a dead worker's tasks. Here a job is submitted again if Dask cannot."""
+
+    def __init__(
+        self, client: Client, design: Packed, store: Store | None, scratch: str | None, observer: Observer
+    ) -> None:
+        self._client, self._observer, self._digest = client, observer, design.bundle.digest
+        self._roster, self._perform = Roster(client, observer), on_worker("worker", "perform")
+        self._jobs: dict[Future[bytes], Job] = {}
+        self._done: SimpleQueue[Future[bytes]] = SimpleQueue()
+        self._faults: Counter[tuple[Job, str]] = Counter()
+        self._mended = self._last_result = monotonic()
+        self._submitted: dict[Job, float] = {}
+        # A cluster that adapts to its load starts no worker until it has a task.
+        first_task = client.submit(int, key=f"first-{uuid4().hex}")
+        self._supply = Supply(client, self._roster, design, store, scratch, observer)
+        first_task.release()
 
     def slots(self) -> int:
-        return sum(self._wait_for_workers().values())
+        return sum(each.threads for each in self._roster.running().values() if each.is_running)
 
-    def run(self, calls: Sequence[Call]) -> Generator[tuple[int, Any], None, None]:
-        """Dask itself reruns a dead worker's calls. If the design died with it, that is sent again."""
-        left, losses = dict(enumerate(calls)), 0
-        while left:
+    def submit(self, job: Job) -> None:
+        order, key = self._supply.order(job), f"{job.batch.stage}-{uuid4().hex}"
+        if self._client.status != "running":
+            self._roster.members()
+        future = self._client.submit(
+            self._perform, order, *self._supply.design(), key=key, priority=-job.rank
+        )
+        self._jobs[future], self._submitted[job] = job, monotonic()
+        future.add_done_callback(self._done.put)
+
+    def next_done(self) -> tuple[Job, Done]:
+        self._last_result = monotonic()
+        while True:
+            future = self._next_future()
+            if (job := self._jobs.pop(future, None)) is None:  # it was moved
+                continue
             try:
-                for position, result in self._attempt(left):
-                    del left[position]
-                    losses = 0
-                    yield position, result
-            except (CancelledError, OSError, KilledWorker) as error:
-                self._threads()  # unless it was the scheduler that died
-                losses += 1
-                if isinstance(error, KilledWorker) or losses > MOST_LOSSES:
-                    raise ClusterError(
-                        f"The workers keep failing, perhaps for lack of memory: {error!r}"
-                    ) from error
-                self._forget_design()
+                return job, pickle.loads(self._result(future))
+            except ImportError as error:
+                if not str(error).startswith(OTHER_VERSION):
+                    raise
+                raise ClusterError(str(error).replace("This worker", "A worker that joined")) from None
+            except (OutOfReach, KilledWorker, CancelledError, OSError) as fault:
+                if isinstance(fault, OSError) and future.status == "error":  # the call's own
+                    raise
+                self._recover(job, fault)
+            finally:
+                future.release()
+            self.submit(job)
 
     def close(self) -> None:
-        self._forget_design()
-        self._never.release()
+        for future in self._jobs:
+            future.release()
+        self._supply.forget()
+        if self._client.status == "running":
+            release = on_worker("resident", "release")
+            with suppress(Exception):  # a worker that is not told lets the design go a little later
+                in_thread(lambda: self._client.run(release, self._digest, on_error="ignore")).result(2)
 
-    def _attempt(self, calls: dict[int, Call]) -> Iterator[tuple[int, Any]]:
-        design, version = self._design or self._send_design(), own_version()
-        done: SimpleQueue[Future[bytes]] = SimpleQueue()
-        positions = {}
-        try:
-            for position, call in calls.items():
-                key = f"{call.function.__name__}-{uuid4().hex}"
-                future = self._client.submit(perform, pack(call), design, version, key=key)
-                positions[future] = position
-                future.add_done_callback(done.put)
-            while positions:
-                future = self._next(done, design)
-                result = pickle.loads(future.result())
-                future.release()
-                yield positions.pop(future), result
-        finally:
-            for future in positions:
-                future.release()
-
-    def _next(self, done: "SimpleQueue[Future[bytes]]", design: "Future[Shared]") -> "Future[bytes]":
+    def _next_future(self) -> "Future[bytes]":
+        look = monotonic() + SECONDS_OF_QUIET
         while True:
             with suppress(Empty):
-                return done.get(timeout=SECONDS_OF_QUIET)
-            self._threads()
-            if design.status != "finished":
-                raise CancelledError
+                return self._done.get(timeout=1)
+            self._observer.tick()
+            if monotonic() > look:
+                self._look_into_quiet()
+                look = monotonic() + SECONDS_OF_QUIET
 
-    def _send_design(self) -> "Future[Shared]":
-        workers = len(self._wait_for_workers())
-        _check_versions(self._client)
-        design: Future[Shared] = self._client.scatter(self._shared, broadcast=True, hash=False)
-        self._design = design
-        # Between stages Dask would drop the copies that no task waits for, and then send them again.
-        self._holders = self._client.map(
-            idle, range(2 * workers + 20), design=design, never=self._never, pure=False
-        )
-        return design
+    def _result(self, future: "Future[bytes]") -> bytes:
+        """Its worker may die before the result is fetched, and the task then runs again."""
+        answer = in_thread(future.result)
+        while True:
+            with suppress(TimeoutError):
+                self._roster.wait(answer, monotonic() + SECONDS_OF_QUIET)
+            if answer.done():
+                return answer.result()
+            self._look_into_quiet()
 
-    def _forget_design(self) -> None:
-        for future in self._holders:
+    def _look_into_quiet(self) -> None:
+        """Move the tasks that wait on paused workers, and now and then say that the run still waits."""
+        members = self._roster.running()
+        stuck = {key for each in members.values() for key in each.tasks}
+        is_design_stuck = any(key.startswith("design-") for key in stuck if isinstance(key, str))
+        if is_design_stuck:
+            self._supply.forget()
+        for future in [each for each in self._jobs if is_design_stuck or each.key in stuck]:
+            self.submit(self._jobs.pop(future))
             future.release()
-        if self._design is not None:
-            self._design.release()
-        self._design, self._holders = None, []
+        if monotonic() - self._last_result > SECONDS_BETWEEN_NOTICES:
+            running = sum(each.is_running for each in members.values())
+            self._observer.notice(
+                f"No batch has finished for a minute. Batches left: {len(self._jobs):,}; "
+                f"workers running: {running:,}."
+            )
+            self._last_result = monotonic()
 
-    def _wait_for_workers(self) -> dict[str, int]:
-        """For as long as it takes: they may be in a batch system's queue."""
-        notice = monotonic() + SECONDS_OF_QUIET
-        while not (threads := self._threads()):
-            if monotonic() > notice:
-                say(f"Waiting for a worker to join the Dask scheduler at {self._address}.")
-                notice = monotonic() + 60
-            sleep(0.1)
-        return threads
-
-    def _threads(self) -> dict[str, int]:
-        """Each worker's threads. Asking is also the test of whether the scheduler is still there."""
-        if self._client.status == "running":
-            with suppress(OSError):
-                return dict(self._client.sync(self._scheduler.ncores, callback_timeout=SECONDS_TO_ANSWER))
-        raise ClusterError(f"The Dask scheduler at {self._address} stopped answering.")
-
-
-def _check_versions(client: Client) -> None:
-    def version() -> str:  # nested, so that it travels whole to workers that have another orthoqr or none
-        try:
-            release = import_module("orthoqr").__version__
-        except (ImportError, AttributeError):
-            return "no orthoqr"
-        with suppress(ImportError, AttributeError):
-            return f"orthoqr {import_module('orthoqr.flows.on_dask.worker').own_version()}"
-        return f"orthoqr {release} (other code)"
-
-    ours = version()
-    others = {
-        worker: found for worker, found in client.run(version, on_error="ignore").items() if found != ours
-    }
-    if others:
-        listed = "; ".join(f"{worker} has {found}" for worker, found in sorted(others.items())[:3])
-        raise ClusterError(f"Every worker needs this version, {ours}, and {len(others)} lack it: {listed}.")
+    def _recover(self, job: Job, fault: BaseException) -> None:
+        """Make ready to submit the job again, or else raise."""
+        kind = (
+            "reach"
+            if isinstance(fault, OutOfReach)
+            else "killer"
+            if isinstance(fault, KilledWorker)
+            else "lost"
+        )
+        self._faults[job, kind] += 1
+        count = self._faults[job, kind]
+        if kind == "reach":
+            if count > MOST_LOSSES:
+                raise ClusterError(f"The workers keep failing: {fault}") from fault
+            if count > 1:
+                self._supply.do_without_store(f"A worker cannot read the cache: {str(fault).rstrip('.')}")
+            elif self._submitted[job] > self._mended:  # or it failed for a cause that has been seen to
+                self._supply.mend()
+                self._mended = monotonic()
+            return
+        self._roster.members()  # unless it was the scheduler that died
+        if count > (MOST_KILLINGS if kind == "killer" else MOST_LOSSES):
+            raise ClusterError(f"The workers keep failing, perhaps for lack of memory: {fault!r}") from fault

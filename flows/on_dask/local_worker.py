@@ -19,7 +19,8 @@ def main(address: str, scratch: str) -> None:
     gc.disable()
     from distributed import Worker
 
-    import orthoqr.flows.graphs.study  # noqa: F401
+    import orthoqr.flows.graphs.study
+    import orthoqr.flows.on_dask.worker  # noqa: F401
 
     gc.freeze()
     gc.enable()
@@ -30,7 +31,6 @@ def main(address: str, scratch: str) -> None:
             address,
             nthreads=1,
             host="127.0.0.1",
-            protocol="tcp://",
             dashboard_address="127.0.0.1:0",
             memory_limit=0,  # a share of the memory would pause the workers on a design that fits
             local_directory=scratch,

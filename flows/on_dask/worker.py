@@ -1,50 +1,88 @@
-"""What runs on a Dask worker. The scheduler imports this too, so it stays light."""
+"""What runs on a Dask worker."""
 
-import copy
 import pickle
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from importlib import import_module
+from functools import partial
 from typing import Any
 
-from orthoqr.common.errors import ClusterError
+import psutil
 
-# Protocol 4 keeps arrays inside the pickle, so they arrive aligned, writable and in their own order, which
-# is what the kernels were compiled for. Dask's own transport promises none of that.
-_PROTOCOL = 4
+from orthoqr.common.errors import CacheError
+from orthoqr.flows.execution.blas import one_blas_thread
+from orthoqr.flows.execution.jobs import Done
+from orthoqr.flows.on_dask.bundle import PROTOCOL, Bundle
+from orthoqr.flows.on_dask.resident import resident
+from orthoqr.tasks.keys import Key
+from orthoqr.tasks.store.layout import DESIGN
+from orthoqr.tasks.store.shelf import Shelf, read_records, write_entry
+from orthoqr.tasks.units import Call, Stage
 
 
 @dataclass(frozen=True)
-class Shared:
-    """The design, wrapped so that each worker takes a copy out of Dask's receiving buffer."""
+class InStore:
+    """Stands for a list of records among a call's arguments."""
 
-    value: object
+    shelf: Shelf
+    paths: frozenset[str]
+    record: type[Any]
+    members: Sequence[int]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _arrive, (self.value,)
+    def records(self) -> list[Any]:
+        found = read_records(self.shelf.files(), self.paths, self.record)
+        if not found.keys() >= set(self.members):
+            raise CacheError(f"The cache {self.shelf.address} has lost an entry.")
+        return [found[member] for member in self.members]
 
 
-def _arrive(value: object) -> Shared:
-    return Shared(copy.deepcopy(value))
+@dataclass(frozen=True)
+class Destination:
+    """Where the worker itself stores what a call gives."""
+
+    shelf: Shelf
+    stage: Stage[Any]
+    key: Key
+    members: Sequence[int]
+    collect: Callable[[list[Any]], Sequence[Any]]
+
+    def store(self, result: object) -> Done:
+        """If the store fails, the result goes back for the driver to store."""
+        records = dict(zip(self.members, self.collect([result]), strict=True))
+        with suppress(CacheError):
+            entry = write_entry(self.shelf.files(), self.shelf.folder, self.stage, self.key, records)
+            return Done(None if self.stage.stays_in_store else result, entry)
+        return Done(result)
 
 
-def own_version() -> str:
-    """The release, and the digest of the code behind the numbers, which can change within a release."""
-    return f"{import_module('orthoqr').__version__} ({import_module('orthoqr.tasks.version').SOURCE})"
+class OutOfReach(Exception):
+    """This worker cannot read from the store what a call needs."""
+
+
+def perform(order: bytes, design: bytes, content: bytearray | None = None) -> bytes:
+    """Run a packed call. Without `content`, the design's arrays are in the store."""
+    call: Call
+    call, destination = pickle.loads(order)
+    bundle, shelf = pickle.loads(design)
+    try:
+        call = call.replacing(InStore, InStore.records)
+        source = partial(_read, bundle, shelf) if content is None else content
+        with resident(bundle, source) as shared, one_blas_thread():
+            result = call(shared)
+    except CacheError as error:
+        raise OutOfReach(str(error)) from None
+    return pack(Done(result) if destination is None else destination.store(result))
+
+
+def _read(bundle: Bundle, shelf: Shelf) -> Any:
+    return bundle.content(array.read(shelf.files(), f"{shelf.folder}/{DESIGN}") for array in bundle.arrays)
+
+
+def inspect(shelf: bytes) -> tuple[bool, int]:
+    """Whether the store is in reach, and the memory that is in use."""
+    given: Shelf | None = pickle.loads(shelf)
+    return given is not None and given.is_in_reach(), psutil.Process().memory_info().rss
 
 
 def pack(value: object) -> bytes:
-    return pickle.dumps(value, _PROTOCOL)
-
-
-def perform(call: bytes, shared: Shared, version: str) -> bytes:
-    """Run a packed call. The version is checked here too, for workers that join after the start."""
-    if (found := own_version()) != version:
-        raise ClusterError(f"A worker that joined has orthoqr {found}, and the driver has {version}.")
-    from orthoqr.flows.execution.blas import one_blas_thread
-
-    with one_blas_thread():
-        return pack(pickle.loads(call)(shared.value))
-
-
-def idle(*_: object, **__: object) -> None:
-    """The body of tasks that exist only to depend on something."""
+    return pickle.dumps(value, PROTOCOL)

@@ -11,7 +11,7 @@ import socket
 import sqlite3
 import sys
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from threading import Event, Thread
 from typing import Any
@@ -34,8 +34,8 @@ _SETTINGS = {
 def main() -> None:
     wanted, unwanted = Event(), Event()
     Thread(target=_follow_driver, args=(wanted, unwanted), daemon=True).start()
-    home = Path(os.environ["PREFECT_HOME"])
-    home.mkdir(parents=True, exist_ok=True)
+    home = own_home(Path(os.environ["PREFECT_HOME"]), socket.gethostname())
+    os.environ["PREFECT_HOME"] = str(home)
     os.chdir(home)  # away from the user's .env and prefect.toml
     os.environ.update(_SETTINGS)
     gc.disable()  # imports make little garbage, and looking for it slows them
@@ -46,6 +46,21 @@ def main() -> None:
     gc.enable()
     wanted.wait()
     asyncio.run(_serve(app, home, unwanted))
+
+
+def own_home(wanted: Path, host: str) -> Path:
+    """The first machine to use a home keeps it, and each other gets one beside it.
+
+    SQLite's write-ahead log works only among the processes of one machine, and nodes may share their folders.
+    """
+    wanted.mkdir(parents=True, exist_ok=True)
+    with suppress(FileExistsError), (wanted / "machine").open("x") as claim:
+        claim.write(host)
+    if (wanted / "machine").read_text() == host:
+        return wanted
+    home = wanted.with_name(f"{wanted.name}-{host}")
+    home.mkdir(exist_ok=True)
+    return home
 
 
 def _follow_driver(wanted: Event, unwanted: Event) -> None:
@@ -80,7 +95,7 @@ async def _create_database(home: Path) -> None:
 
     database, made = home / "prefect.db", home / "database-made"
     with FileLock(home / "database.lock"):
-        if not (made.exists() and _opens(database)):
+        if not made.exists() or _is_damaged(database):
             made.unlink(missing_ok=True)
             for unusable in home.glob("prefect.db*"):
                 unusable.unlink()
@@ -88,13 +103,14 @@ async def _create_database(home: Path) -> None:
             made.touch()
 
 
-def _opens(database: Path) -> bool:
+def _is_damaged(database: Path) -> bool:
+    """One that is only locked, or on a disk that fails, is not; the history in it must not be deleted."""
     try:
         with closing(sqlite3.connect(database)) as connection:
             connection.execute("select id from flow_run limit 1")
     except sqlite3.DatabaseError as error:
-        return error.sqlite_errorname.startswith("SQLITE_BUSY")
-    return True
+        return error.sqlite_errorname.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT", "SQLITE_ERROR"))
+    return False
 
 
 if __name__ == "__main__":

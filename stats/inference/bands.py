@@ -8,37 +8,36 @@ import numpy as np
 from scipy.special import ndtr
 
 from orthoqr.stats.arrays import Floats
-from orthoqr.stats.inference.groups import GroupDraws, by_target, effect_of, law_of
+from orthoqr.stats.inference.groups import GroupSummary, OverQuantiles, by_target, effect_of, law_of
 from orthoqr.stats.inference.multiplicity import (
     adjusted_p_values,
     critical_value,
 )
-from orthoqr.stats.inference.over_quantiles import tests_over_quantiles
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import OK, Bands, Estimate, ScoreRegion
 
+_NO_ESTIMATE = OverQuantiles(np.empty(0), np.empty((0, 0)), nan, nan)
 
-def assemble_bands(estimates: Sequence[Estimate], groups: Sequence[GroupDraws], options: Options) -> Bands:
+
+def assemble_bands(estimates: Sequence[Estimate], summary: GroupSummary, options: Options) -> Bands:
     """Hold every estimate against the draws. Rows without an estimate are left out of the family."""
     rows = sorted(estimates, key=effect_of)
     found = np.array([estimate.status == OK for estimate in rows])
-    draws = {effect: each for group in groups for effect, each in group.draws.items()}
-    family = [draws[effect_of(estimate)] for estimate in rows if estimate.status == OK]
+    targets = by_target(rows)
+    over_quantiles = [summary.targets.get(target, _NO_ESTIMATE) for target in targets]
+    statistics = np.concatenate([each.statistics for each in over_quantiles])
     value, error = np.array([(estimate.estimate, estimate.std_error) for estimate in rows]).T
     law = law_of(rows)
 
     p_value = law.p_values(value / error)
     p_adjusted = np.full(len(rows), nan)
-    p_adjusted[found] = adjusted_p_values(p_value[found], family, options)
-    critical = critical_value(family, options.level)
+    p_adjusted[found] = adjusted_p_values(p_value[found], statistics, summary.peaks, options)
+    critical = critical_value(len(statistics), summary.peaks, options.level)
     pointwise = error * law.critical_values(1 - options.level)
     simultaneous = np.maximum(pointwise, error * law.critical_values(float(2 * ndtr(-critical))))
-    if len(family) == 1:
+    if len(statistics) == 1:
         simultaneous = pointwise
 
-    correlations = {target: each for group in groups for target, each in group.correlations.items()}
-    targets = by_target(rows)
-    tests = [tests_over_quantiles(own, draws, correlations.get(target)) for target, own in targets.items()]
     bands = Bands(
         rows[0].method,
         critical,
@@ -50,23 +49,22 @@ def assemble_bands(estimates: Sequence[Estimate], groups: Sequence[GroupDraws], 
         band_low=value - simultaneous,
         band_high=value + simultaneous,
         p_adjusted=p_adjusted,
-        p_no_effect=np.array([no_effect for no_effect, _ in tests]),
-        p_same_effect=np.array([same_effect for _, same_effect in tests]),
-        correlation=np.concatenate([_padded(own, correlations.get(k)).ravel() for k, own in targets.items()]),
+        p_no_effect=np.array([each.p_no_effect for each in over_quantiles]),
+        p_same_effect=np.array([each.p_same_effect for each in over_quantiles]),
+        correlation=np.concatenate([*map(_padded, targets.values(), over_quantiles)]),
     )
-    return _with_regions(bands, rows, groups) if options.score_region else bands
+    return _with_regions(bands, rows, summary) if options.score_region else bands
 
 
-def _padded(own: list[Estimate], correlation: Floats | None) -> Floats:
+def _padded(own: list[Estimate], summary: OverQuantiles) -> Floats:
     padded = np.full((len(own), len(own)), nan)
     found = [estimate.status == OK for estimate in own]
-    padded[np.ix_(found, found)] = correlation
-    return padded
+    padded[np.ix_(found, found)] = summary.correlation
+    return padded.ravel()
 
 
-def _with_regions(bands: Bands, rows: list[Estimate], groups: Sequence[GroupDraws]) -> Bands:
-    known = {effect: region for group in groups for effect, region in group.regions.items()}
-    regions = [known.get(effect_of(estimate), ScoreRegion()) for estimate in rows]
+def _with_regions(bands: Bands, rows: list[Estimate], summary: GroupSummary) -> Bands:
+    regions = [summary.regions.get(effect_of(estimate), ScoreRegion()) for estimate in rows]
     return replace(
         bands,
         score_low=np.array([region.low for region in regions]),

@@ -5,12 +5,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import groupby
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.data.sample import Sample
-from orthoqr.stats.distributions import ErrorLaw
+from orthoqr.stats.distributions import ErrorLaw, normal_scale
 from orthoqr.stats.inference.influence import influence_of
 from orthoqr.stats.inference.model import NotEstimable
 from orthoqr.stats.inference.null_draws import (
@@ -19,6 +20,8 @@ from orthoqr.stats.inference.null_draws import (
     pivotal_draws,
     sign_correlation,
 )
+from orthoqr.stats.inference.over_quantiles import tests_over_quantiles
+from orthoqr.stats.inference.peaks import Peaks
 from orthoqr.stats.inference.score_region import ScoreTest
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import OK, Density, Estimate, ScoreRegion
@@ -29,13 +32,27 @@ _TARGETS_PER_GROUP = 64
 Effect = tuple[int, float]  # (target, quantile)
 
 
-@dataclass(frozen=True, eq=False)
-class GroupDraws:
-    """What the bands need from the data, for the effects of a few targets that have estimates."""
+class OverQuantiles(NamedTuple):
+    """Of one target, over the quantiles at which it has an estimate."""
 
-    draws: dict[Effect, Draws]
-    correlations: dict[int, Floats]  # by target, over its estimated quantiles
+    statistics: Floats  # each estimate's |z|
+    correlation: Floats
+    p_no_effect: float
+    p_same_effect: float
+
+
+@dataclass(frozen=True, eq=False)
+class GroupSummary:
+    """What the bands need from the data and the draws, for some targets. The draws themselves are gone."""
+
+    peaks: Peaks
+    targets: dict[int, OverQuantiles]
     regions: dict[Effect, ScoreRegion]
+
+    def merged(self, other: "GroupSummary") -> "GroupSummary":
+        return GroupSummary(
+            self.peaks.merged(other.peaks), self.targets | other.targets, self.regions | other.regions
+        )
 
 
 def effect_of(estimate: Estimate) -> Effect:
@@ -48,20 +65,20 @@ def by_target(estimates: Sequence[Estimate]) -> dict[int, list[Estimate]]:
     }
 
 
-def target_groups(estimates: Sequence[Estimate]) -> list[list[Estimate]]:
-    """Even groups of whole targets. The estimates alone decide them, so no number depends on the workers."""
-    targets = list(by_target(estimates).values())
-    parts = np.array_split(np.arange(len(targets)), ceil(len(targets) / _TARGETS_PER_GROUP))
-    return [[estimate for k in part for estimate in targets[k]] for part in parts]
+def target_groups(targets: Sequence[int]) -> list[list[int]]:
+    """Even groups. The targets alone decide them, so no number depends on the workers."""
+    return [
+        part.tolist() for part in np.array_split(np.sort(targets), ceil(len(targets) / _TARGETS_PER_GROUP))
+    ]
 
 
-def draw_group(
+def summarize_group(
     sample: Sample, group: Sequence[Estimate], densities: Mapping[float, Density], options: Options
-) -> GroupDraws:
+) -> GroupSummary:
     """Draw the group's errors under the null. Every group sees the same random numbers."""
     # Groups are even, so an effect that is alone in one is alone in the family, and needs no draws.
     count = options.draws if len(group) > 1 else 0
-    group = [estimate for estimate in group if estimate.status == OK]
+    group = [estimate for estimate in sorted(group, key=effect_of) if estimate.status == OK]
     f = {quantile: density_values(sample, each) for quantile, each in densities.items() if each.status == OK}
     units = sum(int(clusters.max()) + 1 for clusters in sample.clusterings) or sample.n
     scores = np.empty((len(group), units), np.float32)
@@ -77,16 +94,19 @@ def draw_group(
                 regions[effect_of(estimate)] = ScoreTest(influence, estimate, options).region()
 
     quantiles = np.array([estimate.quantile for estimate in group])
-    targets = np.array([estimate.target for estimate in group])
-    correlations = {}
-    for target in set(targets.tolist()):
-        own = targets == target
-        correlations[target] = _correlation(scores[own], quantiles[own] if is_pivotal else None)
     if is_pivotal:
         draws = pivotal_draws(scores, quantiles, count, options.seed)
     else:
         draws = multiplier_draws(scores, count, options.seed)
-    return GroupDraws(dict(zip(map(effect_of, group), draws, strict=True)), correlations, regions)
+    statistics, targets, rows = np.empty(len(group)), {}, slice(0, 0)
+    for target, own in by_target(group).items():
+        rows = slice(rows.stop, rows.stop + len(own))
+        t_values = np.array([estimate.estimate / estimate.std_error for estimate in own])
+        statistics[rows] = normal_scale(law_of(own).p_values(t_values))
+        correlation = _correlation(scores[rows], quantiles[rows] if is_pivotal else None)
+        tests = tests_over_quantiles(own, draws[rows], correlation)
+        targets[target] = OverQuantiles(statistics[rows], correlation, *tests)
+    return GroupSummary(Peaks.of(statistics, draws), targets, regions)
 
 
 def _correlation(scores: Draws, quantiles: Floats | None) -> Floats:

@@ -6,24 +6,18 @@ import numpy as np
 
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.distributions import ErrorLaw, normal_scale
-from orthoqr.stats.inference.groups import Effect, effect_of
 from orthoqr.stats.inference.multiplicity import exceedance
 from orthoqr.stats.inference.null_draws import Draws
-from orthoqr.stats.records import OK, Estimate
+from orthoqr.stats.records import Estimate
 
 
-def tests_over_quantiles(
-    own: list[Estimate], draws: dict[Effect, Draws], correlation: Floats | None
-) -> tuple[float, float]:
+def tests_over_quantiles(own: list[Estimate], draws: Draws, correlation: Floats) -> tuple[float, float]:
     """P-values of "no effect at any quantile" and "the same effect at all", from the largest |t|."""
-    if correlation is None:
-        return nan, nan
-    own = [estimate for estimate in own if estimate.status == OK]
     value, error = np.array([(estimate.estimate, estimate.std_error) for estimate in own]).T
     value, error = value / error.max(), error / error.max()
     law = ErrorLaw(min(each.degrees_of_freedom for each in own), min(each.kernel_rows for each in own))
     covariance = correlation * np.outer(error, error)
-    errors = error[:, None] * np.array([draws[effect_of(estimate)] for estimate in own])
+    errors = error[:, None] * draws
 
     def largest_t(contrasts: Floats) -> float:
         spread = np.sqrt(np.maximum(np.sum(contrasts @ covariance * contrasts, axis=1), 1e-300))

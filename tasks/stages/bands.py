@@ -1,11 +1,14 @@
 """The last stage: intervals, bands and tests, a unit for each method."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from itertools import chain
 
+from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.inference.bands import assemble_bands
-from orthoqr.stats.inference.groups import draw_group, target_groups
+from orthoqr.stats.inference.groups import GroupSummary, summarize_group, target_groups
 from orthoqr.stats.options import Options
-from orthoqr.stats.records import Bands, Estimate
+from orthoqr.stats.records import Bands, Density, Estimate
 from orthoqr.tasks.stages import density
 from orthoqr.tasks.units import Call, Stage, Units, Work, records_of
 from orthoqr.tasks.version import VERSION
@@ -20,10 +23,21 @@ def units(estimates: Sequence[Units[Estimate]], options: Options) -> Units[Bands
     densities = [each for units in estimates for each in units.inputs if each.stage is density.STAGE]
 
     def work(_: Sequence[int]) -> Work[Bands]:
-        records = records_of(estimates)
         by_quantile = {record.quantile: record for record in records_of(densities)}
-        calls = [Call(draw_group, (group, by_quantile, options)) for group in target_groups(records)]
-        return Work(calls, lambda groups: [assemble_bands(records, groups, options)])
+        calls = [
+            Call(summarize_draws, (by_quantile, options, *(units.held(group) for units in estimates)))
+            for group in target_groups(estimates[0].members)
+        ]
+        return Work(calls, collect, merge=GroupSummary.merged)
+
+    def collect(groups: list[GroupSummary]) -> list[Bands]:
+        return [assemble_bands(records_of(estimates), reduce(GroupSummary.merged, groups), options)]
 
     key = STAGE.key(options, *(units.key for units in estimates), [units.members for units in estimates])
     return Units(STAGE, key, work, inputs=estimates)
+
+
+def summarize_draws(
+    sample: Sample, densities: Mapping[float, Density], options: Options, *at_quantiles: list[Estimate]
+) -> GroupSummary:
+    return summarize_group(sample, [*chain(*at_quantiles)], densities, options)

@@ -39,7 +39,7 @@ def with_both_selections(
     options: Options,
 ) -> Units[Estimate]:
     def work(targets: Sequence[int]) -> Work[Estimate]:
-        records = penalized.record, refit.record, density.record, lassos.of(targets)
+        records = penalized.record, refit.record, density.record, lassos.held(targets)
         return batch(both_selections.with_both_selections, _method(name), *records, options)
 
     inputs: list[Units[Any]] = [penalized, refit, density, lassos]

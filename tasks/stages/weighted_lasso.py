@@ -22,6 +22,7 @@ STAGE = Stage(
         "weighting",
         "joint_check",
     ),
+    stays_in_store=True,
 )
 
 

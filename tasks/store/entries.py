@@ -17,7 +17,8 @@ from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
 from orthoqr.stats.arrays import Floats
-from orthoqr.tasks.units import Units
+from orthoqr.tasks.keys import Key
+from orthoqr.tasks.units import Stage
 from orthoqr.tasks.version import VERSION
 
 METADATA = "zarr.json"
@@ -51,12 +52,12 @@ def entry_name(key: str, contents: Iterable[bytes]) -> str:
     return f"{key}-{xxh3_64_hexdigest(b''.join([key.encode(), *contents]))}"
 
 
-def encode(units: Units[Any], members: Sequence[int]) -> dict[str, bytes]:
-    """The files of the entry that holds these members' records."""
-    records = units.of(members)
+def encode(stage: Stage[Any], key: Key, by_member: Mapping[int, Any]) -> dict[str, bytes]:
+    """The files of the entry that holds these records."""
+    members, records = by_member.keys(), by_member.values()
     columns: dict[str, dict[str, Any]] = {}
     numbers = np.empty(0)
-    for name, kind in _column_types(units.stage.record).items():
+    for name, kind in _column_types(stage.record).items():
         values = [getattr(record, name) for record in records]
         if kind is str:
             columns[name] = {"text": values}
@@ -67,9 +68,9 @@ def encode(units: Units[Any], members: Sequence[int]) -> dict[str, bytes]:
             columns[name]["lengths"] = [len(value) for value in values]
         numbers = np.concatenate([numbers, _exactly_as_floats(name, flat)])
     attributes = {
-        "stage": units.stage.name,
-        "stage_version": units.stage.version,
-        "options": units.key.options,
+        "stage": stage.name,
+        "stage_version": stage.version,
+        "options": key.options,
         "members": [int(member) for member in members],
         "columns": columns,
     }

@@ -32,6 +32,8 @@ class Files:
         except (ValueError, OSError) as error:
             raise InputError(f"The cache {location} cannot be used: {error}") from error
         self.root = root.rstrip("/")
+        #: The same place for a process with another working directory.
+        self.address = self.root if isinstance(self.system, LocalFileSystem) else location
 
     def names(self, folder: str = "") -> list[str]:
         with self._errors("read"), suppress(*_ABSENT):

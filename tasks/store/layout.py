@@ -4,6 +4,7 @@ zarr.json                                  the format's version
 data-<digest>/zarr.json                    what the data set is called, and its columns' names
 data-<digest>/<stage>/zarr.json
 data-<digest>/<stage>/<key>-<content>/     an entry
+data-<digest>/design/<role>-<content>/     an array of the design, for workers to load
 """
 
 import json
@@ -21,6 +22,8 @@ from orthoqr.tasks.store.files import Files, open_files
 FORMAT = 1
 DATA = re.compile(r"data-[0-9a-f]{32}")
 ENTRY = re.compile(r"[0-9a-f]{32}-[0-9a-f]{16}")
+DESIGN = "design"
+ARRAY = re.compile(r"[\w.]+-[0-9a-f]{32}")
 
 
 def group(**attributes: object) -> bytes:
@@ -79,7 +82,13 @@ def stage_folders(files: Files, data_folder: str) -> list[str]:
 
 
 def entry_paths(files: Files, folder: str) -> list[str]:
-    return [f"{folder}/{name}" for name in files.names(folder) if ENTRY.fullmatch(name)]
+    """In the design's folder, those of its arrays."""
+    pattern = ARRAY if is_design(folder) else ENTRY
+    return [f"{folder}/{name}" for name in files.names(folder) if pattern.fullmatch(name)]
+
+
+def is_design(folder: str) -> bool:
+    return folder.endswith(f"/{DESIGN}")
 
 
 def key_of(entry: str) -> str:

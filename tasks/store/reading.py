@@ -10,6 +10,7 @@ import pandas as pd
 from orthoqr.common.errors import InputError
 from orthoqr.common.spelling import did_you_mean
 from orthoqr.tasks.store import layout
+from orthoqr.tasks.store.blocks import described
 from orthoqr.tasks.store.entries import decode
 from orthoqr.tasks.store.files import Files
 
@@ -41,6 +42,18 @@ def read_stage(cache: str | os.PathLike[str], stage: str, *, data: str | None = 
 def _rows(files: Files, folder: str, stage: str) -> list[dict[str, Any]]:
     names = (layout.read_about(files, folder) or {}).get("columns")
     paths = layout.entry_paths(files, f"{folder}/{stage}")
+    if stage == layout.DESIGN:
+        arrays = {path: blocks for path in paths if (blocks := described(files, path))}
+        return [
+            {
+                "data": folder.removeprefix("data-"),
+                "role": each.role,
+                "shape": each.shape,
+                "transposed": each.transposed,
+                "path": path,
+            }
+            for path, each in arrays.items()
+        ]
     rows = {}  # by unit, since two runs may have stored one in different batches
     for path, contents in layout.read_entries(files, paths).items():
         if contents is not None:

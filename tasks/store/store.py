@@ -1,14 +1,17 @@
-"""One data set's part of the zarr store. Only the driver uses it; workers never see it."""
+"""One data set's part of the zarr store, as the driver uses it."""
 
 import os
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import Any
+from uuid import uuid4
 
 from orthoqr.common.errors import CacheError
 from orthoqr.tasks.store import layout
-from orthoqr.tasks.store.entries import FILES, METADATA, decode, encode, entry_name
+from orthoqr.tasks.store.entries import FILES, METADATA, decode
+from orthoqr.tasks.store.files import PARTIAL
+from orthoqr.tasks.store.shelf import Shelf, read_records, write_entry
 from orthoqr.tasks.units import Units
 
 
@@ -21,6 +24,7 @@ class Store:
         self._folder = f"data-{data}"
         self._groups = {METADATA: layout.ROOT_GROUP, f"{self._folder}/{METADATA}": layout.data_group(about)}
         self._damaged: list[str] = []
+        self._marker: str | None = None
 
     def read(self, name: str, stage: Collection[Units[Any]]) -> None:
         """Give a stage's units the records that are stored whole. Other keys' entries are not opened."""
@@ -38,7 +42,8 @@ class Store:
             entry = decode(contents)
             for units in by_key[layout.key_of(path)]:
                 records = entry.records(units.stage.record)
-                units.records.update({member: records[member] for member in records.keys() & units.members})
+                for member in records.keys() & units.members:
+                    units.records[member], units.entries[member] = records[member], path
 
     def prepare(self, name: str) -> None:
         """Make room for a stage's entries. A cache that cannot take them fails here, before the work."""
@@ -46,9 +51,25 @@ class Store:
         self._files.write_file(f"{self._folder}/{name}/{METADATA}", layout.STAGE_GROUP)
 
     def write(self, units: Units[Any], members: Sequence[int]) -> None:
-        contents = encode(units, members)
-        name = entry_name(units.key.digest, contents.values())
-        self._files.write_folder(f"{self._folder}/{units.stage.name}/{name}", contents)
+        records = {member: units.records[member] for member in members}
+        path = write_entry(self._files, self._folder, units.stage, units.key, records)
+        units.entries.update(dict.fromkeys(members, path))
+
+    def fetch(self, units: Units[Any], members: Sequence[int]) -> None:
+        """Fill in the records that workers stored, as far as their entries are still whole."""
+        paths = {units.entries[member] for member in members if member not in units.records}
+        units.records.update(read_records(self._files, paths, units.stage.record))
+
+    def share(self) -> Shelf:
+        """For workers. It leaves a marker until `unshare`, and renews one that is lost."""
+        self._marker = self._marker or PARTIAL + uuid4().hex
+        self._files.write_file(f"{self._folder}/{self._marker}", b"in use")
+        return Shelf(self._files.address, self._folder, self._marker)
+
+    def unshare(self) -> None:
+        if self._marker is not None:
+            with suppress(CacheError):
+                self._files.remove(self._folder, [self._marker])
 
     def tidy(self) -> None:
         """After a run, mend damaged metadata and drop the damaged entries that it replaced, if allowed."""

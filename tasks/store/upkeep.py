@@ -1,15 +1,17 @@
 """Looking over a whole cache, and freeing parts of it. Only files that orthoqr named are ever touched."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
 from orthoqr.tasks.store import layout
+from orthoqr.tasks.store.blocks import described
 from orthoqr.tasks.store.entries import FILES, METADATA, decode
 from orthoqr.tasks.store.files import PARTIAL, Files
 
 _LEFTOVER = re.compile(re.escape(PARTIAL) + "[0-9a-f]{32}")
+_CHUNK = re.compile(r"c(\.\d+)+")
 
 
 @dataclass(frozen=True)
@@ -24,13 +26,18 @@ class Stored:
     units: int
     size: int  # in bytes
     written: datetime | None
+    names: Sequence[str] = FILES  # of its files, in the order of writing
 
 
 def stored_entries(files: Files, data: str | None = None) -> Iterator[Stored]:
     """Read and check every entry; with `data`, those of the data sets whose digest starts with it."""
     for data_folder in layout.data_folders(files, data):
         for folder in layout.stage_folders(files, data_folder):
-            for path, contents in layout.read_entries(files, layout.entry_paths(files, folder)).items():
+            paths = layout.entry_paths(files, folder)
+            if layout.is_design(folder):
+                yield from (_stored_array(files, path) for path in paths)
+                continue
+            for path, contents in layout.read_entries(files, paths).items():
                 if contents is None and _only_foreign_files(files, path):
                     continue
                 sizes = map(len, contents) if contents else (files.size(f"{path}/{name}") for name in FILES)
@@ -45,6 +52,17 @@ def stored_entries(files: Files, data: str | None = None) -> Iterator[Stored]:
                     size=sum(sizes),
                     written=files.modified(f"{path}/{METADATA}"),
                 )
+
+
+def _stored_array(files: Files, path: str) -> Stored:
+    blocks = described(files, path)
+    whole = blocks is not None and blocks.is_whole(files, path.rpartition("/")[0])
+    names = [name for name in files.names(path) if _CHUNK.fullmatch(name) or _LEFTOVER.fullmatch(name)]
+    size = sum(files.size(f"{path}/{name}") for name in names)
+    written = files.modified(f"{path}/{METADATA}")
+    return Stored(
+        path.partition("/")[0], layout.DESIGN, path, whole, False, 1, size, written, [*names, METADATA]
+    )
 
 
 def damaged_groups(files: Files) -> dict[str, bytes]:
@@ -69,7 +87,7 @@ def prune(files: Files, entries: Iterable[Stored]) -> None:
     for path, content in damaged_groups(files).items():
         files.write_file(path, content)
     for entry in entries:
-        files.remove(entry.path, FILES[::-1])
+        files.remove(entry.path, entry.names[::-1])
     _remove_leftovers(files, "")
     for data_folder in layout.data_folders(files):
         in_use = _stages_in_use(files, data_folder)

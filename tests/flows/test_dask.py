@@ -1,18 +1,25 @@
 """Clusters, and their faults, with a real `dask scheduler` and real `dask worker`s on loopback."""
 
-import json
+import os
 import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
+from pathlib import Path
 
+import dask.config
 import numpy as np
+import psutil
 import pytest
-from distributed import Client
+import zarr
+from distributed import Client, Security
 
 import orthoqr
+from orthoqr.flows import study as study_flow
 from orthoqr.flows.on_dask import cluster as connecting
-from orthoqr.flows.on_dask.worker import Shared, perform
+from orthoqr.flows.on_dask.remote import on_worker
+from orthoqr.tasks.store.store import Store
+from support.cluster import Cluster, running_cluster, start_long_run
 from support.pipeline import (
     LONG,
     LONG_UNITS,
@@ -27,9 +34,8 @@ from support.pipeline import (
     undisturbed_long_run,
     write_study,
 )
-from support.processes import Processes, wait_until
+from support.processes import wait_until
 
-LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 EVERYTHING = {
     "targets": ["x0", "x2", "x5", "x7", "x9"],
     "method": ["double_selection", "orthogonal_score", "one_step", "naive", "full"],
@@ -37,59 +43,10 @@ EVERYTHING = {
 }
 
 
-class Cluster:
-    """Its processes run in a folder of their own, which holds no data and no cache."""
-
-    def __init__(self, processes):
-        self.processes, self.workers = processes, {}
-        contact = processes.folder / "scheduler.json"
-        self.scheduler = processes.python(
-            "-m", "dask", "scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", contact
-        )
-        self.scheduler.wait_until(
-            lambda: contact.exists() and contact.read_text().endswith("}"), "it listened"
-        )
-        self.address = json.loads(contact.read_text())["address"]
-        self.client = Client(self.address, set_as_default=False, timeout=120)
-
-    def add_worker(self):
-        name = f"worker-{len(self.processes.started)}"
-        flags = ("--no-nanny", "--nthreads", "1", "--name", name, "--local-directory", self.processes.folder)
-        worker = self.processes.python(
-            "-m", "dask", "worker", self.address, *LOOPBACK, *flags, OPENBLAS_NUM_THREADS=2
-        )
-        self.workers[name] = worker
-
-    def kill_worker(self):
-        self.workers.popitem()[1].end()
-
-    def keep(self, count):
-        while len(self.workers) != count:
-            self.add_worker() if len(self.workers) < count else self.kill_worker()
-        wait_until(lambda: self.names() == self.workers.keys(), "the workers")
-
-    def names(self):
-        return {worker["name"] for worker in self.client.scheduler_info()["workers"].values()}
-
-    def tasks(self):
-        return self.client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.tasks))
-
-
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    fit()  # compiles the kernels, so that the workers need not
-    with Processes(tmp_path_factory.mktemp("cluster")) as processes:
-        started = Cluster(processes)
-        with started.client:
-            yield started
-
-
-def start_long_run(pool, client, cache):
-    """A run that has stored its first Lassos and has more to do."""
-    run = pool.submit(fit, long_frame(), **LONG, client=client, cache=cache)
-    wait_until(lambda: run.done() or entries(cache, "weighted_lasso"), "the first Lassos")
-    assert not run.done(), run.exception()
-    return run
+    with running_cluster(tmp_path_factory.mktemp("cluster")) as started:
+        yield started
 
 
 def test_threads_give_the_same_numbers():
@@ -121,13 +78,17 @@ def test_processes_give_the_same_numbers_with_cached_and_fresh_units_mixed(clust
 
 
 def test_workers_load_little_and_keep_nothing(cluster, tmp_path):
+    def designs_held(worker):
+        residents = sys.modules["orthoqr.flows.on_dask.resident"]._residents
+        return [*residents, *Path(worker.local_directory).glob("orthoqr-*")]
+
     def state(dask_worker):
         from threadpoolctl import threadpool_info
 
-        heavy = {"prefect", "zarr", "matplotlib", "orthoqr.inputs.design.build", "orthoqr.study.spec"}
+        heavy = {"prefect", "matplotlib", "orthoqr.inputs.design.build", "orthoqr.study.spec"}
         blas = {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
         plugins = [name for name in dask_worker.plugins if name != "shuffle"]
-        return sorted(heavy & sys.modules.keys()), plugins, blas
+        return sorted(heavy & sys.modules.keys()), plugins + designs_held(dask_worker), blas
 
     cluster.keep(2)
     study = write_study(tmp_path)
@@ -140,24 +101,76 @@ def test_workers_load_little_and_keep_nothing(cluster, tmp_path):
         assert blas == {min(2, connecting.CPU_COUNT)}
 
 
-def test_the_design_goes_to_each_worker_once(cluster):
-    def designs_received(dask_worker):
-        return sum(
-            key.startswith("Shared") for log in dask_worker.transfer_incoming_log for key in log["keys"]
-        )
-
-    def drop_spare_copies_every(seconds, dask_scheduler):
-        manager = dask_scheduler.extensions["amm"]
-        manager.stop()
-        manager.interval = seconds
-        manager.start()
+def test_workers_write_their_entries_and_share_one_file_of_the_design(cluster, tmp_path, monkeypatch):
+    def files_mapped():
+        return [
+            os.stat(m.path).st_ino
+            for m in psutil.Process().memory_maps()
+            if "/orthoqr-" in m.path and os.path.exists(m.path)
+        ]
 
     cluster.keep(2)
-    before = sum(cluster.client.run(designs_received).values())
-    cluster.client.run_on_scheduler(drop_spare_copies_every, 0.005)
-    fit(client=cluster.client)
-    cluster.client.run_on_scheduler(drop_spare_copies_every, 2)
-    assert sum(cluster.client.run(designs_received).values()) - before == 1  # the other has the driver's
+    written, write, plans = [], Store.write, []
+    monkeypatch.setattr(Store, "write", lambda *given: (written.append(given[1].stage.name), write(*given)))
+    monkeypatch.setattr(
+        study_flow,
+        "plan_study",
+        lambda *given, real=study_flow.plan_study: plans.append(real(*given)) or plans[0],
+    )
+    with ThreadPoolExecutor() as pool:
+        run = start_long_run(pool, cluster.client, tmp_path)
+        first, second = wait_until(
+            lambda: all(found := [*cluster.client.run(files_mapped).values()]) and found, "both to load"
+        )
+    assert first == second and written == ["bands"]
+    assert not any(units.records for units in plans[0].stages["weighted_lasso"])
+    assert len(orthoqr.read_stage(tmp_path, "weighted_lasso")) == LONG_UNITS and not list(
+        tmp_path.rglob(".orthoqr-*")
+    )
+    (path,) = orthoqr.read_stage(tmp_path, "design").query("role == 'matrix.values'").path
+    assert np.array_equal(zarr.open_array(tmp_path / path, mode="r")[:].T, plans[0].shared.matrix.values)
+    assert_same_numbers(run.result(), undisturbed_long_run())
+
+
+@pytest.mark.parametrize("cache", [None, "memory://only-the-driver"])
+def test_without_a_cache_that_the_workers_see(cluster, cache, capsys):
+    cluster.keep(2)
+    assert_same_numbers(fit(client=cluster.client, cache=cache, **EVERYTHING), fit(**EVERYTHING))
+    assert ("Not every worker can reach the cache" in capsys.readouterr().err) == bool(cache)
+    if cache:
+        assert sum(computed(fit(cache=cache, **EVERYTHING))) == 0
+        with pytest.raises(orthoqr.InputError, match="holds no stage 'design'"):
+            orthoqr.read_stage(cache, "design")
+
+
+def test_a_damaged_design_is_found_and_mended_and_can_be_pruned(cluster, tmp_path):
+    cluster.keep(2)
+    fit(client=cluster.client, cache=tmp_path)
+    (chunk,) = tmp_path.glob("data-*/design/matrix.values-*/c.0.0")
+    chunk.write_bytes(chunk.read_bytes()[::-1])
+    assert (
+        f"damaged: {chunk.parent.relative_to(tmp_path)}"
+        in command("cache", "verify", "--cache", tmp_path).output
+    )
+    assert_same_numbers(fit(client=cluster.client, cache=tmp_path, quantiles=[0.4]), fit(quantiles=[0.4]))
+    assert command("cache", "verify", "--cache", tmp_path).exit_code == 0
+    command("cache", "prune", "--design", "--cache", tmp_path)
+    assert not list(tmp_path.glob("data-*/design")) and sum(computed(fit(cache=tmp_path))) == 0
+
+
+def test_workers_that_are_too_small_are_refused_before_any_work(cluster, tmp_path):
+    def set_limits(limit, dask_scheduler):
+        for worker in dask_scheduler.workers.values():
+            worker.memory_limit = limit
+
+    cluster.keep(2)
+    cluster.client.run_on_scheduler(set_limits, 10**8)
+    try:
+        with pytest.raises(orthoqr.ClusterError, match=r"pause it at 80% of its limit of 100\.0 MB"):
+            fit(client=cluster.client, cache=tmp_path)
+    finally:
+        cluster.client.run_on_scheduler(set_limits, 0)
+    assert not entries(tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -181,9 +194,11 @@ def test_a_worker_with_another_release_or_other_code_is_reported_before_any_work
     wait_until(lambda: not cluster.tasks(), "the scheduler to forget the run")
 
 
-def test_a_worker_that_joins_later_checks_its_version_itself():
-    with pytest.raises(orthoqr.ClusterError, match=r"the driver has 0\.0\.7"):
-        perform(b"", Shared(None), "0.0.7")
+def test_a_worker_that_joins_later_checks_its_version_itself(monkeypatch):
+    perform = on_worker("worker", "perform")
+    monkeypatch.setattr(orthoqr, "__version__", "0.0.7")
+    with pytest.raises(ImportError, match=r"This worker has orthoqr 0\.0\.7"):
+        perform(b"", b"")
 
 
 def test_a_unit_that_cannot_be_estimated_and_a_spoilt_cache(cluster, tmp_path):
@@ -209,26 +224,6 @@ def test_a_killed_driver_leaves_nothing_on_the_cluster(cluster, tmp_path, proces
     rerun = fit(long_frame(), **LONG, client=cluster.client, cache=cache)
     assert rerun.stages["weighted_lasso"]["cached"] > 0 and rerun.stages["bands"]["computed"] == 1
     assert_same_numbers(rerun, undisturbed_long_run())
-
-
-def test_a_worker_is_killed_midway(cluster, tmp_path):
-    cluster.keep(2)
-    with ThreadPoolExecutor() as pool:
-        run = start_long_run(pool, cluster.client, tmp_path)
-        cluster.kill_worker()
-        assert not entries(tmp_path, "bands")
-    assert computed(run.result())[3] == LONG_UNITS
-    assert_same_numbers(run.result(), undisturbed_long_run())
-
-
-def test_the_only_worker_with_the_design_is_killed_and_another_joins(cluster, tmp_path):
-    cluster.keep(1)
-    with ThreadPoolExecutor() as pool:
-        run = start_long_run(pool, cluster.client, tmp_path)
-        cluster.kill_worker()
-        assert not entries(tmp_path, "bands")
-        cluster.add_worker()
-    assert_same_numbers(run.result(), undisturbed_long_run())
 
 
 @pytest.fixture(params=["refuses", "accepts and says nothing"])
@@ -287,3 +282,38 @@ def test_what_is_no_client_or_no_address(tmp_path):
         ("--scheduler", "127.0.0.1:1", "--workers", "2"),
     ):
         assert command("run", write_study(tmp_path), *flags, *mistake).exit_code == 2
+
+
+def test_a_scheduler_file_and_a_scheduler_without_orthoqr(tmp_path, processes):
+    (tmp_path / "hidden").mkdir()
+    (tmp_path / "hidden" / "orthoqr.py").write_text("raise ModuleNotFoundError('orthoqr')")
+    bare = Cluster(processes, scheduler_env={"PYTHONPATH": tmp_path / "hidden"})
+    bare.client.close()
+    bare.add_worker()
+    run = (
+        "run",
+        write_study(tmp_path),
+        "--engine",
+        "direct",
+        "--cache",
+        tmp_path / "cache",
+        "--out",
+        tmp_path / "out",
+    )
+    assert "no scheduler file" in command(*run, "--scheduler", tmp_path / "other.json").stderr
+    assert command(*run, "--scheduler", tmp_path / "scheduler.json").exit_code == 0
+    assert_same_numbers(orthoqr.load(tmp_path / "out"), fit())
+
+
+def test_settings_that_require_encryption(tmp_path):
+    certificate = tmp_path / "own.pem"
+    security = Security.temporary()
+    certificate.write_text(security.tls_client_key + security.tls_client_cert)
+    with dask.config.set({"distributed.comm.require-encryption": True}):
+        with pytest.raises(orthoqr.ClusterError, match="name no certificate"):
+            fit(workers=1)
+        flags = ("--engine", "direct", "--cache", tmp_path / "cache", "--scheduler", "tcp://127.0.0.1:1")
+        assert "No secure connection" in command("run", write_study(tmp_path), *flags).stderr
+        names = ("ca-file", "scheduler.cert", "worker.cert", "client.cert")
+        with dask.config.set({f"distributed.comm.tls.{name}": str(certificate) for name in names}):
+            assert_same_numbers(fit(workers=1), fit())

@@ -10,8 +10,10 @@ import httpx
 import pytest
 
 import orthoqr
+from orthoqr.flows.on_prefect import embedded
 from support.pipeline import (
     LONG,
+    SMALL,
     SMALL_UNITS,
     STAGES,
     assert_same_numbers,
@@ -112,8 +114,12 @@ class Server:
         return wait_until(finished, "the server to record the tasks")
 
     def artifact(self, run):
-        (artifact,) = self.post("artifacts/filter", artifacts={"flow_run_id": {"any_": [run["id"]]}})
-        return artifact["data"]
+        (table,) = self.artifacts(run, "markdown")
+        return table["data"]
+
+    def artifacts(self, run, kind):
+        found = self.post("artifacts/filter", artifacts={"flow_run_id": {"any_": [run["id"]]}})
+        return [each for each in found if each["type"] == kind]
 
 
 @pytest.fixture(scope="module")
@@ -138,6 +144,47 @@ def test_a_run_appears_on_the_users_server(server, tmp_path, processes):
     assert (shown["name"], shown["state_name"]) == ("y in data.parquet", "Completed")
     assert server.task_states(shown) == dict.fromkeys(STAGES, "Cached") | {"bands": "Completed"}
     assert server.artifact(shown) == orthoqr.load(tmp_path / "out").to_markdown()
+
+
+FROM_PYTHON = """
+import orthoqr
+from orthoqr.flows.on_prefect import flow
+flow.SECONDS_BETWEEN_CALLS = 0
+orthoqr.fit("data.parquet", **{}, cache="cache", engine="prefect").save("out")
+"""
+
+
+def test_fit_records_a_flow_run_that_shows_its_progress_and_can_be_cancelled(server, tmp_path, processes):
+    write_study(tmp_path, long_frame(), **LONG)
+    run = processes.python("-c", FROM_PYTHON.format(LONG), PREFECT_API_URL=server.url)
+    run.wait_until(lambda: len(entries(tmp_path / "cache", "weighted_lasso")) > 2, "the first Lassos")
+    run.popen.send_signal(signal.SIGSTOP)
+    shown = server.latest_run()
+    bars = {each["description"]: each["data"] for each in server.artifacts(shown, "progress")}
+    assert bars["density"] == 100 and 0 < bars["weighted_lasso"] <= 100
+    server.post(f"flow_runs/{shown['id']}/set_state", state={"type": "CANCELLING"})
+    run.popen.send_signal(signal.SIGCONT)
+    assert run.wait() == 1 and "The run was cancelled in Prefect" in run.output
+    assert server.latest_run()["state_name"] == "Cancelled" and not entries(tmp_path / "cache", "bands")
+
+
+def test_fit_with_the_embedded_server(tmp_path, processes, prefect_home):
+    write_study(tmp_path)
+    processes.python("-c", FROM_PYTHON.format(SMALL)).succeed()
+    assert_same_numbers(orthoqr.load(tmp_path / "out"), fit())
+    last = recorded(prefect_home, "select name, state_name from flow_run order by created")[-1]
+    assert last == ("y in data.parquet", "Completed")
+    with pytest.raises(orthoqr.InputError, match="engine must be"):
+        fit(engine="dask")
+
+
+def test_machines_that_share_a_home_do_not_share_a_database(tmp_path):
+    homes = [embedded.own_home(tmp_path / "3.9", host).name for host in ("login", "node7", "login", "node7")]
+    assert homes == 2 * ["3.9", "3.9-node7"]
+
+
+def test_a_database_that_cannot_be_opened_is_not_taken_for_damaged(tmp_path):
+    assert not embedded._is_damaged(tmp_path / "unmounted" / "prefect.db")
 
 
 def test_a_failure_is_one_line_here_and_a_failed_run_on_the_server_of_a_profile(server, tmp_path, processes):

@@ -1,16 +1,20 @@
 """The engine on a stage of its own, with no sample: batching, and what is stored when."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import pytest
 
+from orthoqr import CacheError
 from orthoqr.flows.engine import Engine, preview
-from orthoqr.flows.execution import progress
+from orthoqr.flows.execution import observer, progress
 from orthoqr.flows.execution.executor import InProcess
+from orthoqr.flows.execution.jobs import Done
+from orthoqr.flows.execution.observer import Observer
 from orthoqr.flows.execution.runner import Runner
 from orthoqr.flows.plan import Plan
 from orthoqr.stats.options import Options
-from orthoqr.tasks.units import Stage, Units, batch
+from orthoqr.tasks.units import Call, Stage, Units, Work, batch
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ def test_batches_are_large_and_even_and_leave_no_slot_idle(count, slots, sizes):
             return slots
 
     plan, units = plan_of(count)
-    Runner(plan, lambda: Wide(None), store=None, show_progress=False).run_stage("square")
+    Runner(plan, lambda: Wide(None), None, Observer()).finish("square")
     assert {record.batch_size for record in units.records.values()} == sizes
 
 
@@ -62,3 +66,70 @@ def test_long_work_reports_progress_on_standard_error(monkeypatch, capsys):
     monkeypatch.setattr(progress, "SECONDS_BETWEEN_LINES", -1)
     Engine(show_progress=True).run(plan_of(256)[0], None, dict, str)
     assert capsys.readouterr() == ("", "square: 50% of 256\nsquare: 100% of 256\n")
+
+
+class Reluctant(InProcess):
+    """It runs the jobs of one `Units` only when there is nothing else."""
+
+    def __init__(self, slow):
+        self.slow, self.jobs, self.order = slow, [], []
+
+    def submit(self, job):
+        self.jobs.append(job)
+
+    def next_done(self):
+        job = min(self.jobs, key=lambda job: job.batch.units is self.slow)
+        self.jobs.remove(job)
+        self.order.append(job.batch.units)
+        return job, Done(job.call(None))
+
+
+def test_units_wait_for_their_own_inputs_or_if_they_name_none_for_all():
+    slow, quick, unconnected = (plan_of(2)[1] for _ in range(3))
+
+    def after(units):
+        return replace(
+            plan_of(1)[1], work=lambda _: batch(squares, [units.records[1].value + 1], None), inputs=[units]
+        )
+
+    after_slow, after_quick = after(slow), after(quick)
+    plan = Plan("", {"first": [slow, quick], "second": [unconnected, after_slow, after_quick]}, "", {})
+    executor = Reluctant(slow)
+    runner = Runner(plan, lambda: executor, None, Observer())
+    assert [runner.finish(stage)["computed"] for stage in plan.stages] == [4, 4]
+    assert executor.order[:3] == [quick, after_quick, slow] and after_slow.record.value == 4
+
+
+def test_results_that_can_be_merged_are_not_all_held():
+    work = Work([Call(lambda _, k: k, (k,)) for k in range(9)], lambda held: [Square(*held, 0)], merge=max)
+    units = Units(STAGE, STAGE.key(Options()), lambda _: work)
+    Engine().run(Plan("", {"square": [units]}, "", {}), None, dict, str)
+    assert units.record.value == 8
+
+
+@pytest.mark.parametrize("patience", [60, 0])
+def test_a_store_that_fails_for_a_while(tmp_path, monkeypatch, capsys, patience):
+    cache, away = tmp_path / "cache", tmp_path / "away"
+
+    def break_the_store(_, numbers):
+        if 0 in numbers:
+            cache.rename(away)
+            cache.write_text("")
+        return squares(_, numbers, None)
+
+    def mend(_):
+        cache.unlink()
+        away.rename(cache)
+
+    monkeypatch.setattr(observer, "sleep", mend)
+    monkeypatch.setattr(observer, "SECONDS_OF_OUTAGE", patience)
+    plan = Plan(
+        "", {"square": [replace(plan_of(200)[1], work=partial(batch, break_the_store))]}, "0" * 32, {}
+    )
+    if patience:
+        Engine().run(plan, cache, dict, str)
+        assert "Not a directory. Trying again for 60 seconds." in capsys.readouterr().err
+        assert preview(plan_of(200)[0], cache) == {"square": {"computed": 0, "cached": 200}}
+    else:
+        with pytest.raises(CacheError, match="Not a directory"):
+            Engine().run(plan, cache, dict, str)

@@ -1,6 +1,7 @@
 """Bands, adjusted p-values and tests over quantiles, against closed forms and plain loops."""
 
 import tracemalloc
+from functools import reduce
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy import stats
 import orthoqr
 from orthoqr.stats.inference.multiplicity import benjamini_hochberg, holm, romano_wolf
 from orthoqr.stats.inference.null_draws import pivotal_draws
+from orthoqr.stats.inference.peaks import Peaks
 
 pytestmark = pytest.mark.filterwarnings("ignore::orthoqr.OrthoqrWarning")
 
@@ -127,7 +129,23 @@ def test_romano_wolf_follows_its_definition():
     statistics = np.array([1.0, 2.5, 0.2, 2.4, 3.0, 1.1])
     raw = [(1 + np.sum(abs(draws[statistics <= z]).max(axis=0) >= z)) / 501 for z in statistics]
     expected = [max(np.compress(statistics >= z, raw)) for z in statistics]
-    assert romano_wolf(statistics, list(draws)) == pytest.approx(expected)
+    assert romano_wolf(statistics, Peaks.of(statistics, draws)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("digits", [0, 1, 6])
+def test_merged_peaks_tell_what_all_the_draws_would(digits):
+    rng = np.random.default_rng(digits)
+    draws, statistics = (
+        rng.normal(size=(600, 300)).round(digits).astype("f4"),
+        abs(2 * rng.normal(size=600)).round(digits),
+    )
+    groups = [Peaks.of(statistics[rows], draws[rows]) for rows in np.split(np.arange(600), [0, 1, 250, 400])]
+    peaks, backwards = reduce(Peaks.merged, groups), reduce(Peaks.merged, groups[::-1])
+    assert all(map(np.array_equal, vars(peaks).values(), vars(backwards).values()))
+    assert np.array_equal(peaks.largest(), abs(draws).max(axis=0)) and len(peaks.size) < 9 * 300
+    ascending = np.sort(statistics)
+    expected = [np.sum(abs(draws[statistics <= z]).max(axis=0).astype(float) >= z) for z in ascending]
+    assert peaks.reaching(ascending).tolist() == expected
 
 
 def test_holm_and_benjamini_hochberg():

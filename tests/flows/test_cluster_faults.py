@@ -1,0 +1,205 @@
+"""Real workers die, pause, retire and join, and the store fails. The numbers stay those of a calm run."""
+
+import os
+import shutil
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import boto3
+import pytest
+from s3fs import S3FileSystem
+
+import orthoqr
+from orthoqr.flows.on_dask import executor, roster
+from support.cluster import running_cluster
+from support.gate import gated_s3
+from support.pipeline import assert_same_numbers, command, computed, fit
+from support.processes import wait_until
+
+STUDY = {"targets": "all", "quantiles": [0.3, 0.5, 0.7], "draws": 200}
+
+
+@pytest.fixture(scope="module")
+def gate(tmp_path_factory):
+    with gated_s3() as opened, pytest.MonkeyPatch.context() as patch:
+        none = str(tmp_path_factory.mktemp("aws") / "none")
+        settings = {"ENDPOINT_URL": opened.url, "DEFAULT_REGION": "us-east-1", "MAX_ATTEMPTS": "1"}
+        settings |= {
+            "ACCESS_KEY_ID": "dummy",
+            "SECRET_ACCESS_KEY": "dummy",
+            "CONFIG_FILE": none,
+            "SHARED_CREDENTIALS_FILE": none,
+        }
+        for name, value in settings.items():
+            patch.setenv(f"AWS_{name}", value)
+        S3FileSystem.clear_instance_cache()
+        boto3.resource("s3", endpoint_url=opened.url).create_bucket(Bucket="faults")
+        yield opened
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory, gate):
+    with running_cluster(tmp_path_factory.mktemp("cluster")) as started:
+        yield started
+
+
+@pytest.fixture(params=["folder", "s3"])
+def cache(request, tmp_path):
+    return {"folder": tmp_path / "cache", "s3": f"s3://faults/{tmp_path.name}", "none": None}[request.param]
+
+
+class Trap:
+    """Holds each worker that reaches some function, until it is opened. The function then does its work."""
+
+    def __init__(self, cluster, folder, module, name):
+        self.cluster, self.folder = cluster, folder / f"trap-{name}"
+        self.folder.mkdir()
+
+        def lay(place, dask_worker):
+            import importlib
+
+            home = importlib.import_module(f"orthoqr.{module}")
+            real = getattr(home, name)
+
+            def held(*arguments):
+                setattr(home, name, real)
+                if not Path(place, "open").exists():
+                    Path(place, dask_worker.name).touch()
+                while not Path(place, "open").exists():
+                    time.sleep(0.02)
+                return real(*arguments)
+
+            setattr(home, name, held)
+
+        cluster.client.run(lay, str(self.folder))
+
+    def catch(self, run):
+        caught = wait_until(lambda: run.done() or os.listdir(self.folder), "a worker in the trap")
+        assert not run.done(), run.exception()
+        return caught[0]
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        (self.folder / "open").touch()
+
+
+LOADING = ("flows.on_dask.resident", "_load")
+WRITING_THE_COPY = ("flows.on_dask.worker", "_read")
+AT_THE_LASSOS = ("stats.selection.weighted_lasso", "_iterate_loadings")
+
+
+def assert_undisturbed(run, cache):
+    assert_same_numbers(run.result(), fit(**STUDY))
+    if cache is not None:
+        assert sum(computed(fit(**STUDY, cache=cache))) == 0
+
+
+@pytest.mark.parametrize(
+    "cache, moment",
+    [
+        ("folder", WRITING_THE_COPY),
+        ("s3", LOADING),
+        ("s3", AT_THE_LASSOS),
+        ("none", LOADING),
+        ("none", AT_THE_LASSOS),
+    ],
+    indirect=["cache"],
+)
+def test_every_worker_is_killed_and_another_joins(cluster, tmp_path, cache, moment):
+    cluster.keep(1)
+    with ThreadPoolExecutor() as pool, Trap(cluster, tmp_path, *moment) as trap:
+        run = pool.submit(fit, **STUDY, client=cluster.client, cache=cache)
+        trap.catch(run)
+        cluster.kill_worker()
+        cluster.add_worker()
+    assert_undisturbed(run, cache)
+
+
+def test_a_slow_transfer_and_then_a_retirement(cluster, tmp_path, cache):
+    cluster.keep(2)
+    with ThreadPoolExecutor() as pool, Trap(cluster, tmp_path, *AT_THE_LASSOS) as later:
+        with Trap(cluster, tmp_path, *WRITING_THE_COPY) as trap:
+            run = pool.submit(fit, **STUDY, client=cluster.client, cache=cache)
+            trap.catch(run)
+            time.sleep(2.5)  # longer than Dask leaves a copy that it thinks spare
+        leaving = later.catch(run)
+        cluster.client.retire_workers([cluster.addresses()[leaving]], close_workers=False)
+    cluster.workers.pop(leaving).end()
+    assert_undisturbed(run, cache)
+
+
+def test_a_store_that_fails_for_a_while(cluster, tmp_path, cache, gate, capsys):
+    cluster.keep(1)
+    said = []
+    with ThreadPoolExecutor() as pool:
+        with Trap(cluster, tmp_path, *AT_THE_LASSOS) as trap:
+            run = pool.submit(fit, **STUDY, client=cluster.client, cache=cache)
+            trap.catch(run)
+            if isinstance(cache, Path):
+                cache.rename(tmp_path / "away")
+                cache.write_text("")
+            gate.is_open = False
+        wait_until(
+            lambda: said.append(capsys.readouterr().err) or "Trying again" in "".join(said) or run.done(),
+            "a notice",
+        )
+        gate.is_open = True
+        if isinstance(cache, Path):
+            cache.unlink()
+            (tmp_path / "away").rename(cache)
+    assert_undisturbed(run, cache)
+    assert command("cache", "verify", "--cache", cache).exit_code == 0
+
+
+def test_a_cache_that_is_emptied_during_the_run(cluster, tmp_path):
+    cluster.keep(1)
+    with (
+        ThreadPoolExecutor() as pool,
+        Trap(cluster, tmp_path, "flows.on_dask.worker", "read_records") as trap,
+    ):
+        run = pool.submit(fit, **STUDY, client=cluster.client, cache=tmp_path / "cache")
+        trap.catch(run)
+        shutil.rmtree(tmp_path / "cache")
+    assert_undisturbed(run, None)
+
+
+def test_a_late_worker_that_cannot_reach_the_store(cluster, tmp_path, capsys):
+    cluster.keep(1)
+    cache = f"s3://faults/{tmp_path.name}"
+    (tmp_path / "s3fs.py").write_text("raise ImportError('s3fs')")
+    with ThreadPoolExecutor() as pool, Trap(cluster, tmp_path, *AT_THE_LASSOS) as trap:
+        run = pool.submit(fit, **STUDY, client=cluster.client, cache=cache)
+        trap.catch(run)
+        cluster.kill_worker()
+        cluster.add_worker(PYTHONPATH=tmp_path)
+    cluster.kill_worker()
+    assert_undisturbed(run, cache)
+    assert "A worker cannot read the cache" in capsys.readouterr().err
+
+
+def pause(cluster, name):
+    def set_paused(dask_worker):
+        from distributed.core import Status
+
+        dask_worker.memory_manager.memory_pause_fraction = False  # or it would resume at once
+        dask_worker.status = Status.paused
+
+    cluster.client.run(set_paused, workers=[cluster.addresses()[name]])
+
+
+def test_work_leaves_a_paused_worker_and_a_wholly_paused_cluster_is_an_error(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(executor, "SECONDS_OF_QUIET", 0.5)
+    monkeypatch.setattr(roster, "SECONDS_PAUSED", 1)
+    cluster.keep(2)
+    with ThreadPoolExecutor() as pool, Trap(cluster, tmp_path, *AT_THE_LASSOS) as trap:
+        run = pool.submit(fit, **STUDY, client=cluster.client)
+        pause(cluster, trap.catch(run))
+    assert_undisturbed(run, None)
+    for name in cluster.workers:
+        pause(cluster, name)
+    with pytest.raises(orthoqr.ClusterError, match="has paused"):
+        fit(client=cluster.client)
+    cluster.keep(0)
