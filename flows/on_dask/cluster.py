@@ -28,7 +28,7 @@ WORKER_BYTES = 250 * 10**6
 SECONDS_TO_CONNECT = 10
 SECONDS_TO_START_WORKERS = 300
 
-_LOCAL_SETTINGS = {
+LOCAL_SETTINGS = {
     # Nobody watches this cluster, and watching itself would take its time from the workers' cores.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",
@@ -96,7 +96,7 @@ def local_client(workers: int | None, design_size: int = 0) -> Iterator[Client]:
     """Single-threaded worker processes on loopback, which die with this process."""
     count = _workers_that_fit(workers, design_size)
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
+        stack.enter_context(dask.config.set(LOCAL_SETTINGS))
         scratch = stack.enter_context(TemporaryDirectory(prefix="orthoqr-"))
         cluster = stack.enter_context(_empty_cluster(scratch))
         client = stack.enter_context(Client(cluster, set_as_default=False))

@@ -31,7 +31,7 @@ from orthoqr.stats.records import OK, Density, Estimate, SparseFit, Step, Weight
 from orthoqr.stats.selection.block_tests import can_keep_all
 from orthoqr.stats.selection.density import density_values
 from orthoqr.stats.selection.joint_check import check_outcome
-from orthoqr.stats.selection.outcome import plain_fit, select_without
+from orthoqr.stats.selection.outcome import select_without
 
 #: Where all the columns can be kept, they have passed their own tests by now. Bringing them in on a
 #: borderline p-value would pick the very samples in which the long fit is furthest off.
@@ -53,14 +53,6 @@ def with_both_selections(
     f = density_values(sample, density) if density.status == OK else np.empty(0)
     for_outcome = cache(lambda: check_outcome(sample, refit) if options.joint_check else NO_COLUMNS)
 
-    @cache
-    def fit_on_all() -> SparseFit:
-        """Where the outcome needs every column, all the targets have this one fit."""
-        everything = np.arange(sample.p)
-        weights = sample.weights * (f if options.weighting == "density" else 1.0)
-        solution = plain_fit(sample, refit.quantile, everything, refit, weights)
-        return replace(refit, intercept=solution.intercept, support=everything, coef=solution.coef)
-
     def estimate(lasso: WeightedLasso, keep_all: bool) -> Estimation:
         target = lasso.target
         if lasso.status != OK:
@@ -73,16 +65,8 @@ def with_both_selections(
         power = 0 if options.weighting == "none" else 1 if lasso.weighted else -1
         model = identified_model(sample, refit.quantile, target, controls, f, power)
         outcome_controls = np.flatnonzero(reasons & ~Step.TARGET.value)
-        is_shared = (
-            len(lassos) > 1 and sample.effects is None and len(refit.support) + len(for_outcome()) == sample.p
-        )
-        found = estimate_effect(
-            method,
-            model,
-            Nuisance(fit_on_all() if is_shared else refit, penalized, lasso, outcome_controls),
-            reasons,
-            options,
-        )
+        nuisance = Nuisance(refit, penalized, lasso, outcome_controls)
+        found = estimate_effect(method, model, nuisance, reasons, options)
         return replace(found, left_some_out=options.joint_check and len(controls) < sample.p - 1)
 
     def estimate_or_status(lasso: WeightedLasso, keep_all: bool = False) -> Estimation:

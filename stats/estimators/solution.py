@@ -18,7 +18,7 @@ from orthoqr.stats.records import SparseFit, WeightedLasso
 class Nuisance:
     """What the earlier stages found for one quantile and target. The yardsticks get only `refit`."""
 
-    refit: SparseFit  # or any plain fit nearer the model's own, since it only serves as a start
+    refit: SparseFit  # it only serves as a start
     penalized: SparseFit | None = None
     lasso: WeightedLasso | None = None
     outcome_controls: Indices | None = None  # T_τ, with any reselection

@@ -1,13 +1,15 @@
 """Make an effect's model, or say why its effect is not identified."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.data.basis import basis_of, sound_factor
+from orthoqr.stats.data.dense import DenseMatrix
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.inference.absorbed_model import AbsorbedModel
+from orthoqr.stats.inference.full_model import FullModel
 from orthoqr.stats.inference.model import TARGET, NotEstimable, SelectedModel
 from orthoqr.stats.records import BEYOND_THE_DATA, SPANNED, Estimate
 from orthoqr.stats.solvers.lasso import COLLINEAR
@@ -19,11 +21,13 @@ def identified_model(
     """The model without the controls that earlier ones span. The target is never what is dropped."""
     if not sample.reaches(quantile):
         raise NotEstimable(BEYOND_THE_DATA)
-    model = _kind(sample)(sample, quantile, target, controls, density, power)
+    model = _model(sample, quantile, target, controls, density, power)
     if _is_tangled(model):
         others = np.delete(model.regressors, TARGET, axis=1) * np.sqrt(model.slope_weights)[:, None]
-        model = replace(model, controls=controls[basis_of(others).kept[1:] - 1])
-        model = replace(model, untangled=True) if _is_tangled(model) else model
+        kept = partial(
+            _model, sample, quantile, target, controls[basis_of(others).kept[1:] - 1], density, power
+        )
+        model = kept(untangled=True) if _is_tangled(model := kept()) else model
     effects = sample.n - sample.free_rows
     if len(model.controls) + 2 + effects >= np.count_nonzero(density):
         raise NotEstimable(
@@ -48,7 +52,7 @@ def _is_tangled(model: SelectedModel) -> bool:
 def model_of(sample: Sample, estimate: Estimate, density: Floats | None) -> SelectedModel:
     """The model behind a stored estimate. The yardsticks have no density."""
     f = np.ones(sample.n) if density is None else density
-    return _kind(sample)(
+    return _model(
         sample,
         estimate.quantile,
         estimate.target,
@@ -59,5 +63,15 @@ def model_of(sample: Sample, estimate: Estimate, density: Floats | None) -> Sele
     )
 
 
-def _kind(sample: Sample) -> type[SelectedModel]:
-    return SelectedModel if sample.effects is None else AbsorbedModel
+def _model(
+    sample: Sample,
+    quantile: float,
+    target: int,
+    controls: Indices,
+    density: Floats,
+    power: int,
+    untangled: bool = False,
+) -> SelectedModel:
+    is_full = len(controls) == sample.p - 1 and isinstance(sample.matrix, DenseMatrix) and not untangled
+    kind = AbsorbedModel if sample.effects is not None else FullModel if is_full else SelectedModel
+    return kind(sample, quantile, target, controls, density, power, untangled)

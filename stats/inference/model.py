@@ -77,7 +77,12 @@ class SelectedModel:
         return self.cross_products(self.slope_weights)
 
     def cross_products(self, weights: Floats) -> Floats:
-        scaled = (self.regressors[rows] * np.sqrt(weights[rows])[:, None] for rows in self._stretches())
+        return self._cross_products(weights, slice(None))
+
+    def _cross_products(self, weights: Floats, order: Indices | slice) -> Floats:
+        scaled = (
+            self.regressors[rows, order] * np.sqrt(weights[rows])[:, None] for rows in self._stretches()
+        )
         return np.asarray(sum(each.T @ each for each in scaled))
 
     def _stretches(self) -> list[slice]:
@@ -155,8 +160,11 @@ class SelectedModel:
 
     def residuals(self, coef: Floats) -> Floats:
         """y less a fitted quantile; exactly zero where only rounding keeps the two apart."""
-        residuals = (self.sample.outcome - coef[0]) - self.regressors[:, 1:] @ coef[1:]
+        residuals = self._deviations(coef)
         return np.where(np.abs(residuals) > self.sample.rounding(coef[0], coef[1:]), residuals, 0.0)
+
+    def _deviations(self, coef: Floats) -> Floats:
+        return np.asarray((self.sample.outcome - coef[0]) - self.regressors[:, 1:] @ coef[1:])
 
     def signs(self, residuals: Floats) -> Floats:
         """τ − 1{y < Q}, but zero for rows on the fit, which lie on neither side."""

@@ -13,7 +13,12 @@ import orthoqr
 from orthoqr.flows.engine import Engine
 from orthoqr.flows.study import run_study
 from orthoqr.inputs.design.build import design_from_table
+from orthoqr.stats.data.preparation import prepare_sample
 from orthoqr.stats.estimators.registry import ESTIMATORS, Estimator
+from orthoqr.stats.inference.full_model import FullModel
+from orthoqr.stats.inference.identification import identified_model
+from orthoqr.stats.inference.model import SelectedModel
+from orthoqr.stats.records import SparseFit
 from support.pipeline import fit, frame
 
 ROOT = Path(__file__).parents[2]
@@ -127,3 +132,19 @@ def test_every_stage_runs_on_another_kind_of_matrix(keys):
     dense, shifted = (run_study(study, each, Engine()) for each in (design, other))
     assert (dense.table.status == "ok").all() and dense.run.data_digest != shifted.run.data_digest
     pd.testing.assert_frame_equal(shifted.table, dense.table, rtol=1e-5)
+
+
+def test_a_model_of_every_column_shares_its_fit_and_equals_a_plain_one():
+    rng = np.random.default_rng(0)
+    x = np.column_stack([rng.lognormal(size=(700, 3)), rng.random((700, 2)) < 0.2])
+    y, f = x.sum(axis=1) + rng.normal(size=700), rng.uniform(0.5, 2, 700)
+    sample, start = prepare_sample(y, x), SparseFit(0.3, 0.0, 1.0, np.array([2]), np.ones(1))
+    for target, quantile, power in [(0, 0.3, 1), (3, 0.3, 1), (3, 0.6, 1), (1, 0.6, 0)]:
+        given = sample, quantile, target, rng.permutation(np.delete(np.arange(5), target)), f, power
+        full, plain = identified_model(*given), SelectedModel(*given)
+        assert type(full) is FullModel and full.jacobian == pytest.approx(plain.jacobian)
+        fit = full.fit(start, full.score_weights)
+        assert fit == pytest.approx(plain.fit(start, plain.score_weights))
+        assert full.residuals(fit) == pytest.approx(plain.residuals(fit))
+        alone = identified_model(replace(sample), *given[1:])
+        assert np.array_equal(fit, alone.fit(start, alone.score_weights))
