@@ -1,6 +1,7 @@
 """What a cluster's driver and scheduler cost: `python -m benchmarks.cluster [cpu] [traffic]`.
 
-The scheduler and each worker are processes on loopback that share a cache folder. It needs Linux and two idle cores.
+The scheduler and each worker are processes on loopback that share a cache folder. It needs Linux and
+two idle cores.
 """
 
 import os
@@ -24,6 +25,7 @@ import orthoqr
 from benchmarks.pipeline import write_study
 from benchmarks.timing import duration, markdown_table
 from orthoqr.flows.engine import Engine
+from orthoqr.flows.on_dask import executor  # noqa: F401  (loading the libraries is no part of a run)
 from orthoqr.flows.on_dask.cluster import LOCAL_SETTINGS
 from orthoqr.flows.on_dask.local_process import LocalProcess
 from orthoqr.flows.on_dask.warm_up import warm_up
