@@ -21,7 +21,7 @@ import pandas as pd
 import orthoqr
 from benchmarks.timing import duration, markdown_table
 from orthoqr.flows.engine import Engine
-from orthoqr.flows.on_dask.cluster import local_client
+from orthoqr.flows.on_dask.cluster import local_cluster
 from orthoqr.flows.on_dask.warm_up import warm_up
 from orthoqr.flows.study import run_study
 from orthoqr.inputs.design.build import build_design
@@ -72,7 +72,7 @@ def stage_rows(path: Path, seconds: Timer) -> Iterator[Row]:
     yield "the same, fully cached", duration(warm), f"{warm / cold:.1%} of that"
     on_workers = []
     for count in (1, 2):
-        with local_client(count) as client:
+        with local_cluster(count) as (client, _):
             client.run(warm_up)
             on_workers.append(seconds(lambda: run(Engine(client=client))))
     one, two = on_workers

@@ -5,7 +5,6 @@ from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from orthoqr.common.errors import InputError
@@ -79,7 +78,7 @@ class Engine:
         if not local and self.scheduler is None and self.client is None:
             return InProcess(plan.shared)
         from orthoqr.flows.on_dask.bundle import Packed
-        from orthoqr.flows.on_dask.cluster import checked_client, local_client, remote_client
+        from orthoqr.flows.on_dask.cluster import checked_client, local_cluster, remote_client
         from orthoqr.flows.on_dask.executor import DaskExecutor
 
         design, scratch = Packed(plan.shared), None
@@ -90,8 +89,7 @@ class Engine:
         else:
             if self.show_progress:
                 say("Starting the workers.")
-            scratch = started.enter_context(TemporaryDirectory(prefix="orthoqr-"))
-            client = started.enter_context(local_client(self.workers, design.bundle.size))
+            client, scratch = started.enter_context(local_cluster(self.workers, design.bundle.size, observer))
         if store is not None:
             started.callback(store.unshare)
         return started.enter_context(closing(DaskExecutor(client, design, store, scratch, observer)))
@@ -109,7 +107,7 @@ def engine_for_call(name: Any, workers: int | None, client: "Client | None") -> 
         return
     from orthoqr.flows.on_prefect.server import PrefectServer
 
-    with closing(PrefectServer()) as server:
+    with closing(PrefectServer(quiet=False)) as server:
         yield replace(engine, server=server)
 
 

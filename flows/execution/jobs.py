@@ -45,3 +45,4 @@ class Done:
 
     result: Any = None
     entry: str | None = None
+    trouble: str = ""  # why a worker could not store it

@@ -16,6 +16,9 @@ _LASTING = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
 class Observer:
+    #: Any thread may set this, and the run raises it at its next tick.
+    reason_to_stop: Exception | None = None
+
     def stage(self, name: str, finish: Callable[[], dict[str, int]]) -> dict[str, int]:
         """See a stage to its end, and return its counts."""
         return finish()
@@ -24,7 +27,9 @@ class Observer:
         """So much of the present stage is done."""
 
     def tick(self) -> None:
-        """Called between batches, and every second or so of waiting. It may raise to stop the run."""
+        """Called between batches, and every second or so of waiting."""
+        if self.reason_to_stop is not None:
+            raise self.reason_to_stop
 
     def notice(self, message: str) -> None:
         say(message)
@@ -32,15 +37,16 @@ class Observer:
 
 def despite_outage(action: Callable[[], Answer], observer: Observer) -> Answer:
     """Use the store, and try again while it fails for a reason that may pass."""
-    start, is_known = monotonic(), False
+    since = None
     while True:
         try:
             return action()
         except CacheError as error:
-            if monotonic() - start > SECONDS_OF_OUTAGE or getattr(error.__cause__, "errno", None) in _LASTING:
+            is_lasting = getattr(error.__cause__, "errno", None) in _LASTING
+            if is_lasting or (since is not None and monotonic() - since > SECONDS_OF_OUTAGE):
                 raise
-            if not is_known:
+            if since is None:
                 observer.notice(f"{error}. Trying again for {SECONDS_OF_OUTAGE:.0f} seconds.")
-            is_known = True
+                since = monotonic()
         observer.tick()
         sleep(1)

@@ -17,8 +17,9 @@ from distributed.utils import silence_logging_cmgr
 
 from orthoqr.common.errors import ClusterError, InputError
 from orthoqr.common.memory import job_memory, readable
+from orthoqr.flows.execution.observer import Observer
+from orthoqr.flows.execution.threads import in_thread
 from orthoqr.flows.on_dask.local_process import LocalProcess
-from orthoqr.flows.on_dask.roster import in_thread
 from orthoqr.flows.on_dask.warm_up import warm_up
 
 #: A large machine's cores are not all taken unasked.
@@ -92,18 +93,27 @@ def _connect(address: str) -> Client:
 
 
 @contextmanager
-def local_client(workers: int | None, design_size: int = 0) -> Iterator[Client]:
-    """Single-threaded worker processes on loopback, which die with this process."""
+def local_cluster(
+    workers: int | None, design_size: int = 0, observer: Observer | None = None
+) -> Iterator[tuple[Client, str]]:
+    """Single-threaded worker processes on loopback, and their scratch folder. Both end with this process."""
     count = _workers_that_fit(workers, design_size)
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(LOCAL_SETTINGS))
         scratch = stack.enter_context(TemporaryDirectory(prefix="orthoqr-"))
         cluster = stack.enter_context(_empty_cluster(scratch))
         client = stack.enter_context(Client(cluster, set_as_default=False))
-        processes = [
-            stack.enter_context(closing(LocalProcess(cluster.scheduler_address, scratch)))
-            for _ in range(count)
-        ]
+        processes: list[LocalProcess] = []
+
+        def give_up() -> None:
+            if observer is not None and len(processes) == count and all(each.failure for each in processes):
+                observer.reason_to_stop = ClusterError(
+                    f"No local worker can be restarted: {processes[0].failure}"
+                )
+
+        for _ in range(count):
+            process = LocalProcess(cluster.scheduler_address, scratch, give_up)
+            processes.append(stack.enter_context(closing(process)))
         warm_up()  # while the workers start
         deadline = monotonic() + SECONDS_TO_START_WORKERS
         for process in processes:
@@ -114,7 +124,7 @@ def local_client(workers: int | None, design_size: int = 0) -> Iterator[Client]:
                 f"The local workers did not start: {cause}. "
                 "With workers set to 0 the run stays in this process."
             )
-        yield client
+        yield client, scratch
 
 
 def _workers_that_fit(asked: int | None, design_size: int) -> int:

@@ -3,6 +3,7 @@
 import pickle
 from collections import Counter
 from concurrent.futures import CancelledError
+from concurrent.futures import Future as Answer
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from time import monotonic
@@ -13,9 +14,10 @@ from distributed import Client, Future, KilledWorker
 from orthoqr.common.errors import ClusterError
 from orthoqr.flows.execution.jobs import Done, Job
 from orthoqr.flows.execution.observer import Observer
+from orthoqr.flows.execution.threads import in_thread
 from orthoqr.flows.on_dask.bundle import Packed
 from orthoqr.flows.on_dask.remote import OTHER_VERSION, on_worker
-from orthoqr.flows.on_dask.roster import SECONDS_BETWEEN_NOTICES, Roster, in_thread
+from orthoqr.flows.on_dask.roster import SECONDS_BETWEEN_NOTICES, Roster
 from orthoqr.flows.on_dask.supply import Supply
 from orthoqr.flows.on_dask.worker import OutOfReach
 from orthoqr.tasks.store.store import Store
@@ -34,7 +36,9 @@ class DaskExecutor:
         self._client, self._observer, self._digest = client, observer, design.bundle.digest
         self._roster, self._perform = Roster(client, observer), on_worker("worker", "perform")
         self._jobs: dict[Future[bytes], Job] = {}
-        self._done: SimpleQueue[Future[bytes]] = SimpleQueue()
+        self._done: SimpleQueue[tuple[Future[bytes], Answer[bytes]]] = SimpleQueue()
+        self._copied: set[object] = set()  # the keys of stuck tasks that have a copy elsewhere
+        self._has_said_trouble = False
         self._faults: Counter[tuple[Job, str]] = Counter()
         self._mended = self._last_result = monotonic()
         self._submitted: dict[Job, float] = {}
@@ -54,16 +58,19 @@ class DaskExecutor:
             self._perform, order, *self._supply.design(), key=key, priority=-job.rank
         )
         self._jobs[future], self._submitted[job] = job, monotonic()
-        future.add_done_callback(self._done.put)
+        future.add_done_callback(self._fetch)
 
     def next_done(self) -> tuple[Job, Done]:
         self._last_result = monotonic()
         while True:
-            future = self._next_future()
-            if (job := self._jobs.pop(future, None)) is None:  # it was moved
+            future, answer = self._next_answer()
+            if (job := self._jobs.pop(future, None)) is None:  # its copy came first
                 continue
+            for twin in [each for each, own in self._jobs.items() if own is job] if self._copied else ():
+                del self._jobs[twin]
+                twin.release()
             try:
-                return job, pickle.loads(self._result(future))
+                return job, self._noting_trouble(pickle.loads(answer.result()))
             except ImportError as error:
                 if not str(error).startswith(OTHER_VERSION):
                     raise
@@ -77,15 +84,26 @@ class DaskExecutor:
             self.submit(job)
 
     def close(self) -> None:
-        for future in self._jobs:
-            future.release()
+        while self._jobs:
+            self._jobs.popitem()[0].release()
         self._supply.forget()
         if self._client.status == "running":
             release = on_worker("resident", "release")
             with suppress(Exception):  # a worker that is not told lets the design go a little later
                 in_thread(lambda: self._client.run(release, self._digest, on_error="ignore")).result(2)
 
-    def _next_future(self) -> "Future[bytes]":
+    def _fetch(self, future: "Future[bytes]") -> None:
+        """In a thread: its worker may die before the result has come, and the task then runs again."""
+        if future in self._jobs:
+            in_thread(future.result).add_done_callback(lambda answer: self._done.put((future, answer)))
+
+    def _noting_trouble(self, done: Done) -> Done:
+        if done.trouble and not self._has_said_trouble:
+            self._observer.notice(f"{done.trouble}, says a worker. The driver stores what workers cannot.")
+            self._has_said_trouble = True
+        return done
+
+    def _next_answer(self) -> "tuple[Future[bytes], Answer[bytes]]":
         look = monotonic() + SECONDS_OF_QUIET
         while True:
             with suppress(Empty):
@@ -95,26 +113,18 @@ class DaskExecutor:
                 self._look_into_quiet()
                 look = monotonic() + SECONDS_OF_QUIET
 
-    def _result(self, future: "Future[bytes]") -> bytes:
-        """Its worker may die before the result is fetched, and the task then runs again."""
-        answer = in_thread(future.result)
-        while True:
-            with suppress(TimeoutError):
-                self._roster.wait(answer, monotonic() + SECONDS_OF_QUIET)
-            if answer.done():
-                return answer.result()
-            self._look_into_quiet()
-
     def _look_into_quiet(self) -> None:
-        """Move the tasks that wait on paused workers, and now and then say that the run still waits."""
+        """Copy the tasks of paused workers, and now and then say that the run still waits.
+
+        They are not moved, since the task that paused its worker may yet finish, and would pause the next.
+        """
         members = self._roster.running()
-        stuck = {key for each in members.values() for key in each.tasks}
-        is_design_stuck = any(key.startswith("design-") for key in stuck if isinstance(key, str))
-        if is_design_stuck:
+        stuck = {key for each in members.values() for key in each.tasks} - self._copied
+        self._copied |= stuck
+        if is_design_stuck := any(str(key).startswith("design-") for key in stuck):
             self._supply.forget()
-        for future in [each for each in self._jobs if is_design_stuck or each.key in stuck]:
-            self.submit(self._jobs.pop(future))
-            future.release()
+        for job in {job for future, job in self._jobs.items() if is_design_stuck or future.key in stuck}:
+            self.submit(job)
         if monotonic() - self._last_result > SECONDS_BETWEEN_NOTICES:
             running = sum(each.is_running for each in members.values())
             self._observer.notice(
@@ -139,9 +149,10 @@ class DaskExecutor:
                 raise ClusterError(f"The workers keep failing: {fault}") from fault
             if count > 1:
                 self._supply.do_without_store(f"A worker cannot read the cache: {str(fault).rstrip('.')}")
-            elif self._submitted[job] > self._mended:  # or it failed for a cause that has been seen to
-                self._supply.mend()
-                self._mended = monotonic()
+                return
+            is_news = self._submitted[job] > self._mended  # or its cause may have been seen to
+            self._supply.mend(job, design_too=is_news)
+            self._mended = monotonic() if is_news else self._mended
             return
         self._roster.members()  # unless it was the scheduler that died
         if count > (MOST_KILLINGS if kind == "killer" else MOST_LOSSES):

@@ -3,24 +3,28 @@
 import os
 import subprocess
 import sys
+from collections.abc import Callable
 from threading import Event, Lock, Thread
 
 import dask.config
 
 from orthoqr.flows.on_dask import local_worker
 
+#: Replacements that may fail to start, one after another.
+MOST_TRIES = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
 class LocalProcess:
     """One that dies after it has joined the cluster is replaced."""
 
-    def __init__(self, address: str, scratch: str) -> None:
+    def __init__(self, address: str, scratch: str, on_giving_up: Callable[[], None] = lambda: None) -> None:
+        self._on_giving_up = on_giving_up
         self._command = [sys.executable, "-P", "-m", local_worker.__name__, address, scratch]
         self._environment = os.environ | _ONE_THREAD
         self._environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
         self._environment["DASK_INTERNAL_INHERIT_CONFIG"] = dask.config.serialize(dask.config.config)
-        #: Set once it has joined or failed. If it failed, `failure` is the last that it said.
+        #: Set once it has joined or failed. Once it is given up, `failure` is the last that it said.
         self.settled, self.failure = Event(), ""
         self._lock, self._is_wanted = Lock(), True
         self._process = self._start()
@@ -45,14 +49,22 @@ class LocalProcess:
         )
 
     def _keep(self) -> None:
-        while self._follow():
+        tries_left = 1
+        while True:
+            has_joined, last = self._follow()
+            tries_left = MOST_TRIES if has_joined else tries_left - 1
             with self._lock:
                 if not self._is_wanted:
                     return
+                if not tries_left:
+                    break
                 self._process = self._start()
+        self.failure = last
+        self._on_giving_up()
+        self.settled.set()
 
-    def _follow(self) -> bool:
-        """Wait for the process to end. Returns whether it had joined."""
+    def _follow(self) -> tuple[bool, str]:
+        """Wait for the process to end. Returns whether it had joined, and the last that it said."""
         has_joined, last = False, ""
         with self._process as process:
             for line in process.stdout or ():
@@ -60,7 +72,4 @@ class LocalProcess:
                 if last == local_worker.JOINED:
                     has_joined = True
                     self.settled.set()
-        if not has_joined:
-            self.failure = last or f"exit status {process.returncode}"
-            self.settled.set()
-        return has_joined
+        return has_joined, last or f"exit status {process.returncode}"

@@ -7,6 +7,7 @@ import asyncio
 import gc
 import logging
 import os
+import shutil
 import sys
 from threading import Thread
 
@@ -14,7 +15,7 @@ JOINED = "joined"
 
 
 def main(address: str, scratch: str) -> None:
-    Thread(target=_end_with_driver, daemon=True).start()
+    Thread(target=_end_with_driver, args=[scratch], daemon=True).start()
     # The collector is spared what will live to the end.
     gc.disable()
     from distributed import Worker
@@ -41,9 +42,10 @@ def main(address: str, scratch: str) -> None:
     asyncio.run(serve())
 
 
-def _end_with_driver() -> None:
-    """The input ends when the driver closes it, or dies."""
+def _end_with_driver(scratch: str) -> None:
+    """The input ends when the driver dies. The folder may hold a copy of the data."""
     os.read(sys.stdin.fileno(), 1)
+    shutil.rmtree(scratch, ignore_errors=True)
     os._exit(0)
 
 

@@ -16,13 +16,14 @@ def on_worker(module: str, name: str) -> Callable[..., Any]:
     package, start = __name__.rpartition(".")[0], OTHER_VERSION
 
     def version() -> str:
-        """The release, and the digest of the code behind the numbers, which can change within a release."""
+        """The release, and digests of the code that workers run, which can change within it."""
         try:
             release = import_module("orthoqr").__version__
         except (ImportError, AttributeError):
             return "no orthoqr"
         try:
-            return f"orthoqr {release} ({import_module('orthoqr.tasks.version').SOURCE})"
+            numbers = import_module("orthoqr.tasks.version").SOURCE
+            return f"orthoqr {release} ({numbers}, {import_module(f'{package}.worker').SOURCE})"
         except (ImportError, AttributeError):
             return f"orthoqr {release} (other code)"
 

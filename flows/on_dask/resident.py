@@ -52,14 +52,14 @@ def resident(bundle: Bundle, source: bytearray | Pieces) -> Iterator[object]:
         with _lock:
             held.users -= 1
             if not held.users:
-                held.timer = Timer(SECONDS_IDLE, release, [bundle.digest])
+                held.timer = Timer(SECONDS_IDLE, release, [bundle.digest, -1])
                 held.timer.daemon = True
                 held.timer.start()
 
 
-def release(digest: str) -> None:
-    """Unless a task is using it, or loading."""
-    if not _lock.acquire(timeout=1):
+def release(digest: str, patience: float = 1) -> None:
+    """Unless a task is using it, or one is loading for longer than `patience`."""
+    if not _lock.acquire(timeout=patience):
         return
     try:
         if (held := _residents.get(digest)) and not held.users:

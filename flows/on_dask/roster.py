@@ -1,18 +1,16 @@
 """What the scheduler knows of its workers, and waiting for them without silence."""
 
 from collections.abc import Callable
-from concurrent.futures import Future
-from contextlib import suppress
-from threading import Thread
+from concurrent.futures import Future, wait
+from functools import partial
 from time import monotonic, sleep
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, cast
 
 from distributed import Client
 
 from orthoqr.common.errors import ClusterError
 from orthoqr.flows.execution.observer import Observer
-
-Answer = TypeVar("Answer")
+from orthoqr.flows.execution.threads import in_thread
 
 SECONDS_TO_ANSWER = 30.0
 SECONDS_BEFORE_NOTICE, SECONDS_BETWEEN_NOTICES = 5.0, 60.0
@@ -23,7 +21,7 @@ SECONDS_PAUSED = 60.0
 class Member(NamedTuple):
     threads: int
     is_running: bool  # and neither paused nor retiring
-    is_paused: bool
+    is_stalled: bool  # paused, and with no task whose end would free its memory
     memory_limit: int
     tasks: list[str]  # those that it has been given, unless it is running
 
@@ -41,7 +39,7 @@ class Roster:
                 address: (
                     each.nthreads,
                     runs := each.status.name == "running",
-                    each.status.name == "paused",
+                    each.status.name == "paused" and not each.executing,
                     each.memory_limit or 0,
                     [] if runs else [task.key for task in each.processing],
                 )
@@ -51,9 +49,9 @@ class Roster:
         deadline = monotonic() + SECONDS_TO_ANSWER
         while self._client.status in ("running", "connecting") and monotonic() < deadline:
             if self._client.status == "running":
-                with suppress(OSError, RuntimeError):
-                    answer = in_thread(lambda: self._client.run_on_scheduler(describe))
-                    return {name: Member(*each) for name, each in self.wait(answer, deadline).items()}
+                answer = in_thread(lambda: self._client.run_on_scheduler(describe))
+                if self._succeeds(answer, deadline):
+                    return {name: Member(*each) for name, each in answer.result().items()}
             self._observer.tick()
             sleep(0.2)
         raise ClusterError(f"The Dask scheduler at {self.address} stopped answering.")
@@ -65,8 +63,7 @@ class Roster:
             members = self.members()
             if any(each.is_running for each in members.values()):
                 return members
-            paused = sum(each.is_paused for each in members.values())
-            if not paused:
+            if not (members and all(each.is_stalled for each in members.values())):
                 paused_since = monotonic()
             elif monotonic() - paused_since > SECONDS_PAUSED:
                 raise ClusterError(
@@ -74,7 +71,7 @@ class Roster:
                     "nearly full. Give them more memory."
                 )
             if monotonic() > notice:
-                what = "a paused worker to resume at" if paused else "a worker to join"
+                what = "a paused worker to resume at" if members else "a worker to join"
                 self._observer.notice(f"Waiting for {what} the Dask scheduler at {self.address}.")
                 notice = monotonic() + SECONDS_BETWEEN_NOTICES
             self._observer.tick()
@@ -82,32 +79,17 @@ class Roster:
 
     def ask_workers(self, function: Callable[..., Any], *arguments: object) -> dict[str, Any]:
         """Each one's answer, or its error."""
-        answer = in_thread(lambda: self._client.run(function, *arguments, on_error="return"))
+        ask = partial(in_thread, partial(self._client.run, function, *arguments, on_error="return"))
+        answer = ask()
         while True:
-            with suppress(TimeoutError):
-                return dict(self.wait(answer, monotonic() + SECONDS_TO_ANSWER))
-            self.members()
-            if answer.done():
+            if self._succeeds(answer, monotonic() + SECONDS_TO_ANSWER):
                 return dict(answer.result())
+            self.members()
             self._observer.notice(f"Waiting for the workers at {self.address} to answer.")
+            answer = ask() if answer.done() else answer
 
-    def wait(self, answer: "Future[Answer]", deadline: float) -> Answer:
-        while not answer.done() and monotonic() < deadline:
+    def _succeeds(self, answer: "Future[Any]", deadline: float) -> bool:
+        """False if the connection fails, or nothing comes in time."""
+        while not wait([answer], 1.0).done and monotonic() < deadline:
             self._observer.tick()
-            with suppress(TimeoutError):
-                answer.exception(1.0)
-        return answer.result(0)
-
-
-def in_thread(call: Callable[[], Answer]) -> "Future[Answer]":
-    """Dask's own timeouts miss a peer that accepts and then says nothing."""
-    answer: Future[Answer] = Future()
-
-    def attempt() -> None:
-        try:
-            answer.set_result(call())
-        except Exception as error:
-            answer.set_exception(error)
-
-    Thread(target=attempt, daemon=True).start()
-    return answer
+        return answer.done() and not isinstance(answer.exception(), OSError | RuntimeError)

@@ -6,17 +6,15 @@ from uuid import uuid4
 
 from distributed import Client, Future
 
-from orthoqr.common.errors import ClusterError
+from orthoqr.common.errors import CacheError, ClusterError
 from orthoqr.common.memory import readable
 from orthoqr.flows.execution.jobs import Job
 from orthoqr.flows.execution.observer import Observer, despite_outage
 from orthoqr.flows.on_dask.bundle import Packed
 from orthoqr.flows.on_dask.remote import OTHER_VERSION, on_worker
 from orthoqr.flows.on_dask.roster import Roster
+from orthoqr.flows.on_dask.upload import store_design
 from orthoqr.flows.on_dask.worker import Destination, InStore, pack
-from orthoqr.tasks.store import layout
-from orthoqr.tasks.store.entries import METADATA
-from orthoqr.tasks.store.files import open_files
 from orthoqr.tasks.store.shelf import Shelf
 from orthoqr.tasks.store.store import Store
 from orthoqr.tasks.units import Held
@@ -41,25 +39,20 @@ class Supply:
     ) -> None:
         self._client, self._design, self._store, self._observer = client, design, store, observer
         self._futures: list[Future[Any]] = []
-        # The first is for entries and the second for the design.
-        self._shelf = self._design_shelf = None if store is None else despite_outage(store.share, observer)
-        if scratch is not None and (self._shelf is None or "://" in self._shelf.address):
-            self._design_shelf = Store(scratch, design.bundle.digest, {}).share()
+        self._scratch = None if scratch is None else Store(scratch, design.bundle.digest, {}).share()
+        self._shelf = None if store is None else despite_outage(store.share, observer)
         members = roster.running()
         answers = _checked(roster.ask_workers(on_worker("worker", "inspect"), pack(self._shelf)))
+        self._memory = {
+            worker: (used, members[worker].memory_limit)
+            for worker, (_, used) in answers.items()
+            if worker in members
+        }
+        self._design_shelf: Shelf | None = None
         if store is not None and not all(in_reach for in_reach, _ in answers.values()):
             self.do_without_store("Not every worker can reach the cache")
-        # Sent through Dask, it is held twice while it arrives.
-        need = design.bundle.size * (2 if self._design_shelf is None else 1)
-        for worker, (_, used) in answers.items():
-            limit = members[worker].memory_limit if worker in members else 0
-            if 0 < _PAUSE * limit < used + need:
-                raise ClusterError(
-                    f"The worker {worker} uses {readable(used)} and needs {readable(need)} for the design, "
-                    f"but Dask would pause it at {_PAUSE:.0%} of its limit of {readable(limit)}. "
-                    "Give each worker more memory."
-                )
-        despite_outage(self._store_design, observer)
+        else:
+            self._place_design()
 
     def order(self, job: Job) -> bytes:
         """The call and its destination, packed."""
@@ -84,17 +77,19 @@ class Supply:
                 self._futures.append(self._submit(bytearray().join, pieces))
         return self._futures
 
-    def mend(self) -> None:
+    def mend(self, job: Job, *, design_too: bool) -> None:
         """After a worker failed to read: wait for the store, and put back what it may have lost."""
-        if self._store is not None and self._shelf is not None:
-            despite_outage(self._store.share, self._observer)
-        despite_outage(partial(self._store_design, anew=True), self._observer)
+        if design_too:
+            if self._store is not None and self._shelf is not None:
+                despite_outage(self._store.share, self._observer)
+            self._place_design(verify=True)
+        job.call.replacing(Held, self._restored)
 
     def do_without_store(self, cause: str) -> None:
-        if self._shelf is not None or self._design_shelf is not None:
+        if self._shelf is not None:
             self._observer.notice(f"{cause}. The design and the records go through Dask and the driver.")
-            self._shelf = self._design_shelf = None
-            self.forget()
+            self._shelf = None
+            self._place_design()
 
     def forget(self) -> None:
         self._futures = []
@@ -102,27 +97,60 @@ class Supply:
     def _submit(self, function: Any, argument: object) -> "Future[Any]":
         return self._client.submit(function, argument, key=f"design-{uuid4().hex}", priority=1)
 
-    def _store_design(self, *, anew: bool = False) -> None:
-        shelf: Shelf | None = self._design_shelf
-        if shelf is not None and self._design.arrays:
-            files, folder = open_files(shelf.address), f"{shelf.folder}/{layout.DESIGN}"
-            files.write_file(f"{folder}/{METADATA}", layout.STAGE_GROUP)
-            for blocks, array in zip(self._design.bundle.arrays, self._design.arrays, strict=True):
-                if not (anew and blocks.is_whole(files, folder)):
-                    blocks.write(files, folder, array, anew=anew)
+    def _place_design(self, *, verify: bool = False) -> None:
+        """In the first store that takes it. Workers on this machine are no reason to upload it."""
+        is_far = self._scratch is not None and self._shelf is not None and "://" in self._shelf.address
+        before, self._design_shelf = self._design_shelf, None
+        for shelf in filter(None, (None if is_far else self._shelf, self._scratch)):
+            self._check_memory(copies=1)
+            try:
+                store_design(self._design, shelf, self._observer, verify=verify)
+                self._design_shelf = shelf
+                break
+            except CacheError as error:
+                cause = str(error).rpartition(": ")[2]
+                self._observer.notice(
+                    f"The design cannot be stored in {shelf.address} ({cause}), so it takes another way."
+                )
+        else:
+            self._check_memory(copies=2)  # sent through Dask, it is held twice while it arrives
+        if self._design_shelf != before:
+            self.forget()
+
+    def _check_memory(self, copies: int) -> None:
+        need = copies * self._design.bundle.size
+        for worker, (used, limit) in self._memory.items():
+            if 0 < _PAUSE * limit < used + need:
+                raise ClusterError(
+                    f"The worker {worker} uses {readable(used)} and needs {readable(need)} for the design, "
+                    f"but Dask would pause it at {_PAUSE:.0%} of its limit of {readable(limit)}. "
+                    "Give each worker more memory."
+                )
 
     def _records(self, held: Held) -> InStore | list[Any]:
         units, members = held.units, held.members
-        if self._shelf is not None and all(member in units.entries for member in members):
-            return InStore(
-                self._shelf, frozenset(map(units.entries.__getitem__, members)), units.stage.record, members
-            )
+        if self._shelf is None or not all(member in units.entries for member in members):
+            return self._restored(held)
+        return InStore(
+            self._shelf, frozenset(map(units.entries.__getitem__, members)), units.stage.record, members
+        )
+
+    def _restored(self, held: Held) -> list[Any]:
+        """The records, on the driver. From now on they travel with the calls that need them."""
+        units, members = held.units, held.members
         if self._store is not None:
             despite_outage(partial(self._store.fetch, units, members), self._observer)
-        if lost := [member for member in members if member not in units.records]:  # pruned during the run
-            work = units.work(lost)
-            records = work.collect([call(self._design.value) for call in work.calls])
-            units.records.update(zip(lost, records, strict=True))
+            if lost := [member for member in members if member not in units.records]:
+                self._observer.notice(
+                    f"The cache lost {len(lost):,} units of {units.stage.name}. Computing them again."
+                )
+                self._observer.tick()
+                work = units.work(lost)
+                records = work.collect([call(self._design.value) for call in work.calls])
+                units.records.update(zip(lost, records, strict=True))
+                despite_outage(partial(self._store.write, units, lost), self._observer)
+        for member in members:
+            units.entries.pop(member, None)
         return held.records()
 
 

@@ -1,8 +1,7 @@
 """What runs on a Dask worker."""
 
 import pickle
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import psutil
 
 from orthoqr.common.errors import CacheError
+from orthoqr.common.source import digest_of_packages
 from orthoqr.flows.execution.blas import one_blas_thread
 from orthoqr.flows.execution.jobs import Done
 from orthoqr.flows.on_dask.bundle import PROTOCOL, Bundle
@@ -18,6 +18,8 @@ from orthoqr.tasks.keys import Key
 from orthoqr.tasks.store.layout import DESIGN
 from orthoqr.tasks.store.shelf import Shelf, read_records, write_entry
 from orthoqr.tasks.units import Call, Stage
+
+SOURCE = digest_of_packages("orthoqr.flows.on_dask", "orthoqr.flows.execution")
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,11 @@ class Destination:
     def store(self, result: object) -> Done:
         """If the store fails, the result goes back for the driver to store."""
         records = dict(zip(self.members, self.collect([result]), strict=True))
-        with suppress(CacheError):
+        try:
             entry = write_entry(self.shelf.files(), self.shelf.folder, self.stage, self.key, records)
-            return Done(None if self.stage.stays_in_store else result, entry)
-        return Done(result)
+        except CacheError as error:
+            return Done(result, trouble=str(error))
+        return Done(None if self.stage.stays_in_store else result, entry)
 
 
 class OutOfReach(Exception):
@@ -74,7 +77,7 @@ def perform(order: bytes, design: bytes, content: bytearray | None = None) -> by
     return pack(Done(result) if destination is None else destination.store(result))
 
 
-def _read(bundle: Bundle, shelf: Shelf) -> Any:
+def _read(bundle: Bundle, shelf: Shelf) -> Iterator[bytes | memoryview]:
     return bundle.content(array.read(shelf.files(), f"{shelf.folder}/{DESIGN}") for array in bundle.arrays)
 
 

@@ -5,11 +5,13 @@ store's entries were deleted.
 """
 
 from collections.abc import Callable
-from contextlib import suppress
+from concurrent.futures import wait
+from contextvars import copy_context
+from dataclasses import dataclass
+from functools import partial
 from time import monotonic
 from typing import Any, TypeVar
 
-from httpx import HTTPError
 from prefect import State, flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
@@ -19,11 +21,12 @@ from prefect.states import Cancelled, Completed
 from orthoqr.common.errors import RunCancelled
 from orthoqr.flows.execution.observer import Observer
 from orthoqr.flows.execution.progress import say
+from orthoqr.flows.execution.threads import in_thread
 
 Outcome = TypeVar("Outcome")
 
 FLOW_NAME = "orthoqr"
-SECONDS_BETWEEN_CALLS = 3.0
+SECONDS_BETWEEN_CALLS = SECONDS_TO_ANSWER = 3.0
 
 
 def walk_as_flow(
@@ -51,19 +54,33 @@ def walk_as_flow(
     return outcomes[0]
 
 
+@dataclass
+class _Bar:
+    stage: str
+    share: float = 0.0
+    shown: float = 0.0
+    artifact: Any = None
+
+    def show(self) -> None:
+        share = min(self.share, 1.0)
+        if self.artifact is None:
+            self.artifact = create_progress_artifact(100 * share, description=self.stage)
+        elif share > self.shown:
+            update_progress_artifact(self.artifact, 100 * share)
+        self.shown = share
+
+
 class _InFlowRun(Observer):
     """A stage's task lasts from the end of the one before to its own. Its units may have started earlier."""
 
     def __init__(self, show_progress: bool) -> None:
-        self._context, self._show_progress = FlowRunContext.get(), show_progress
+        self._show_progress, self._bar = show_progress, _Bar("")
         self._previous: list[State[Any]] = []
-        self._next_call = monotonic() + SECONDS_BETWEEN_CALLS
-        self._stage, self._share, self._shown_share = "", 0.0, 0.0
-        self._bar: Any = None
+        self._call, self._next_call = in_thread(lambda: None), monotonic() + SECONDS_BETWEEN_CALLS
 
     def stage(self, name: str, finish: Callable[[], dict[str, int]]) -> dict[str, int]:
         counts: dict[str, int] = {}
-        self._stage, self._share, self._shown_share, self._bar = name, 0.0, 0.0, None
+        self._bar = _Bar(name)
 
         @task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False, retries=0)
         def run_stage() -> State[Any]:
@@ -71,9 +88,7 @@ class _InFlowRun(Observer):
                 counts.update(finish())
             except RunCancelled:
                 return Cancelled()
-            if self._bar is not None:
-                self._share = 1.0
-                self._show_share()
+            self._fill_bar()
             message = f"{counts['computed']:,} computed, {counts['cached']:,} cached"
             get_run_logger().info(message)
             return Completed(name="Completed" if counts["computed"] else "Cached", message=message)
@@ -88,28 +103,28 @@ class _InFlowRun(Observer):
         return counts
 
     def advance(self, share: float) -> None:
-        self._share = share
+        self._bar.share = share
 
     def notice(self, message: str) -> None:
         super().notice(message)
         get_run_logger().warning(message)
 
     def tick(self) -> None:
-        """A server that fails to answer now does not stop the work."""
-        if monotonic() < self._next_call or self._context is None or self._context.flow_run is None:
-            return
-        with suppress(HTTPError):
-            run: Any = self._context.client.read_flow_run(self._context.flow_run.id)
-            state = run.state
-            if state is not None and (state.is_cancelling() or state.is_cancelled()):
-                raise RunCancelled
-            self._show_share()
-        self._next_call = monotonic() + SECONDS_BETWEEN_CALLS
+        """The server is called in a thread, so one that is slow or gone does not hold up the work."""
+        super().tick()
+        if monotonic() >= self._next_call and self._call.done():
+            self._call = in_thread(partial(copy_context().run, self._exchange, self._bar))
+            self._next_call = monotonic() + SECONDS_BETWEEN_CALLS
 
-    def _show_share(self) -> None:
-        with suppress(HTTPError):
-            if self._bar is None:
-                self._bar = create_progress_artifact(100 * self._share, description=self._stage)
-            elif self._share > self._shown_share:
-                update_progress_artifact(self._bar, min(100 * self._share, 100.0))
-            self._shown_share = self._share
+    def _exchange(self, bar: _Bar) -> None:
+        context: Any = FlowRunContext.get()
+        state = context.client.read_flow_run(context.flow_run.id).state
+        if state.is_cancelling() or state.is_cancelled():
+            self.reason_to_stop = RunCancelled()
+        bar.show()
+
+    def _fill_bar(self) -> None:
+        if wait([self._call], SECONDS_TO_ANSWER).done and self._bar.artifact is not None:
+            self._bar.share = 1.0
+            self._call = in_thread(partial(copy_context().run, self._bar.show))
+            wait([self._call], SECONDS_TO_ANSWER)

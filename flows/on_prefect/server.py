@@ -26,10 +26,10 @@ _OR_DIRECT = "--engine direct runs without Prefect."
 class PrefectServer:
     """Make it before anything heavy is imported: the server then starts while the driver reads the data."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, quiet: bool = True) -> None:
         os.environ.update(_NO_TELEMETRY)
-        # The commands report errors themselves, in a line. The server still gets the whole log.
-        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+        if quiet:  # the commands report errors themselves, in a line; the server still gets the whole log
+            os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
         self._embedded = None if os.environ.get("PREFECT_API_URL") else _Embedded()
 
     @contextmanager
@@ -50,7 +50,8 @@ class PrefectServer:
             url = self._embedded.await_url()
             # Ours will not come back once it is gone, and Prefect would wait minutes for it.
             settings = {PREFECT_API_URL: url, PREFECT_CLIENT_MAX_RETRIES: 2}
-            os.environ["no_proxy"] = f"{os.environ.get('no_proxy', os.environ.get('NO_PROXY', ''))},127.0.0.1"
+            direct = os.environ.get("no_proxy", os.environ.get("NO_PROXY", "")).split(",")
+            os.environ["no_proxy"] = ",".join(dict.fromkeys([*direct, "127.0.0.1"]))
         with temporary_settings(settings):
             try:
                 yield

@@ -45,7 +45,7 @@ class FullModel(SelectedModel):
 
     def _deviations(self, coef: Floats) -> Floats:
         slopes = self.sample.dense(self.use, coef[1:])
-        return (self.sample.outcome - coef[0]) - self.matrix.batch_times(slopes)
+        return np.asarray((self.sample.outcome - coef[0]) - self.matrix.batch_times(slopes))
 
     @cached_property
     def _places(self) -> Indices:

@@ -34,7 +34,7 @@ def units(estimates: Sequence[Units[Estimate]], options: Options) -> Units[Bands
         return [assemble_bands(records_of(estimates), reduce(GroupSummary.merged, groups), options)]
 
     key = STAGE.key(options, *(units.key for units in estimates), [units.members for units in estimates])
-    return Units(STAGE, key, work, inputs=estimates)
+    return Units(STAGE, key, work, inputs=[*estimates, *densities])
 
 
 def summarize_draws(

@@ -59,13 +59,11 @@ class Blocks:
         stored = content[: self.size].view(self.dtype).reshape(self.shape)
         return stored.T if self.transposed else stored
 
-    def write(self, files: Files, folder: str, array: NDArray[Any], *, anew: bool = False) -> None:
-        """The metadata comes last, and marks the array as whole."""
-        path = f"{folder}/{self.name}"
-        if anew or described(files, path) != self:
-            for name, block in zip(self.chunk_names(), self.cut(array), strict=True):
-                files.write_file(f"{path}/{name}", bytes(block).ljust(self._chunk_size, b"\0"))
-            files.write_file(f"{path}/{METADATA}", self._metadata())
+    def contents(self, array: NDArray[Any]) -> Iterator[tuple[str, bytes]]:
+        """Its files by name. The metadata comes last, and marks the array as whole."""
+        for name, block in zip(self.chunk_names(), self.cut(array), strict=True):
+            yield name, bytes(block).ljust(self._chunk_size, b"\0")
+        yield METADATA, self._metadata()
 
     def read(self, files: Files, folder: str) -> Iterator[memoryview]:
         """Each block. Raises `CacheError` at one that is lost or damaged."""

@@ -41,7 +41,7 @@ def test_arrays_of_every_layout_come_back_and_open_in_zarr(tmp_path, monkeypatch
     )
     packed, files = Packed(Design(arrays, sparse.csc_array(x.clip(0)), "mine")), open_files(tmp_path)
     for each, array in zip(packed.bundle.arrays, packed.arrays, strict=True):
-        each.write(files, "design", array)
+        files.write_folder(f"design/{each.name}", dict(each.contents(array)))
         stored = zarr.open_array(tmp_path / "design" / each.name, mode="r")[:]
         assert np.array_equal(stored.T if each.transposed else stored, array)
     assert len(packed.arrays) == 8 and len(packed.bundle.arrays[0].digests) > 10

@@ -1,5 +1,6 @@
 """Real workers die, pause, retire and join, and the store fails. The numbers stay those of a calm run."""
 
+import errno
 import os
 import shutil
 import time
@@ -154,7 +155,7 @@ def test_a_store_that_fails_for_a_while(cluster, tmp_path, cache, gate, capsys):
     assert command("cache", "verify", "--cache", cache).exit_code == 0
 
 
-def test_a_cache_that_is_emptied_during_the_run(cluster, tmp_path):
+def test_a_cache_that_is_emptied_during_the_run(cluster, tmp_path, capsys):
     cluster.keep(1)
     with (
         ThreadPoolExecutor() as pool,
@@ -164,6 +165,8 @@ def test_a_cache_that_is_emptied_during_the_run(cluster, tmp_path):
         trap.catch(run)
         shutil.rmtree(tmp_path / "cache")
     assert_undisturbed(run, None)
+    said = capsys.readouterr().err
+    assert "units of weighted_lasso. Computing them again" in said and "through Dask" not in said
 
 
 def test_a_late_worker_that_cannot_reach_the_store(cluster, tmp_path, capsys):
@@ -178,6 +181,19 @@ def test_a_late_worker_that_cannot_reach_the_store(cluster, tmp_path, capsys):
     cluster.kill_worker()
     assert_undisturbed(run, cache)
     assert "A worker cannot read the cache" in capsys.readouterr().err
+
+
+def test_a_cache_with_room_for_the_results_but_not_for_the_design(cluster, tmp_path, monkeypatch, capsys):
+    def write_bytes(path, content, real=Path.write_bytes):
+        if "matrix.values" in str(path) and content.startswith(b"{"):
+            raise OSError(errno.EDQUOT, "Disk quota exceeded")
+        return real(path, content)
+
+    cluster.keep(1)
+    monkeypatch.setattr(Path, "write_bytes", write_bytes)
+    assert_same_numbers(fit(client=cluster.client, cache=tmp_path), fit())
+    assert "(Disk quota exceeded), so it takes another way" in capsys.readouterr().err
+    assert not list(tmp_path.glob("*/design/matrix.values*"))
 
 
 def pause(cluster, name):

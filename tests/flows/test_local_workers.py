@@ -6,6 +6,8 @@ import psutil
 import pytest
 
 import orthoqr
+from orthoqr.flows.on_dask.executor import DaskExecutor
+from orthoqr.flows.on_dask.local_process import LocalProcess
 from support.pipeline import LONG, assert_same_numbers, entries, fit, long_frame, undisturbed_long_run
 from support.processes import is_gone, listening_hosts, wait_until
 
@@ -34,14 +36,30 @@ def test_a_script_runs_once_and_outlives_its_workers(tmp_path, processes):
 
 
 def test_workers_that_cannot_start_say_why(tmp_path, monkeypatch):
-    import distributed  # noqa: F401  # the driver has the real one
-
     (tmp_path / "distributed.py").write_text("raise ImportError('a broken install')")
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
     before = set(psutil.Process().children())
     with pytest.raises(orthoqr.ClusterError, match="did not start: ImportError: a broken install"):
         fit(workers=2)
     assert set(psutil.Process().children()) <= before
+
+
+def test_workers_that_cannot_be_restarted_end_the_run(monkeypatch):
+    def kill_for_good(executor, job, real=DaskExecutor.submit):
+        monkeypatch.setattr(DaskExecutor, "submit", real)
+        monkeypatch.setattr(LocalProcess, "_start", start_and_fail)
+        for worker in set(psutil.Process().children()) - before:
+            worker.kill()
+        real(executor, job)
+
+    def start_and_fail(process, real=LocalProcess._start):
+        process._command = [sys.executable, "-c", "print('No space left')"]
+        return real(process)
+
+    before = set(psutil.Process().children())
+    monkeypatch.setattr(DaskExecutor, "submit", kill_for_good)
+    with pytest.raises(orthoqr.ClusterError, match="No local worker can be restarted: No space left"):
+        fit(workers=1)
 
 
 @pytest.mark.parametrize("given", [-1, 1.5, "2", True])

@@ -157,11 +157,17 @@ orthoqr.fit("data.parquet", **{}, cache="cache", engine="prefect").save("out")
 def test_fit_records_a_flow_run_that_shows_its_progress_and_can_be_cancelled(server, tmp_path, processes):
     write_study(tmp_path, long_frame(), **LONG)
     run = processes.python("-c", FROM_PYTHON.format(LONG), PREFECT_API_URL=server.url)
-    run.wait_until(lambda: len(entries(tmp_path / "cache", "weighted_lasso")) > 2, "the first Lassos")
-    run.popen.send_signal(signal.SIGSTOP)
+    run.wait_until(lambda: entries(tmp_path / "cache", "weighted_lasso"), "the first Lassos")
     shown = server.latest_run()
-    bars = {each["description"]: each["data"] for each in server.artifacts(shown, "progress")}
-    assert bars["density"] == 100 and 0 < bars["weighted_lasso"] <= 100
+
+    def lassos_progress():
+        return any(
+            bar["description"] == "weighted_lasso" and bar["data"] > 0
+            for bar in server.artifacts(shown, "progress")
+        )
+
+    run.wait_until(lassos_progress, "their progress showed")
+    run.popen.send_signal(signal.SIGSTOP)
     server.post(f"flow_runs/{shown['id']}/set_state", state={"type": "CANCELLING"})
     run.popen.send_signal(signal.SIGCONT)
     assert run.wait() == 1 and "The run was cancelled in Prefect" in run.output

@@ -119,3 +119,11 @@ def test_a_study_with_no_estimable_target_computes_nothing(tmp_path):
     result = fit(frame().assign(flat=1.0), targets=["flat"], cache=tmp_path)
     assert computed(result) == NOTHING
     assert result.table.status.str.contains("constant").all()
+
+
+@pytest.mark.parametrize("stage", ["penalized_qr", "refit", "density", "weighted_lasso", "estimate"])
+def test_the_bands_wait_for_any_one_stage_that_was_lost(tmp_path, stage):
+    fit(cache=tmp_path)
+    for entry in tmp_path.glob(f"data-*/{stage}/*/c.0"):
+        entry.write_bytes(b"")
+    assert_same_numbers(fit(cache=tmp_path, level=0.9), fit(level=0.9))

@@ -121,7 +121,7 @@ def test_a_store_that_fails_for_a_while(tmp_path, monkeypatch, capsys, patience)
         cache.unlink()
         away.rename(cache)
 
-    monkeypatch.setattr(observer, "sleep", mend)
+    monkeypatch.setattr(observer, "sleep", mend if patience else id)
     monkeypatch.setattr(observer, "SECONDS_OF_OUTAGE", patience)
     plan = Plan(
         "", {"square": [replace(plan_of(200)[1], work=partial(batch, break_the_store))]}, "0" * 32, {}
