@@ -27,7 +27,9 @@ from orthoqr.study.warnings import (
 if TYPE_CHECKING:
     from orthoqr.fitting import fit, fit_arrays
     from orthoqr.regression import quantile_process, quantile_regression
+    from orthoqr.scanning import scan
     from orthoqr.study.result import Result, load
+    from orthoqr.study.scan.result import Scan
     from orthoqr.tasks.store.reading import read_stage
 
     __version__: str
@@ -50,6 +52,7 @@ __all__ = [
     "RareTargetWarning",
     "Result",
     "RoundedOutcomeWarning",
+    "Scan",
     "SearchEdgeWarning",
     "ShortPanelWarning",
     "SolverError",
@@ -61,17 +64,20 @@ __all__ = [
     "quantile_process",
     "quantile_regression",
     "read_stage",
+    "scan",
 ]
 
 # These load numpy and more, so each waits for its first use.
 _HOMES = {
     "Result": "orthoqr.study.result",
+    "Scan": "orthoqr.study.scan.result",
     "fit": "orthoqr.fitting",
     "fit_arrays": "orthoqr.fitting",
     "load": "orthoqr.study.result",
     "quantile_process": "orthoqr.regression",
     "quantile_regression": "orthoqr.regression",
     "read_stage": "orthoqr.tasks.store.reading",
+    "scan": "orthoqr.scanning",
 }
 
 

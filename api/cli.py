@@ -16,6 +16,7 @@ from orthoqr.common.spelling import did_you_mean
 COMMANDS = {
     "run": "Run a study file, with a cache.",
     "fit": "Fit a study given on the command line.",
+    "scan": "Test each of many features, such as genotypes, at each quantile.",
     "simulate": "Measure how often the intervals miss a known effect.",
     "cache": "List, verify or prune a cache.",
 }

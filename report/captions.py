@@ -7,7 +7,7 @@ from orthoqr.common.text import counted, label, legible, listed, listed_names, q
 from orthoqr.report.findings import Run
 from orthoqr.report.marks import method_name
 
-_ADJUSTMENTS = {"romano_wolf": "Romano-Wolf", "holm": "Holm", "benjamini_hochberg": "Benjamini-Hochberg"}
+ADJUSTMENTS = {"romano_wolf": "Romano-Wolf", "holm": "Holm", "benjamini_hochberg": "Benjamini-Hochberg"}
 
 
 def title(run: Run, rows: pd.DataFrame) -> str:
@@ -46,7 +46,7 @@ def table_notes(run: Run, rows: pd.DataFrame) -> list[str]:
         notes.append("Standard errors are in parentheses.")
     elif size > 1:
         family = f"{counted(len(run.targets), 'target')} at {counted(len(run.quantiles), 'quantile')}"
-        adjustment = _ADJUSTMENTS[run.options["adjustment"]]
+        adjustment = ADJUSTMENTS[run.options["adjustment"]]
         notes.append(
             f"Intervals are pointwise; bands and adjusted p-values ({adjustment}) allow for {family}."
         )

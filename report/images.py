@@ -2,6 +2,8 @@
 
 import warnings
 from base64 import b64encode
+from collections.abc import Iterator
+from contextlib import contextmanager
 from io import BytesIO
 
 from matplotlib import style
@@ -19,20 +21,26 @@ _SVG_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "orthoqr"}
 def page_images(result: Findings) -> list[dict[str, str]]:
     """The attributes of each image. They look the same whatever style the user has set."""
     run = result.run
-    with style.context(["default", _SVG_STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from .*font")
+    with page_style():
         figures = [plot_effects(run, result.table)]
         if len(run.quantiles) > 1 and len(run.targets) > MOST_PANELS:
             figures.append(plot_curves(run, result.table, _SHORTLISTED_PANELS))
-        return [_image(figure) for figure in figures]
+        return [image_of(figure) for figure in figures]
 
 
-def _image(figure: Figure) -> dict[str, str]:
+@contextmanager
+def page_style() -> Iterator[None]:
+    with style.context(["default", _SVG_STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from .*font")
+        yield
+
+
+def image_of(figure: Figure) -> dict[str, str]:
     if layout := figure.get_layout_engine():  # left to lay it out, savefig would draw everything twice
         layout.execute(figure)
         figure.set_layout_engine(None)
     svg = BytesIO()
-    figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    figure.savefig(svg, format="svg", dpi=2 * _PIXELS_PER_INCH, metadata={"Date": None, "Creator": None})
     return {
         "src": f"data:image/svg+xml;base64,{b64encode(svg.getvalue()).decode()}",
         "alt": figure.get_suptitle(),

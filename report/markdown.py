@@ -8,14 +8,17 @@ import pandas as pd
 
 from orthoqr.report.captions import paper_note
 from orthoqr.report.findings import Run
-from orthoqr.report.grids import main_grid
+from orthoqr.report.grids import Grid, main_grid
 
 # An underscore inside a word is not markup, and is too common in names to clutter.
 _MARKUP = re.compile(r"[\\`*\[\]|$~^{}]|(?<![^\W_])_|_(?![^\W_])")
 
 
 def markdown_table(run: Run, rows: pd.DataFrame) -> str:
-    grid = main_grid(run, rows)
+    return markdown_grid(main_grid(run, rows), paper_note(run, rows))
+
+
+def markdown_grid(grid: Grid, note: str) -> str:
     lines = [
         [column.title for column in grid.columns],
         *([_escape(name), *rest] for name, *rest in grid.rows),
@@ -23,7 +26,7 @@ def markdown_table(run: Run, rows: pd.DataFrame) -> str:
     widths = [max(4, *map(len, cells)) for cells in zip(*lines, strict=True)]
     lines.insert(1, [":".ljust(widths[0], "-"), *(":".rjust(width, "-") for width in widths[1:])])
     table = "\n".join(_line(cells, widths) for cells in lines)
-    return "\n\n".join([table, *map(_escape, [paper_note(run, rows), *grid.footnotes])]) + "\n"
+    return "\n\n".join([table, *map(_escape, [note, *grid.footnotes])]) + "\n"
 
 
 def _line(cells: Sequence[str], widths: Sequence[int]) -> str:

@@ -19,7 +19,7 @@ _PAGE_LINES = 120
 
 
 def notebook_view(result: Findings) -> str:
-    return _templates().get_template("notebook.html").render(_overview(result, _NOTEBOOK_LINES))
+    return templates().get_template("notebook.html").render(_overview(result, _NOTEBOOK_LINES))
 
 
 def report_page(result: Findings) -> str:
@@ -29,7 +29,7 @@ def report_page(result: Findings) -> str:
     is_partial = overview["cut"] or len(run.methods) > 1
     by_method = list(result.table.groupby("method", sort=False)) if is_partial else []
     return (
-        _templates()
+        templates()
         .get_template("report.html")
         .render(
             overview,
@@ -70,7 +70,7 @@ def _setting(value: object) -> str:
 
 
 @cache
-def _templates() -> Environment:
+def templates() -> Environment:
     environment = Environment(
         loader=PackageLoader("orthoqr.report"),
         autoescape=True,

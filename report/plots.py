@@ -61,9 +61,9 @@ def plot_curves(run: Run, rows: pd.DataFrame, most_targets: int = MOST_PANELS) -
     methods = sorted(rows["method"].unique(), key=lambda m: (bool(Marks().flaw(m)), selects_nothing(m)))
     across = 2 if len(panels) == 4 else min(len(panels), 3)
     down = ceil(len(panels) / across)
-    figure = _new_figure(6.4, 4.2) if len(panels) == 1 else _new_figure(0.4 + 3.1 * across, 1.1 + 2.3 * down)
+    figure = new_figure(6.4, 4.2) if len(panels) == 1 else new_figure(0.4 + 3.1 * across, 1.1 + 2.3 * down)
     for position, (target, of_target) in enumerate(panels):
-        axes = _new_axes(figure, down, across, position)
+        axes = new_axes(figure, down, across, position)
         _draw_curves(axes, of_target, methods)
         if len(panels) > 1:
             name = fill(label(str(target), 70), 36)
@@ -91,9 +91,9 @@ def plot_forest(run: Run, rows: pd.DataFrame) -> Figure:
     methods = rows["method"].unique().tolist()
     width = max(6.4, 0.075 * max(map(len, names)) + 2.2 + 1.5 * len(quantiles) + (len(quantiles) == 1))
     height = 1.5 + 0.15 * len(methods) + len(names) * (0.1 + 0.1 * len(methods))
-    figure = _new_figure(width, height)
+    figure = new_figure(width, height)
     for position, quantile in enumerate(quantiles):
-        axes = _new_axes(figure, 1, len(quantiles), position)
+        axes = new_axes(figure, 1, len(quantiles), position)
         _draw_forest(axes, rows[rows["quantile"] == quantile], methods)
         axes.xaxis.set_major_locator(MaxNLocator(7 if len(quantiles) == 1 else 3, steps=[1, 2, 5, 10]))
         axes.set_xlabel("Effect", fontsize=9)
@@ -115,11 +115,11 @@ def _style(method: str) -> tuple[str, str]:
     return _STYLES[[*ESTIMATORS, method].index(method) % len(_STYLES)]
 
 
-def _new_figure(width: float, height: float) -> Figure:
+def new_figure(width: float, height: float) -> Figure:
     return EffectsFigure(figsize=(width, height), layout=ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.07))
 
 
-def _new_axes(figure: Figure, down: int, across: int, position: int) -> Axes:
+def new_axes(figure: Figure, down: int, across: int, position: int) -> Axes:
     axes = figure.add_subplot(down, across, position + 1)
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=8.5, length=3)

@@ -1,6 +1,6 @@
 """A result as text: for the terminal, `summary()` and `repr`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from textwrap import wrap
 
@@ -9,8 +9,9 @@ from rich.cells import cell_len, chop_cells
 from rich.console import Console
 from rich.text import Text
 
+from orthoqr.common.notes import DataNotes
 from orthoqr.report import captions
-from orthoqr.report.findings import Findings
+from orthoqr.report.findings import Caution, Findings
 from orthoqr.report.grids import Grid, GridColumn, main_grid, method_grid, tests_grid
 from orthoqr.report.shortlist import matching_tests, shortlist_lines
 
@@ -24,7 +25,7 @@ _USUAL_NAME = 24
 
 
 @dataclass(frozen=True)
-class _Line:
+class Line:
     text: str = ""
     style: str = ""
 
@@ -38,8 +39,12 @@ class _Shown(str):
 
 def print_result(result: Findings, console: Console) -> None:
     """Print the estimates (a shortlist, if they are many), the tests, the notes and the warnings."""
+    print_lines(_lines(result, result.table, console.width, rest_is_in="estimates.csv"), console)
+
+
+def print_lines(lines: Iterable[Line], console: Console) -> None:
     text = Text()
-    for line in _lines(result, result.table, console.width, rest_is_in="estimates.csv"):
+    for line in lines:
         printable = line.text.encode(console.encoding, "backslashreplace").decode(console.encoding)
         text.append(printable + "\n", line.style)
     console.print(text, soft_wrap=True, end="")
@@ -54,47 +59,45 @@ def short_summary(result: Findings) -> str:
     return "\n".join(line.text for line in lines)
 
 
-def _lines(
-    result: Findings, rows: pd.DataFrame, width: int, rest_is_in: str | None = None
-) -> Iterator[_Line]:
+def _lines(result: Findings, rows: pd.DataFrame, width: int, rest_is_in: str | None = None) -> Iterator[Line]:
     """Long tables are cut short only if there is a place to point to for the rest."""
     run = result.run
     rows, cut = shortlist_lines(rows, _MOST_LINES) if rest_is_in else (rows, "")
-    yield from _prose(captions.title(run, rows), width, "bold")
-    yield from _prose(captions.subtitle(run, rows), width)
+    yield from prose(captions.title(run, rows), width, "bold")
+    yield from prose(captions.subtitle(run, rows), width)
     if cut:
-        yield from _prose(f"{cut} All are in {rest_is_in}.", width)
-    yield from _table(main_grid(run, rows), width)
-    yield from _prose(" ".join(captions.table_notes(run, rows)), width, "dim")
+        yield from prose(f"{cut} All are in {rest_is_in}.", width)
+    yield from table_lines(main_grid(run, rows), width)
+    yield from prose(" ".join(captions.table_notes(run, rows)), width, "dim")
     if rows["method"].nunique() > 1 and rest_is_in and len(rows) > _MOST_DETAIL_LINES:
-        yield from _prose(f"Intervals, bands and p-values are in {rest_is_in}.", width, "dim")
+        yield from prose(f"Intervals, bands and p-values are in {rest_is_in}.", width, "dim")
     elif rows["method"].nunique() > 1:
         for method, part in rows.groupby("method", sort=False):
-            yield from _table(method_grid(run, part), width, f"By {run.marks.label(str(method))}")
+            yield from table_lines(method_grid(run, part), width, f"By {run.marks.label(str(method))}")
     if len(run.quantiles) > 1:
         tests = tests_grid(run, matching_tests(result.tests, rows))
-        yield from _table(tests, width, "Tests over all the quantiles (p-values)")
-    yield from _notes_and_warnings(result, width)
+        yield from table_lines(tests, width, "Tests over all the quantiles (p-values)")
+    yield from notes_and_warnings(run.data, result.warnings, width)
 
 
-def _notes_and_warnings(result: Findings, width: int) -> Iterator[_Line]:
-    notes = captions.data_notes(result.run.data)
+def notes_and_warnings(data: DataNotes, warnings: Iterable[Caution], width: int) -> Iterator[Line]:
+    notes = captions.data_notes(data)
     if notes:
-        yield _Line()
+        yield Line()
     for note in notes:
-        yield from _prose(note, width)
-    for warning in result.warnings:
-        yield _Line()
-        yield _Line(warning.name, "bold red" if warning.is_grave else "bold yellow")
-        yield from _prose(warning.message, width, "red" if warning.is_grave else "", indent="  ")
+        yield from prose(note, width)
+    for warning in warnings:
+        yield Line()
+        yield Line(warning.name, "bold red" if warning.is_grave else "bold yellow")
+        yield from prose(warning.message, width, "red" if warning.is_grave else "", indent="  ")
 
 
-def _prose(text: str, width: int, style: str = "", indent: str = "") -> list[_Line]:
+def prose(text: str, width: int, style: str = "", indent: str = "") -> list[Line]:
     room = min(width, _PROSE_WIDTH) - len(indent)
-    return [_Line(indent + line, style) for line in wrap(text, max(room, 1), break_on_hyphens=False)]
+    return [Line(indent + line, style) for line in wrap(text, max(room, 1), break_on_hyphens=False)]
 
 
-def _table(grid: Grid, width: int, heading: str = "") -> Iterator[_Line]:
+def table_lines(grid: Grid, width: int, heading: str = "") -> Iterator[Line]:
     """No number is ever cut: spare columns go first, and what is still too wide continues below."""
     names, *labels = grid.labels
     # Above a run of quantiles a name can have a line to itself at little cost.
@@ -103,12 +106,12 @@ def _table(grid: Grid, width: int, heading: str = "") -> Iterator[_Line]:
     choices = (grid, grid.without_spare(2), grid.without_spare(1))
     groups = min((_groups_that_fit(choice.numbers, room) for choice in choices), key=len)
     for position, numbers in enumerate(groups):
-        yield _Line()
+        yield Line()
         if heading and position == 0:
-            yield _Line(heading, "bold")
+            yield Line(heading, "bold")
         yield from _aligned(replace(grid, numbers=numbers), width)
     for footnote in grid.footnotes:
-        yield from _prose(footnote, width)
+        yield from prose(footnote, width)
 
 
 def _groups_that_fit(columns: Sequence[GridColumn], room: int) -> list[list[GridColumn]]:
@@ -121,7 +124,7 @@ def _groups_that_fit(columns: Sequence[GridColumn], room: int) -> list[list[Grid
     return groups
 
 
-def _aligned(grid: Grid, width: int) -> Iterator[_Line]:
+def _aligned(grid: Grid, width: int) -> Iterator[Line]:
     names, *others = grid.columns
     widths, room = [_width(column) + _GAP for column in others], width - _span(others)
     are_headings = _width(names) > room and not all(names.cells)
@@ -130,15 +133,15 @@ def _aligned(grid: Grid, width: int) -> Iterator[_Line]:
     def line(name: str, cells: Sequence[str]) -> str:
         return name + " " * (name_width - cell_len(name)) + "".join(map(str.rjust, cells, widths))
 
-    rule = _Line("-" * (name_width + sum(widths)), "dim")
+    rule = Line("-" * (name_width + sum(widths)), "dim")
     corner = names.title if len(names.title) <= name_width else ""
-    yield _Line(line(corner, [column.title for column in others]), "bold")
+    yield Line(line(corner, [column.title for column in others]), "bold")
     yield rule
     for name, *cells in grid.rows:
         fits = cell_len(name) <= name_width
         if not fits:
-            yield from map(_Line, chop_cells(name, width))
-        yield _Line(line(name if fits else "", cells))
+            yield from map(Line, chop_cells(name, width))
+        yield Line(line(name if fits else "", cells))
     yield rule
 
 

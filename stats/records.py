@@ -20,7 +20,8 @@ ABSORBED = "not identified: the fixed effects absorb the target"
 BEYOND_THE_DATA = "too few rows: less than one is expected beyond this quantile"
 
 
-def _empty(dtype: type) -> Any:
+def empty(dtype: type) -> Any:
+    """A field whose default is an array without entries."""
     return field(default_factory=lambda: np.empty(0, dtype))
 
 
@@ -44,7 +45,7 @@ class SparseFit:
     intercept: float
     support: Indices
     coef: Floats
-    loadings: Floats = _empty(np.float64)  # each column's multiple of λ_u; empty in a refit
+    loadings: Floats = empty(np.float64)  # each column's multiple of λ_u; empty in a refit
     median_residual: float = nan  # of the penalised fit, in absolute value
 
 
@@ -56,14 +57,14 @@ class Density:
     bandwidth: float  # h
     status: str = OK
     intercept: float = nan
-    support: Indices = _empty(np.int64)
-    coef: Floats = _empty(np.float64)
+    support: Indices = empty(np.int64)
+    coef: Floats = empty(np.float64)
     floor: float = 0.0
     ceiling: float = inf
     vanishes_below: float = 0.0  # rows whose 1/f is no more than this get f = 0
     crossed: int = 0  # rows where the fitted quantiles are in the wrong order
     clipped: int = 0
-    supplied: Floats = _empty(np.float64)  # the user's own f, which replaces the formula
+    supplied: Floats = empty(np.float64)  # the user's own f, which replaces the formula
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +74,11 @@ class WeightedLasso:
     quantile: float
     target: int
     status: str = OK
-    support: Indices = _empty(np.int64)  # S
-    coef: Floats = _empty(np.float64)  # θ̂
+    support: Indices = empty(np.int64)  # S
+    coef: Floats = empty(np.float64)  # θ̂
     weighted: bool = True  # by the density
     solves: int = 0
-    joint: Indices = _empty(np.int64)  # what the joint check brought in
+    joint: Indices = empty(np.int64)  # what the joint check brought in
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,15 +93,15 @@ class Estimate:
     std_error: float = nan  # in the user's units
     degrees_of_freedom: float = inf  # of the t distribution behind the interval
     kernel_rows: float = inf  # m, the effective rows behind the sandwich's slope
-    controls: Indices = _empty(np.int64)  # for a spanned target, the columns that span it
-    chosen_by: Indices = _empty(np.int64)  # `Step` flags, one per control
+    controls: Indices = empty(np.int64)  # for a spanned target, the columns that span it
+    chosen_by: Indices = empty(np.int64)  # `Step` flags, one per control
     unexplained: float = nan  # the share of the target's variance that the controls leave
     untangled: bool = False  # nearly collinear controls were rewritten to the same span
     # These four are coefficients on (1, target, controls).
-    outcome_coef: Floats = _empty(np.float64)  # the fitted quantile
-    instrument_coef: Floats = _empty(np.float64)  # v, before it is multiplied by f^density_power
-    influence_fit: Floats = _empty(np.float64)
-    influence_direction: Floats = _empty(np.float64)
+    outcome_coef: Floats = empty(np.float64)  # the fitted quantile
+    instrument_coef: Floats = empty(np.float64)  # v, before it is multiplied by f^density_power
+    influence_fit: Floats = empty(np.float64)
+    influence_direction: Floats = empty(np.float64)
     sign_on_fit: str = "zero"  # this and the next complete the `Influence`
     observed_signs: bool = False
     density_power: int = 0
@@ -112,8 +113,8 @@ class Estimate:
     weighting_p_value: float = nan  # of "the other weighting estimates the same effect"
     other_weighting: float = nan  # that other estimate in the user's units, where the p-value is small
     # The rest come with fixed effects. Vectors that would take another fit to rebuild are kept.
-    signs: Floats = _empty(np.float64)  # each row's, in the `Influence`
-    level_effects: Floats = _empty(np.float64)  # every factor's, end to end
+    signs: Floats = empty(np.float64)  # each row's, in the `Influence`
+    level_effects: Floats = empty(np.float64)  # every factor's, end to end
     periods: float = nan  # these three are the `PanelBias`, in the user's units
     bias_removed: float = 0.0
     bias_left: float = 0.0
@@ -153,8 +154,8 @@ class Bands:
     # Flattened (target, quantile, quantile): the correlation between one target's estimates.
     correlation: Floats
     # One entry per row with `score_region`, and empty without.
-    score_low: Floats = _empty(np.float64)
-    score_high: Floats = _empty(np.float64)
-    score_p_value: Floats = _empty(np.float64)
-    score_pieces: Indices = _empty(np.int64)
-    score_at_edge: Flags = _empty(np.bool_)
+    score_low: Floats = empty(np.float64)
+    score_high: Floats = empty(np.float64)
+    score_p_value: Floats = empty(np.float64)
+    score_pieces: Indices = empty(np.int64)
+    score_at_edge: Flags = empty(np.bool_)

@@ -62,7 +62,7 @@ def assemble_result(
             data_digest=data_digest,
             study=_without_passwords(study.settings()),
             options=asdict(study.options),
-            versions=dict(_versions()),
+            versions=dict(versions()),
             second_clusters=None if sample.second_clusters is None else int(sample.second_clusters.max()) + 1,
             absorbed={factor.name: len(factor.levels) for factor in design.absorbed} or None,
         ),
@@ -182,7 +182,7 @@ def _without_passwords(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 @cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     """The releases that can move a number."""
     packages = {name: metadata.version(name) for name in ("orthoqr", "numba", "scipy", "formulaic")}
     return packages | {"numpy": np.__version__, "pandas": pd.__version__, "python": platform.python_version()}

@@ -36,3 +36,4 @@ class Design:
     notes: DataNotes
     unjittered: Floats | None = None  # the outcome as given, where the sample's is jittered
     absorbed: tuple[Absorbed, ...] = ()  # in the user's order
+    table_rows: Indices | None = None  # where the user's table has each of the sample's rows

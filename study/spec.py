@@ -4,7 +4,7 @@ import os
 import tomllib
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ByteSize, ConfigDict, Field, ValidationError, model_validator
 
@@ -39,6 +39,7 @@ class Study(BaseModel):
     """Besides these fields, every option of the method (`RULES`) is a key. Build one with `make_study`."""
 
     model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
+    needs_targets: ClassVar[bool] = True
 
     data: Location | None = Field(None, description="The data file.")
     outcome: Name = Field(description="The outcome's column.")
@@ -98,10 +99,10 @@ class Study(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _read_keys(cls, given: dict[str, Any]) -> dict[str, Any]:
-        values = {}
+        values, keys = {}, dict.fromkeys([*cls.model_fields, *RULES])
         for key, value in given.items():
-            if key not in _KEYS:
-                hint = did_you_mean(_KEYS_ELSEWHERE.get(key, key), _KEYS)
+            if key not in keys:
+                hint = did_you_mean(_KEYS_ELSEWHERE.get(key, key), keys)
                 raise InputError(f"There is no option {key!r}.{hint}")
             if value is not None:
                 values[key] = forms.as_option(key, value) if key in RULES else value
@@ -111,7 +112,7 @@ class Study(BaseModel):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        if not self.targets:
+        if self.needs_targets and not self.targets:
             raise InputError(NO_TARGETS)
         if self.decimal is not None and self.decimal == self.thousands:
             raise InputError(f"decimal and thousands cannot both be {self.decimal!r}.")
@@ -128,13 +129,17 @@ class Study(BaseModel):
         return self.model_dump(mode="json")
 
 
-_KEYS = dict.fromkeys([*Study.model_fields, *RULES])
+Kind = TypeVar("Kind", bound=Study)
 
 
 def make_study(**arguments: Any) -> Study:
     """Check `fit`'s arguments. None means that one is not given."""
+    return checked(Study, arguments)
+
+
+def checked(kind: type[Kind], arguments: dict[str, Any]) -> Kind:
     try:
-        return Study.model_validate(arguments)
+        return kind.model_validate(arguments)
     except ValidationError as error:
         raise InputError(" ".join(_explain(problem) for problem in error.errors())) from None
 

@@ -9,6 +9,7 @@ import numpy as np
 from orthoqr.common.notes import DataNotes, blamed_columns, rows_missing
 from orthoqr.common.text import counted, legible, listed, listed_names, listed_quantiles, quoted
 from orthoqr.report.marks import selects_nothing
+from orthoqr.stats.arrays import Floats
 from orthoqr.stats.data import diagnostics
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.inference.panel_bias import left_with_bias
@@ -42,9 +43,9 @@ def find_warnings(
 ) -> tuple[OrthoqrWarning, ...]:
     """Every warning that applies, the gravest first."""
     found = (
-        _missing_rows(design.notes),
+        missing_rows(design.notes),
         _naive_method(cube),
-        _paper_preset(study),
+        paper_preset(study),
         _omitted_controls(design.sample, cube),
         _short_panel(cube),
         _wild_value(design),
@@ -54,15 +55,15 @@ def find_warnings(
         _rare_target(design.sample, cube),
         _nearly_spanned(cube),
         _search_edge(cube),
-        _point_mass(design, cube),
+        point_mass(design, cube.quantiles),
         _rounded_outcome(design, cube),
-        _crossed_quantiles(design.sample, densities),
+        crossed_quantiles(design.sample, densities),
         _weighting(study, cube),
     )
     return tuple(warning for warning in found if warning is not None)
 
 
-def _missing_rows(notes: DataNotes) -> OrthoqrWarning | None:
+def missing_rows(notes: DataNotes) -> OrthoqrWarning | None:
     lost = rows_missing(notes)
     if lost <= MOST_MISSING * notes.rows_read:
         return None
@@ -83,7 +84,7 @@ def _naive_method(cube: EstimateCube) -> OrthoqrWarning | None:
     )
 
 
-def _paper_preset(study: Study) -> OrthoqrWarning | None:
+def paper_preset(study: Study) -> OrthoqrWarning | None:
     if study.preset != "paper" or all(map(selects_nothing, study.method)):
         return None
     return warnings.PaperPresetWarning(
@@ -301,14 +302,14 @@ def _search_edge(cube: EstimateCube) -> OrthoqrWarning | None:
     )
 
 
-def _point_mass(design: Design, cube: EstimateCube) -> OrthoqrWarning | None:
+def point_mass(design: Design, asked: Floats) -> OrthoqrWarning | None:
     # Jitter mends a grid, but not a spike that towers over the grid.
     outcome, ratio = (design.sample.outcome, 0) if design.unjittered is None else (design.unjittered, SPIKE)
     masses = diagnostics.point_masses(
         outcome, design.sample.weights, POINT_MASS_SHARE, POINT_MASS_ROWS, ratio
     )
     # Near means within the widest bandwidth that the paper's density uses.
-    near = [(mass, q) for mass in masses for q in cube.quantiles if mass.distance(q) <= q * (1 - q) / 2]
+    near = [(mass, q) for mass in masses for q in asked if mass.distance(q) <= q * (1 - q) / 2]
     if not near:
         return None
     heaviest = sorted({mass for mass, _ in near}, key=lambda mass: (-mass.share, mass.value))
@@ -322,7 +323,7 @@ def _point_mass(design: Design, cube: EstimateCube) -> OrthoqrWarning | None:
     )
 
 
-def _crossed_quantiles(sample: Sample, densities: Mapping[float, Density]) -> OrthoqrWarning | None:
+def crossed_quantiles(sample: Sample, densities: Mapping[float, Density]) -> OrthoqrWarning | None:
     shares = {
         quantile: density.crossed / sample.n
         for quantile, density in densities.items()

@@ -1,6 +1,6 @@
 """A flag for each key of a study file. Values pass on as typed: the study reads and checks them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import click
@@ -15,14 +15,17 @@ _FROM_ELSEWHERE = ("data", "cache")
 def study_flags(without: Sequence[str] = ()) -> Callable[[Callback], Callback]:
     skipped = (*_FROM_ELSEWHERE, *without)
     helps = {key: field.description for key, field in Study.model_fields.items() if key not in skipped}
-    return lambda command: _with_flags(command, helps)
+    return lambda command: with_flags(command, helps | option_helps(RULES))
 
 
-def _with_flags(command: Callback, helps: dict[str, str | None]) -> Callback:
-    helps |= {key: f"{rule.help} Takes {rule.describe()}." for key, rule in RULES.items()}
+def option_helps(keys: Iterable[str]) -> dict[str, str | None]:
+    return {key: f"{RULES[key].help} Takes {RULES[key].describe()}." for key in keys}
+
+
+def with_flags(command: Callback, helps: dict[str, str | None], switches: Sequence[str] = ()) -> Callback:
     for key, text in reversed(helps.items()):
         # A switch given alone, such as --score-region, means true.
-        is_switch = key in RULES and True in RULES[key].choices
+        is_switch = key in switches or (key in RULES and True in RULES[key].choices)
         alone: dict[str, Any] = {"is_flag": False, "flag_value": "true"} if is_switch else {}
         flag = click.option(
             "--" + key.replace("_", "-"), metavar="VALUE", help=text, multiple=True, callback=_once, **alone

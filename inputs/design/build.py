@@ -33,7 +33,7 @@ from orthoqr.study.spec import Study, make_study
 
 def build_design(data: pd.DataFrame | str | os.PathLike[str], study: Study) -> Design:
     """The design of a study on a DataFrame or a data file."""
-    return _finish(draft_from_table(read_table(data, reading_options(study)), study), study)
+    return finish_design(draft_from_table(read_table(data, reading_options(study)), study), study)
 
 
 def design_from_table(data: Any, **arguments: Any) -> tuple[Study, Design]:
@@ -67,17 +67,17 @@ def design_from_arrays(
     }
     given = {role: values for role, values in arrays.items() if values is not None}
     study, draft = draft_from_arrays(given, always, arguments)
-    return study, _finish(draft, study)
+    return study, finish_design(draft, study)
 
 
-def _finish(draft: Draft, study: Study) -> Design:
+def finish_design(draft: Draft, study: Study) -> Design:
     check_roles(draft, study)
     keeps_all = any(ESTIMATORS[method].controls is Controls.ALL for method in study.method)
     check_size_of_fit(len(draft.outcome), len(draft.names if keeps_all else draft.always), study)
     if study.options.drop_singletons and (fewer := without_singletons(draft)) is not draft:
         check_roles(draft := fewer, study)
     pruned = drop_redundant(draft, study.outcome)
-    if not len(pruned.kept):
+    if draft.targets and not len(pruned.kept):
         raise InputError(f"There is nothing to estimate: {_why_not(draft.targets[0], draft, pruned)}.")
     stand_ins = [pruned.duplicates.get(j, j) for j in draft.always]
     sample = prepare_sample(
@@ -110,6 +110,7 @@ def _finish(draft: Draft, study: Study) -> Design:
             duplicates={draft.names[j]: draft.names[k] for j, k in pruned.duplicates.items()},
             remarks=remarks,
         ),
+        table_rows=draft.rows.kept[sample.row_order],
         unjittered=unjittered,
         absorbed=tuple(_absorbed(factor, k, sample) for k, factor in enumerate(draft.absorbed)),
     )

@@ -1,10 +1,10 @@
 """The form in which tables and arrays meet."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from orthoqr.inputs.rows import Rows
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.data.storage import Columns
+from orthoqr.stats.data.storage import Columns, on_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,3 +32,16 @@ class Draft:
     densities: dict[float, Floats]
     remarks: list[str] = field(default_factory=list)
     order_is_fixed: bool = True  # False where the columns' order depends on which are targets
+
+    def on_rows(self, kept: Indices) -> "Draft":
+        """These of its rows, in this order."""
+        return replace(
+            self,
+            rows=replace(self.rows, kept=self.rows.kept[kept]),
+            outcome=self.outcome[kept],
+            matrix=on_rows(self.matrix, kept),
+            weights=None if self.weights is None else self.weights[kept],
+            clusters={name: codes[kept] for name, codes in self.clusters.items()},
+            absorbed=[replace(factor, codes=factor.codes[kept]) for factor in self.absorbed],
+            densities={quantile: values[kept] for quantile, values in self.densities.items()},
+        )

@@ -21,7 +21,8 @@ from orthoqr.study.arguments import matching
 from orthoqr.study.spec import Study
 
 
-def draft_from_table(table: Table, study: Study) -> Draft:
+def draft_from_table(table: Table, study: Study, reserved: Sequence[str] = ()) -> Draft:
+    """The columns in `reserved` are controls only if they are named."""
     study = with_bar_as_absorb(table, study)
     outcome = table.require(study.outcome, "outcome")
     weights = None if study.weights is None else table.require(study.weights, "weights")
@@ -29,7 +30,7 @@ def draft_from_table(table: Table, study: Study) -> Draft:
     densities = {quantile: table.require(name, "density") for quantile, name in (study.density or {}).items()}
     roles = [name for name in (outcome, weights, *densities.values()) if name is not None]
     groups = [name for columns in (*clusters, *absorbed) for name in columns]
-    selection = select_terms(table, study, [*roles, *groups])
+    selection = select_terms(table, study, [*roles, *groups, *reserved])
     _refuse_unknown(selection)
     declared = _declared_factors(table, study)
     columns = _read_columns(table, study, selection.terms, roles, declared, groups)

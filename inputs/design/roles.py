@@ -40,7 +40,7 @@ def select_terms(table: Table, study: Study, reserved: Collection[str]) -> Selec
     wanted = items("." if study.controls is None else study.controls, table)
     controls = [term for item in wanted for term in scope.terms(item)]
     always = [_request(item, replace(scope, role="always")) for item in items(study.always, table)]
-    if not targets:
+    if study.needs_targets and not targets:
         raise InputError(NO_TARGETS)
 
     # Where the controls have C(g), a target g means those dummies and not a second set.

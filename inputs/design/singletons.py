@@ -10,7 +10,7 @@ from orthoqr.inputs.rows import FEWEST_ROWS
 from orthoqr.stats.arrays import Indices
 from orthoqr.stats.data.basis import rows_fitted_exactly
 from orthoqr.stats.data.effects import singleton_rows
-from orthoqr.stats.data.storage import dense_columns, on_rows
+from orthoqr.stats.data.storage import dense_columns
 
 
 def without_singletons(draft: Draft) -> Draft:
@@ -32,13 +32,4 @@ def _without(draft: Draft, singletons: Indices) -> Draft:
             "effects or the controls in always fit exactly. A factor there needs levels with several rows."
         )
     notes = replace(notes, rows_used=len(kept), singleton_rows=notes.singleton_rows + len(singletons))
-    return replace(
-        draft,
-        rows=replace(draft.rows, kept=draft.rows.kept[kept], notes=notes),
-        outcome=draft.outcome[kept],
-        matrix=on_rows(draft.matrix, kept),
-        weights=None if draft.weights is None else draft.weights[kept],
-        clusters={name: codes[kept] for name, codes in draft.clusters.items()},
-        absorbed=[replace(factor, codes=factor.codes[kept]) for factor in draft.absorbed],
-        densities={quantile: values[kept] for quantile, values in draft.densities.items()},
-    )
+    return replace(draft, rows=replace(draft.rows, notes=notes)).on_rows(kept)

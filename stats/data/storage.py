@@ -21,7 +21,7 @@ def dense_columns(matrix: Columns, columns: list[int]) -> Floats:
 
 
 def on_rows(matrix: Columns, rows: Indices) -> Columns:
-    if len(rows) == matrix.shape[0]:
+    if np.array_equal(rows, np.arange(matrix.shape[0])):
         return matrix
     return matrix.T.take(rows, axis=1).T if isinstance(matrix, np.ndarray) else matrix[rows]
 

@@ -1,0 +1,70 @@
+"""`orthoqr scan`."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import click
+from rich.console import Console
+
+from orthoqr.commands.counts import print_preview, print_stages
+from orthoqr.commands.engine_flags import Callback, engine_flags
+from orthoqr.commands.study_flags import option_helps, with_flags
+from orthoqr.flows.places import RUNS
+from orthoqr.study.scan.spec import OPTIONS, REFUSED, ScanStudy
+
+if TYPE_CHECKING:
+    from orthoqr.flows.engine import Engine
+
+
+def _scan_flags(command: Callback) -> Callback:
+    helps = {key: field.description for key, field in ScanStudy.model_fields.items()} | option_helps(OPTIONS)
+    helps["adjustment"] = "How p-values are adjusted. Takes 'holm' or 'benjamini_hochberg'."
+    offered = {key: text for key, text in helps.items() if key not in ("data", "cache", *REFUSED)}
+    # Taken only so that the answer can say why not.
+    for key in ("cluster", "absorb"):
+        command = click.option(f"--{key}", hidden=True)(command)
+    return with_flags(command, offered, switches=("transposed", "saddlepoint"))
+
+
+@click.command("scan")
+@click.argument("file")
+@click.argument("features", nargs=-1, required=True)
+@click.option(
+    "--out",
+    metavar="DIR",
+    default=f"{RUNS}/scan",
+    show_default=True,
+    help="Write estimates.parquet, tests.parquet and report.html here.",
+)
+@engine_flags("direct", cache_default="none")
+@_scan_flags
+def command(
+    file: str, features: tuple[str, ...], out: str, engine: "Engine", dry_run: bool, **keys: str | None
+) -> None:
+    """Test each of the FEATURES for an effect on quantiles of --outcome, a column of the data in FILE.
+
+    FEATURES are PLINK .bed files, zarr arrays, Parquet files or small tables. For example:
+
+    \b
+    orthoqr scan people.csv chr*.bed --outcome bmi --id IID --quantiles 0.1,0.5,0.9
+    """
+    from orthoqr.flows.engine import preview
+    from orthoqr.flows.execution.progress import say
+    from orthoqr.flows.scan import plan_scan, run_scan
+    from orthoqr.inputs.design.for_scan import design_of_scan
+    from orthoqr.report.scan.text import scan_lines
+    from orthoqr.report.terminal import print_lines
+    from orthoqr.study.run_folder import check_writable
+
+    if not dry_run:
+        check_writable(out)
+    design = design_of_scan(file, features, **keys)
+    cache, console = design.study.cache, Console()
+    if dry_run:
+        print_preview(preview(plan_scan(design, replace(engine, name="direct"))[0], cache))
+        return
+    result = run_scan(design, engine, out)
+    print_lines(scan_lines(result, console.width), console)
+    if cache is not None:
+        print_stages(result.stages, cache)
+    say(f"The results are in {out}.")

@@ -1,0 +1,110 @@
+"""`scan`."""
+
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Literal
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from orthoqr.common.errors import InputError
+from orthoqr.flows.engine import Engine
+from orthoqr.flows.execution.progress import on_terminal
+from orthoqr.flows.scan import run_scan
+from orthoqr.inputs.design.for_scan import design_of_scan
+from orthoqr.study.scan.result import Scan
+from orthoqr.study.warnings import emit_warnings
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Names = str | Iterable[str]
+
+
+def scan(
+    data: pd.DataFrame | str | os.PathLike[str],
+    outcome: str,
+    features: Any,
+    controls: Names | None = None,
+    quantiles: float | Iterable[float] = (0.5,),
+    *,
+    id: str | None = None,
+    feature_ids: str | Iterable[Any] | None = None,
+    feature_names: Iterable[str] | None = None,
+    missing_call: float | None = None,
+    transposed: bool = False,
+    always: Names | None = None,
+    weights: str | ArrayLike | None = None,
+    weighting: Literal["density", "none"] = "density",
+    jitter: bool = False,
+    adjustment: Literal["holm", "benjamini_hochberg"] = "holm",
+    saddlepoint: bool = True,
+    preset: str = "robust",
+    seed: int = 0,
+    cache: str | os.PathLike[str] | None = None,
+    client: "Client | None" = None,
+    workers: int | None = None,
+    engine: Literal["direct", "prefect"] = "direct",
+    **options: Any,
+) -> Scan:
+    """Test each of many features for an effect on quantiles of the outcome.
+
+    Each is adjusted for the controls, and not for the other features. Rows must be independent.
+
+    Args:
+        data: A DataFrame, or the path of a data file, with a row for each person.
+        outcome: The outcome's column.
+        features: A column for each: an array, a DataFrame, a zarr array or its path or URL, or the path of a
+            PLINK .bed file, a Parquet file or a small table. A list of these is scanned in order.
+        controls: Columns, patterns or a formula, as in `fit`. None takes every other column but `id`.
+        quantiles: Each strictly between 0 and 1.
+        id: The column whose values tell which row of the features is whose. None matches them by position.
+        feature_ids: The id of each row of the features, or the column that holds them, if not as in `id`.
+        feature_names: A name for each feature, in place of its own or its number.
+        missing_call: The value that means missing, besides NaN. A feature's mean takes its place.
+        transposed: The array has a row for each feature.
+        always: Controls that are never penalised or dropped.
+        weights: Sampling weights: a column, or a value for each row of the data.
+        weighting: "density" is the most precise. "none" estimates what a plain quantile regression does.
+        jitter: Spread a whole-number or rounded outcome evenly over its step.
+        adjustment: "holm" bounds the chance of any false finding, and "benjamini_hochberg" their share.
+        saddlepoint: False gives the normal approximation's p-values, which are too small for rare features.
+        preset: "robust" or "paper": how the density is estimated, and the outcome's controls selected.
+        seed: Breaks ties in the outcome, and seeds the jitter.
+        cache: A folder or an fsspec URL that keeps each block's results. None writes nothing.
+        client: A Dask client to spread the blocks over. Its workers must be able to read the features' files.
+        workers: Start so many processes on this machine for the length of the call. The numbers are the same.
+        engine: "prefect" records the run as a flow.
+        **options: `block_size`, `level`, an option of the stages up to the density, or how to read the data.
+
+    Raises:
+        InputError: The data, the features or an argument cannot be used.
+    """
+    if engine not in ("direct", "prefect"):
+        raise InputError(f"engine must be 'direct' or 'prefect', not {engine!r}.")
+    runner = Engine(name=engine, workers=workers, client=client, show_progress=on_terminal())
+    design = design_of_scan(
+        data,
+        features,
+        feature_names,
+        feature_ids,
+        outcome=outcome,
+        controls=controls,
+        quantiles=quantiles,
+        id=id,
+        missing_call=missing_call,
+        transposed=transposed,
+        always=always,
+        weights=weights,
+        weighting=weighting,
+        jitter=jitter,
+        adjustment=adjustment,
+        saddlepoint=saddlepoint,
+        preset=preset,
+        seed=seed,
+        cache=cache,
+        **options,
+    )
+    result = run_scan(design, runner)
+    emit_warnings(result.warnings)
+    return result

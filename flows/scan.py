@@ -1,0 +1,82 @@
+"""A scan from its design to its result."""
+
+import os
+from dataclasses import fields
+from pathlib import PurePath
+from uuid import uuid4
+
+from orthoqr.common.text import counted
+from orthoqr.flows.engine import Engine
+from orthoqr.flows.graphs.scan import ScanGraph, scan_graph
+from orthoqr.flows.plan import Counts, Plan
+from orthoqr.inputs.design.for_scan import ScanDesign
+from orthoqr.inputs.features.in_memory import ArraySource
+from orthoqr.report.scan.text import scan_markdown
+from orthoqr.study.scan.assemble import assemble_scan
+from orthoqr.study.scan.result import Scan
+from orthoqr.tasks.keys import digest_of_sample
+from orthoqr.tasks.stages import fingerprint
+from orthoqr.tasks.stages.scan_block import SampleWithFeatures
+from orthoqr.tasks.units import records_of
+
+
+def plan_scan(scan: ScanDesign, engine: Engine) -> tuple[Plan, ScanGraph]:
+    """With a cache, this has the engine read every block, since the keys are made from their content."""
+    study, design, run = scan.study, scan.design, uuid4().hex
+    where = "" if study.data is None else f" in {PurePath(study.data).name}"
+    name, digest = f"scan of {design.outcome}{where}", digest_of_sample(design.sample)
+    sample = SampleWithFeatures(
+        **{role.name: getattr(design.sample, role.name) for role in fields(design.sample)},
+        sources=tuple(part.source for part in scan.parts),
+        feature_rows=tuple(scan.feature_rows),
+    )
+    if study.cache is None:
+        fingerprints = [f"{run} {number}" for number in range(len(scan.blocks))]
+    else:
+        fingerprints = _fingerprints(scan, f"fingerprints for the {name}", run, engine)
+    graph = scan_graph(
+        sample,
+        digest,
+        scan.blocks,
+        fingerprints,
+        study.quantiles,
+        study.options,
+        saddlepoint=study.saddlepoint,
+        is_checked=study.cache is not None,
+    )
+    about = {"rows": sample.n, "outcome": design.outcome, "columns": design.names}
+    return Plan(name, graph.stages, digest, about, sample), graph
+
+
+def _fingerprints(scan: ScanDesign, name: str, run: str, engine: Engine) -> list[str]:
+    sources, units = tuple(part.source for part in scan.parts), fingerprint.units(scan.blocks, run)
+    if all(isinstance(source, ArraySource) for source in sources):  # quicker than sending them anywhere
+        engine = Engine()
+    return engine.run(
+        Plan(name, {fingerprint.STAGE.name: [units]}, run, {}, sources),
+        None,
+        lambda _: [record.digest for record in records_of([units])],
+        lambda digests: f"Read {counted(len(digests), 'block')} of features.",
+    )
+
+
+def run_scan(scan: ScanDesign, engine: Engine, out: str | os.PathLike[str] | None = None) -> Scan:
+    """With `out`, saving the result is part of the run."""
+    plan, graph = plan_scan(scan, engine)
+
+    def conclude(counts: Counts) -> Scan:
+        result = assemble_scan(
+            scan.study,
+            scan.design,
+            labels=[{"target": part.names, **part.annotations} for part in scan.parts if part.count],
+            densities=records_of(plan.stages["density"]),
+            fits=records_of(plan.stages["null_fit"]),
+            blocks=records_of(graph.blocks),
+            stages=counts,
+            data_digest=plan.data,
+        )
+        if out is not None:
+            result.save(out)
+        return result
+
+    return engine.run(plan, scan.study.cache, conclude, scan_markdown)

@@ -1,0 +1,80 @@
+"""Which row of the features belongs to each row of the table."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from orthoqr.common.errors import InputError
+from orthoqr.common.text import listed_names
+from orthoqr.inputs.features.source import Features
+from orthoqr.inputs.readers.levels import level_name
+from orthoqr.inputs.readers.table import Table
+from orthoqr.inputs.rows import Rows
+from orthoqr.stats.arrays import Indices
+
+_LOOKS_LIKE_AN_ID = re.compile(r"(?i)id$|^sample|^subject|^person")
+
+
+def ids_in(table: Table, name: str) -> list[Any]:
+    return list(table.cells(name).tolist())
+
+
+def match_by_id(table: Table, name: str, rows: Rows, features: Features) -> Indices:
+    """For each row in use. The features may have other people too."""
+    if features.ids is None:
+        raise InputError(
+            f"{features.title} have no ids to match with {name!r}. Give them in feature_ids, "
+            "or leave id out to match the rows by position."
+        )
+    own, theirs = _texts(ids_in(table, name))[rows.kept], _texts(features.ids)
+    if (own == "").any():
+        raise InputError(f"The id {name!r} is missing in {rows.name_row(rows.kept[(own == '').argmax()])}.")
+    if not own.isin(theirs).all():  # a spreadsheet or a reader may have taken 007 for the number 7
+        own, theirs = (each.str.replace(r"^0+(?=\d+$)", "", regex=True) for each in (own, theirs))
+    if (absent := own[~own.isin(theirs)]).size:
+        raise InputError(
+            f"{features.title} lack {len(absent):,} of the {len(own):,} ids in {name!r}: "
+            f"{listed_names(absent, 4)}. Their own are {listed_names(theirs, 4)}. Correct the ids, or leave "
+            "those rows out of the data."
+        )
+    wanted = np.flatnonzero(theirs.isin(own))
+    for ids, owner in ((own, "The data"), (theirs[wanted], features.title)):
+        if ids.has_duplicates:
+            repeated = listed_names(ids[ids.duplicated()].unique(), 4)
+            raise InputError(f"{owner} have several rows with one id: {repeated}. A scan needs one row each.")
+    return np.asarray(wanted[theirs[wanted].get_indexer(own)], np.int64)
+
+
+def match_by_position(table: Table, rows: Rows, features: Features) -> Indices:
+    count = rows.notes.rows_read
+    if features.rows != count:
+        advice = "Name the column that tells them apart in id."
+        if features.count == count:
+            advice = "If an array has a row for each feature, set transposed."
+        raise InputError(
+            f"{features.title} have {features.rows:,} rows, but the data have {count:,}, so they cannot be "
+            f"matched by position. {advice}"
+        )
+    if features.ids is not None:
+        _refuse_other_order(table, _texts(features.ids))
+    return rows.kept
+
+
+def _refuse_other_order(table: Table, theirs: "pd.Index[str]") -> None:
+    """Where both sides have ids, they must not show that matching by position pairs the wrong rows."""
+    labels = {repr(name): ids_in(table, name) for name in table.positions if _LOOKS_LIKE_AN_ID.search(name)}
+    if table.source.index.dtype.kind not in "iu":
+        labels["their index"] = table.source.index.tolist()
+    shared = {name: own for name, ids in labels.items() if (own := _texts(ids)).isin(theirs).mean() > 0.5}
+    if shared and not any(own.equals(theirs) for own in shared.values()):
+        raise InputError(
+            f"The data have the features' ids in {next(iter(shared))}, but in another order. "
+            "To match the rows by them, name their column in id."
+        )
+
+
+def _texts(ids: Sequence[Any]) -> "pd.Index[str]":
+    return pd.Index(["" if pd.isna(each) else level_name(each) for each in ids], dtype=object)

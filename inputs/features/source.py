@@ -1,0 +1,90 @@
+"""What a scan needs of its features, however they are stored."""
+
+import socket
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from xxhash import xxh3_128
+
+from orthoqr.common.errors import InputError
+
+#: A row for each person and a column for each feature, in the stored type.
+Values = NDArray[Any]
+
+
+class Source(Protocol):
+    """It travels to the workers, so one that stands for a file holds little more than its path."""
+
+    @property
+    def place(self) -> str:
+        """Where they are, for messages."""
+
+    def read(self, start: int, stop: int) -> Values:
+        """These features, for every row."""
+
+    def fingerprint(self, start: int, stop: int, values: Values | None = None) -> str:
+        """A digest that changes whenever their values do. It may use `values` instead of reading them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """A source, and what only the driver needs to know of it."""
+
+    source: Source
+    title: str  # for messages
+    rows: int
+    count: int
+    itemsize: int
+    stored_together: int = 1  # features that can only be read at once
+    names: Sequence[Any] | None = None
+    ids: Sequence[Any] | None = None  # of the rows
+    missing_call: float | None = None  # the format's own code
+    annotations: dict[str, NDArray[Any]] = field(default_factory=dict)  # a value for each feature
+
+
+def check_matrix(shape: Sequence[int], dtype: Any, title: str) -> None:
+    if len(shape) != 2:
+        raise InputError(
+            f"{title} must have two dimensions, a row for each person and a column for each feature, "
+            f"but the shape is {tuple(shape)}."
+        )
+    if np.dtype(dtype).kind not in "biuf":
+        raise InputError(f"{title} must hold real numbers, but the type is {dtype}.")
+
+
+def digest_of_values(values: Values) -> str:
+    """They are taken in the order in which they lie, since turning them costs more than the digest."""
+    is_by_row = abs(values.strides[0]) > abs(values.strides[1])
+    digest = xxh3_128(repr((values.dtype.str, values.shape, is_by_row)).encode())
+    lines = values if is_by_row else values.T
+    step = max(1, 2**20 // lines.shape[1])
+    for first in range(0, len(lines), step):
+        digest.update(np.ascontiguousarray(lines[first : first + step]).view(np.uint8).data)
+    return digest.hexdigest()
+
+
+@contextmanager
+def reading(location: str) -> Iterator[None]:
+    """Whatever goes wrong inside becomes an error that names the features and the machine."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # each library has its own ways to fail on a damaged file
+        is_absent = isinstance(error, FileNotFoundError | PermissionError)
+        advice = "Any workers must be able to read them too, at the same path." if is_absent else ""
+        raise InputError(
+            f"The features in {location} cannot be read on {socket.gethostname()}: "
+            f"{str(error).rstrip('.') or type(error).__name__}. {advice or 'They may be damaged.'}"
+        ) from error
+
+
+def changed(location: str) -> InputError:
+    return InputError(
+        f"The features in {location} changed during the scan, or a worker has other files at that path. "
+        "Run it again once they are in place."
+    )

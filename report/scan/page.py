@@ -1,0 +1,31 @@
+"""A scan's `report.html`. It has no script, and loads nothing."""
+
+from orthoqr.report.captions import data_notes
+from orthoqr.report.images import image_of, page_style
+from orthoqr.report.page import templates
+from orthoqr.report.scan import plots, text
+from orthoqr.report.scan.findings import ScanFindings, strongest
+
+_CURVES, _LINES = 6, 30
+
+
+def scan_page(scan: ScanFindings) -> str:
+    run, top = scan.run, strongest(scan, _CURVES)
+    with page_style():
+        figures = [plots.plot_manhattan(scan), plots.plot_qq(scan)] if top.size else []
+        if top.size and len(run.quantiles) > 1:
+            figures.append(plots.plot_curves(scan, top))
+        images = [*map(image_of, figures)]
+    page = templates().get_template("scan.html")
+    return page.render(
+        run=run,
+        title=text.title(scan),
+        subtitle=f"{text.subtitle(scan)} {text.verdict(scan)}",
+        warnings=scan.warnings,
+        figures=images,
+        grid=text.strongest_grid(scan, _LINES),
+        statuses=scan.table["status"].value_counts().to_dict(),
+        data_notes=data_notes(run.data, most=500),
+        study={key: value for key, value in run.study.items() if key not in run.options},
+        stages=scan.stages,
+    )

@@ -1,0 +1,25 @@
+"""Many p-values in one number: a feature's test over the quantiles, and a scan's inflation factor."""
+
+from math import nan
+
+import numpy as np
+from scipy.special import chdtri
+
+from orthoqr.stats.arrays import Floats
+
+#: A p-value of 1, which a discrete score can give, would otherwise outweigh any evidence at another quantile.
+_LARGEST_COMBINED = 0.999
+
+
+@np.errstate(invalid="ignore")
+def cauchy_combination(p_values: Floats) -> Floats:
+    """Liu and Xie's test for each row, which holds far out however the columns depend. NaN is passed over."""
+    counts = np.count_nonzero(~np.isnan(p_values), axis=1)
+    mean = np.nansum(1 / np.tan(np.pi * np.minimum(p_values, _LARGEST_COMBINED)), axis=1) / counts
+    return np.where(counts == 1, np.fmin.reduce(p_values, axis=1), np.arctan2(1, mean) / np.pi)
+
+
+def inflation_factor(p_values: Floats) -> float:
+    """The median χ² over what it would be if no feature had an effect."""
+    tested = p_values[~np.isnan(p_values)]
+    return float(chdtri(1, np.median(tested)) / chdtri(1, 0.5)) if tested.size else nan

@@ -1,0 +1,134 @@
+"""The sums over the rows that every feature needs. They are nearly all of a scan's arithmetic.
+
+They are taken in single precision over short stretches, and added up in double. BLAS would round by the shape
+of a batch; here every feature takes the same path, so its numbers do not depend on its neighbours.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orthoqr.stats.arrays import Floats
+from orthoqr.stats.compiled import in_place, kernel
+
+Singles = NDArray[np.float32]
+
+#: The products are made for so many features and so many vectors at once.
+GROUP = 4
+_STRETCH = 1024
+
+
+class Sums(NamedTuple):
+    """With r a feature's residual on the basis. Each has a row for each feature."""
+
+    linear: Floats  # Σ vector·r
+    squared: Floats  # Σ vector·r²
+    unexplained: Floats  # the mean of w·r²
+    carriers: Floats  # (Σ(w·r)²)²/Σ(w·r)⁴: about the number of rows that hold a rare feature
+
+
+@dataclass(frozen=True, eq=False)
+class Summands:
+    """The vectors that features are summed against, as rows, filled up with zeros to whole groups."""
+
+    weights: Singles
+    basis: Singles
+    weighted_basis: Singles
+    linear: Singles
+    squared: Singles
+
+    @classmethod
+    def of(cls, weights: Floats, basis: Floats, linear: Floats, squared: Floats) -> "Summands":
+        """`basis` is orthonormal under the weights, and has no intercept: features come centred."""
+        parts = basis, basis * (weights / len(weights)), linear, squared
+        return cls(weights.astype(np.float32), *map(_in_groups, parts))
+
+    def sums(self, features: Singles) -> Sums:
+        """For whole groups of standardised features, one in each row. They are overwritten."""
+        linear, squared, moments = _sums(
+            features, self.weights, self.basis, self.weighted_basis, self.linear, self.squared
+        )
+        with np.errstate(all="ignore"):
+            return Sums(linear, squared, moments[0] / len(self.weights), moments[1] ** 2 / moments[2])
+
+
+def _in_groups(vectors: Floats) -> Singles:
+    filled = np.zeros((len(vectors) + -len(vectors) % GROUP, vectors.shape[1]), np.float32)
+    filled[: len(vectors)] = vectors
+    return filled
+
+
+@kernel
+def _sums(
+    features: Singles, weights: Singles, basis: Singles, weighted: Singles, linear: Singles, squared: Singles
+) -> tuple[Floats, Floats, Floats]:
+    count, n = features.shape
+    coef, moments = np.zeros((count, len(basis))), np.zeros((3, count))
+    firsts, seconds = np.zeros((count, len(linear))), np.zeros((count, len(squared)))
+    for start in range(0, n, _STRETCH):
+        _add_products(features, weighted, start, coef)
+    for start in range(0, n, _STRETCH):
+        _subtract_fit(features, basis, start, coef)
+        _add_products(features, linear, start, firsts)
+        _square(features, weights, start, moments)
+        _add_products(features, squared, start, seconds)
+    return firsts, seconds, moments
+
+
+@in_place
+def _group(lines: Singles, first: int, start: int) -> tuple[Singles, Singles, Singles, Singles]:
+    stop = start + _STRETCH
+    return (
+        lines[first][start:stop],
+        lines[first + 1][start:stop],
+        lines[first + 2][start:stop],
+        lines[first + 3][start:stop],
+    )
+
+
+@in_place
+def _add_products(features: Singles, vectors: Singles, start: int, out: Floats) -> None:
+    for k in range(0, len(vectors), GROUP):
+        v0, v1, v2, v3 = _group(vectors, k, start)
+        for j in range(0, len(features), GROUP):
+            a, b, c, d = _group(features, j, start)
+            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = np.float32(0)
+            for i in range(len(a)):
+                w, x, y, z = v0[i], v1[i], v2[i], v3[i]
+                a0, a1, a2, a3 = a0 + a[i] * w, a1 + a[i] * x, a2 + a[i] * y, a3 + a[i] * z
+                b0, b1, b2, b3 = b0 + b[i] * w, b1 + b[i] * x, b2 + b[i] * y, b3 + b[i] * z
+                c0, c1, c2, c3 = c0 + c[i] * w, c1 + c[i] * x, c2 + c[i] * y, c3 + c[i] * z
+                d0, d1, d2, d3 = d0 + d[i] * w, d1 + d[i] * x, d2 + d[i] * y, d3 + d[i] * z
+            totals = (a0, a1, a2, a3), (b0, b1, b2, b3), (c0, c1, c2, c3), (d0, d1, d2, d3)
+            for feature in range(GROUP):
+                for vector in range(GROUP):
+                    out[j + feature, k + vector] += totals[feature][vector]
+
+
+@in_place
+def _subtract_fit(features: Singles, basis: Singles, start: int, coef: Floats) -> None:
+    for k in range(0, len(basis), GROUP):
+        v0, v1, v2, v3 = _group(basis, k, start)
+        for j in range(len(features)):
+            line = features[j][start : start + _STRETCH]
+            b0, b1 = np.float32(coef[j, k]), np.float32(coef[j, k + 1])
+            b2, b3 = np.float32(coef[j, k + 2]), np.float32(coef[j, k + 3])
+            for i in range(len(line)):
+                line[i] -= b0 * v0[i] + b1 * v1[i] + b2 * v2[i] + b3 * v3[i]
+
+
+@in_place
+def _square(features: Singles, weights: Singles, start: int, moments: Floats) -> None:
+    some = weights[start : start + _STRETCH]
+    for j in range(len(features)):
+        line = features[j][start : start + _STRETCH]
+        plain = second = fourth = np.float32(0)
+        for i in range(len(line)):
+            line[i] = square = line[i] * line[i]
+            term = some[i] * some[i] * square
+            plain, second, fourth = plain + some[i] * square, second + term, fourth + term * term
+        moments[0, j] += plain
+        moments[1, j] += second
+        moments[2, j] += fourth

@@ -1,0 +1,99 @@
+"""When each warning applies to a scan, and what it says."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from orthoqr.common.text import counted, legible, listed_names, listed_quantiles, quoted
+from orthoqr.stats.data.diagnostics import tail_share
+from orthoqr.stats.records import OK, Density
+from orthoqr.stats.scan.records import NullFit, ScannedBlock
+from orthoqr.stats.summaries import effective_rows, rounding_step
+from orthoqr.study import warning_rules, warnings
+from orthoqr.study.design import Design
+from orthoqr.study.scan.spec import ScanStudy
+from orthoqr.study.warnings import OrthoqrWarning
+
+#: What genotype files use for a missing call.
+_USUAL_CODES = (-1, -9, -99, -127, -128, -999)
+
+
+def find_scan_warnings(
+    study: ScanStudy,
+    design: Design,
+    densities: Sequence[Density],
+    fits: Sequence[NullFit],
+    found: ScannedBlock,
+    table: pd.DataFrame,
+) -> tuple[OrthoqrWarning, ...]:
+    """Every warning that applies, the gravest first."""
+    every = (
+        warning_rules.missing_rows(design.notes),
+        _undeclared_code(found, table["target"].array[:: len(fits)]),
+        _no_estimate(table),
+        _few_tail_rows(design, fits),
+        warning_rules.point_mass(design, np.array(study.quantiles)),
+        _rounded_outcome(design, found),
+        warning_rules.crossed_quantiles(design.sample, {density.quantile: density for density in densities}),
+    )
+    return tuple(warning for warning in every if warning is not None)
+
+
+def _undeclared_code(found: ScannedBlock, names: "pd.api.extensions.ExtensionArray") -> OrthoqrWarning | None:
+    """Genotypes run from 0 to 2, or from −1 to 1."""
+    is_code = (
+        np.isin(found.lowest, _USUAL_CODES)
+        & (found.highest <= 2)
+        & ((found.lowest < -1) | (found.highest == 2))
+    )
+    suspect = np.flatnonzero((is_code | ((found.highest == 255) & (found.mean < 20))) & (found.missing == 0))
+    if not suspect.size:
+        return None
+    code = found.lowest[suspect[0]] if is_code[suspect[0]] else 255
+    return warnings.WildValueWarning(
+        f"The value {code:g} in {listed_names([*names[suspect]], 4)} looks like a code for a missing call, "
+        f"but was taken as a number. If it is a code, set missing_call={code:g}.",
+        names[suspect],
+    )
+
+
+def _no_estimate(table: pd.DataFrame) -> OrthoqrWarning | None:
+    reasons = table["status"].value_counts().drop(OK, errors="ignore")
+    if not reasons.sum():
+        return None
+    reason = "The reason" if len(reasons) == 1 else "The commonest reason"
+    return warnings.NoEstimateWarning(
+        f"There is no estimate in {reasons.sum():,} of the table's {counted(len(table), 'row')}. {reason}: "
+        f"{legible(str(reasons.idxmax())).rstrip('.')}. Each row's status says why, and the tests and "
+        "adjusted p-values leave those rows out."
+    )
+
+
+def _few_tail_rows(design: Design, fits: Sequence[NullFit]) -> OrthoqrWarning | None:
+    quantiles = np.array([fit.quantile for fit in fits if fit.status == OK])
+    coefficients = np.array([len(fit.start) + 1 for fit in fits if fit.status == OK])
+    beyond = effective_rows(design.sample.weights) * tail_share(quantiles)
+    needed = warning_rules.FEWEST_TAIL_ROWS_PER_COEFFICIENT * np.abs(2 * quantiles - 1) * coefficients
+    thin = beyond < np.maximum(warning_rules.FEWEST_TAIL_ROWS, needed.round(9))
+    if not thin.any():
+        return None
+    return warnings.FewTailRowsWarning(
+        f"Few rows lie beyond {listed_quantiles(quantiles[thin].tolist())}: as few as "
+        f"{beyond[thin].min():.3g}, for a fit of {coefficients[thin].max():,} coefficients. Estimates and "
+        "errors there are rough. Prefer quantiles nearer 0.5, or use more rows.",
+        quantiles=quantiles[thin],
+    )
+
+
+def _rounded_outcome(design: Design, found: ScannedBlock) -> OrthoqrWarning | None:
+    step = rounding_step(design.sample.outcome)
+    # Of a change of two standard deviations, as in a study.
+    errors = 2 * found.deviation[:, None] * found.std_error.reshape(len(found.mean), -1)
+    if not step or np.isnan(errors).all() or step <= warning_rules.LARGEST_STICKY_STEP * np.nanmedian(errors):
+        return None
+    return warnings.RoundedOutcomeWarning(
+        f"The outcome {quoted(design.outcome)} moves in steps of {step:.3g}, which is more than the usual "
+        "standard error. The p-values allow for that, but estimates can stick to the grid, and their errors "
+        "mislead. Set jitter=True, which spreads each value evenly over its step."
+    )

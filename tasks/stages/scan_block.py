@@ -1,0 +1,90 @@
+"""A scan's stage 5: a unit for each block of features, at all the quantiles."""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from orthoqr.common.source import digest_of_packages
+from orthoqr.inputs.features.blocks import Block
+from orthoqr.inputs.features.source import Source, changed
+from orthoqr.stats.arrays import Indices
+from orthoqr.stats.data.sample import Sample
+from orthoqr.stats.options import Options
+from orthoqr.stats.records import Density
+from orthoqr.stats.scan.records import NullFit, ScannedBlock
+from orthoqr.stats.scan.scanner import Scanner
+from orthoqr.tasks.keys import digest_of, digest_of_arrays
+from orthoqr.tasks.units import Stage, Units, Work, single
+from orthoqr.tasks.version import VERSION
+
+STAGE = Stage("scan_block", VERSION, ScannedBlock, reads=("weighting",))
+
+#: A fingerprint may be of a file's bytes, so the code that turns them into numbers is part of the key.
+_READERS = digest_of_packages("orthoqr.inputs.features")
+#: Each sample's latest scanner, by the digest of the fits behind it.
+_SCANNERS: WeakKeyDictionary[Sample, tuple[str, Scanner]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SampleWithFeatures(Sample):
+    """What every worker of a scan holds. To the earlier stages it is a sample like any other."""
+
+    sources: tuple[Source, ...]
+    feature_rows: tuple[Indices, ...]  # for each source, its row for each of the sample's
+
+
+@dataclass(frozen=True)
+class _Setting:
+    """What all the blocks of a scan share."""
+
+    digest: str
+    fits: list[NullFit]
+    densities: list[Density | None]
+    options: Options
+    saddlepoint: bool
+
+
+def units_for(
+    sample: SampleWithFeatures,
+    fits: Sequence[Units[NullFit]],
+    densities: Sequence[Units[Density] | None],
+    options: Options,
+    saddlepoint: bool,
+) -> Callable[[Block, str, bool], Units[ScannedBlock]]:
+    """Gives a block's unit from its fingerprint, or from any name of its own if that is not to be checked."""
+    inputs: list[Units[Any]] = [*fits, *filter(None, densities)]
+    common = STAGE.key(options, _READERS, saddlepoint, *(fit.key for fit in fits))
+    rows = [*map(digest_of_arrays, sample.feature_rows)]
+
+    def units(block: Block, fingerprint: str, is_checked: bool) -> Units[ScannedBlock]:
+        def work(_: Sequence[int]) -> Work[ScannedBlock]:
+            records = [fit.record for fit in fits], [each and each.record for each in densities]
+            setting = _Setting(common.digest, *records, options, saddlepoint)
+            return single(_scan_block, block, fingerprint if is_checked else None, setting)
+
+        key = STAGE.key(options, common, digest_of(fingerprint, rows[block.part], block.missing_call))
+        return Units(STAGE, key, work, inputs=inputs)
+
+    return units
+
+
+def _scan_block(
+    sample: SampleWithFeatures, block: Block, fingerprint: str | None, setting: _Setting
+) -> ScannedBlock:
+    source = sample.sources[block.part]
+    values = source.read(block.start, block.stop)
+    if fingerprint is not None and source.fingerprint(block.start, block.stop, values) != fingerprint:
+        raise changed(source.place)
+    rows = sample.feature_rows[block.part]
+    return _scanner(sample, setting).scan(values, rows, block.missing_call, setting.saddlepoint)
+
+
+def _scanner(sample: SampleWithFeatures, setting: _Setting) -> Scanner:
+    known = _SCANNERS.get(sample)
+    if known is None or known[0] != setting.digest:
+        # The scanner gets a copy: one that held the sample itself would keep it in this table for good.
+        scanner = Scanner(copy(sample), setting.fits, setting.densities, setting.options)
+        _SCANNERS[sample] = known = setting.digest, scanner
+    return known[1]
