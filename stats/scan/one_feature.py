@@ -1,9 +1,7 @@
 """One feature at one quantile, in full: its own projection, a saddlepoint p-value, and an exact fit."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import erfc, sqrt
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +17,10 @@ from orthoqr.stats.scan.projection import Projection
 from orthoqr.stats.scan.records import NullFit
 from orthoqr.stats.scan.saddlepoint import saddlepoint_p_value
 
-#: One step from no effect falls short of a real one, so a feature with a smaller p-value is fitted exactly.
-REFIT_BELOW = 1e-4
+#: What is found of a feature of variance 1 at one quantile.
+FINDING = np.dtype(
+    [*((name, float) for name in ("estimate", "std_error", "statistic", "p_value")), ("refitted", bool)]
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,51 +33,51 @@ class NullModel:
     is_weighted: bool  # by the density
 
 
-class Finding(NamedTuple):
-    """For a feature of variance 1."""
-
-    estimate: float
-    std_error: float
-    statistic: float
-    p_value: float
-    refitted: bool = False
-
-
-def examine(sample: Sample, model: NullModel, feature: Floats, saddlepoint: bool) -> Finding | None:
-    """None where the controls span the feature, which comes standardised."""
+def score_test(
+    model: NullModel, feature: Floats, saddlepoint: bool
+) -> tuple[float, float, float, float, bool] | None:
+    """A `FINDING`, with one Newton step as the estimate; or None where the controls span the feature."""
     projection, fit = model.projection, model.fit
     residual = projection.residual(feature)
     loadings = projection.score_weights * residual
     variation = float((loadings * projection.density) @ residual)
-    if variation < SPANNED_SHARE * sample.n:
+    if variation < SPANNED_SHARE * len(feature):
         return None
     score, spread = float(model.signs @ loadings), sqrt(fit.sign_variance * (loadings @ loadings))
     statistic, slope = score / spread, fit.density_level * variation
     if saddlepoint:
-        p_value = saddlepoint_p_value(statistic, loadings, projection.score_weights, fit.quantile)
+        shape = projection.score_weights * _without_overfit(projection, feature, residual, variation)
+        p_value = saddlepoint_p_value(statistic, shape, projection.score_weights, fit.quantile)
     else:
         p_value = erfc(abs(statistic) / sqrt(2))
-    finding = Finding(score / slope, spread / slope, statistic, p_value)
-    if p_value < REFIT_BELOW:
-        with suppress(NotEstimable, SolverError, np.linalg.LinAlgError):  # the one step then stands
-            return _refitted(sample, model, residual, finding)
-    return finding
+    return score / slope, spread / slope, statistic, p_value, False
 
 
-def _refitted(sample: Sample, null: NullModel, residual: Floats, finding: Finding) -> Finding:
-    """The quantile regression on the feature and the controls, with the sandwich of a study."""
-    basis, scale = null.projection.basis, sqrt(sample.weights @ residual**2 / sample.n)
-    columns = basis.copy()
-    columns[0] = residual / scale
+def _without_overfit(projection: Projection, feature: Floats, residual: Floats, variation: float) -> Floats:
+    """The residual, with as much of the fit given back as chance would explain.
+
+    A fit on many controls smears a rare feature over all the rows, and its score would look more normal than
+    it is.
+    """
+    fitted, coefficients = feature - residual, len(projection.basis)
+    by_chance = variation * coefficients / (len(feature) - coefficients)
+    explained = float((projection.slope_weights * fitted) @ fitted)
+    return feature if explained <= by_chance else residual + by_chance / explained * fitted
+
+
+def exact_fit(sample: Sample, null: NullModel, feature: Floats, near: float) -> tuple[float, float] | None:
+    """The feature's coefficient in the quantile regression, and a study's sandwich error, if there is one."""
+    columns, fit = null.projection.basis.copy(), null.fit
+    residual = null.projection.residual(feature)
+    columns[0] = residual / (scale := sqrt(sample.weights @ residual**2 / sample.n))
     alone = replace(sample, matrix=DenseMatrix(columns.T), scale=np.ones(len(columns)))
-    density = null.fit.density_level * null.projection.density
-    model = SelectedModel(
-        alone, null.fit.quantile, 0, np.arange(1, len(basis)), density, int(null.is_weighted)
-    )
-    start = np.zeros(len(basis) + 1)
-    start[: len(null.fit.start) + 1] = np.insert(null.fit.start, TARGET, finding.estimate * scale)
-    coef = model.fit(start, model.score_weights)
-    error = standard_error(sandwich(model, coef, observed_signs=not null.is_weighted)).value
-    if not 0 < error < np.inf:
-        raise NotEstimable("no standard error: the score does not vary")
-    return finding._replace(estimate=coef[TARGET] / scale, std_error=error / scale, refitted=True)
+    density, controls = fit.density_level * null.projection.density, np.arange(1, len(columns))
+    model = SelectedModel(alone, fit.quantile, 0, controls, density, power=int(null.is_weighted))
+    start = np.zeros(len(columns) + 1)
+    start[: len(fit.start) + 1] = np.insert(fit.start, TARGET, near * scale)
+    try:
+        coef = model.fit(start, model.score_weights)
+        error = standard_error(sandwich(model, coef, observed_signs=not null.is_weighted)).value
+    except (NotEstimable, SolverError, np.linalg.LinAlgError):
+        return None
+    return (coef[TARGET] / scale, error / scale) if 0 < error < np.inf else None

@@ -4,7 +4,7 @@ Signs are independent, and negative with chance τ. The fit makes their weighted
 given that: Skovgaard's double saddlepoint, in Barndorff-Nielsen's form.
 """
 
-from math import erfc, exp, log, sqrt
+from math import erfc, exp, log, pi, sqrt
 
 import numpy as np
 
@@ -15,37 +15,45 @@ from orthoqr.stats.compiled import kernel, subroutine
 _SMOOTHED = 0.01
 #: A row that is tilted by less than this gets a series in place of exponentials.
 _SMALL_TILT = 0.3
-#: The normal law is used where the correction to log p must be less than this.
-_NEGLIGIBLE = 0.02
+#: Where the correction to log p must be less than this, Edgeworth's series gives it, for far less work.
+_SMALL_CORRECTION = 0.25
 _MOST_STEPS = 100
 
 
 def saddlepoint_p_value(statistic: float, loadings: Floats, weights: Floats, quantile: float) -> float:
     """The chance of a standardised score at least this far from zero, on either side."""
-    size, variance = abs(statistic), quantile * (1 - quantile)
-    centred, kurtosis = _standardized(loadings, weights)
-    # The first terms of Edgeworth's series, with the skewness bounded by the kurtosis.
-    if size < 1 or (size**6 / 72 + size**4 / 6) * kurtosis / variance < _NEGLIGIBLE:
-        return erfc(size / sqrt(2))
+    z, variance = abs(statistic), quantile * (1 - quantile)
+    centred, (cubes, fourths, along_weights) = _standardized(loadings, weights)
+    if z < 1:
+        return erfc(z / sqrt(2))
+    if (z**6 / 72 + z**4 / 6) * fourths / variance < _SMALL_CORRECTION:  # cubes² is at most fourths
+        skew = (1 - 2 * quantile) ** 2 / variance
+        kurtosis = (1 / variance - 6) * fourths - 3 * skew * along_weights**2
+        terms = kurtosis / 24 * (z**3 - 3 * z) + skew * cubes**2 / 72 * (z**5 - 10 * z**3 + 15 * z)
+        return erfc(z / sqrt(2)) + sqrt(2 / pi) * exp(-(z**2) / 2) * terms
     centred *= sqrt((1 - _SMOOTHED) / variance)
-    tails = (_upper_tail(size, side, weights, quantile) for side in (centred, -centred))
-    return min(sum(tails), 1.0)
+    return min(sum(_upper_tail(z, side, weights, quantile) for side in (centred, -centred)), 1.0)
 
 
 @kernel
-def _standardized(loadings: Floats, weights: Floats) -> tuple[Floats, float]:
-    """Of length 1 and orthogonal to the weights; and the sum of their fourth powers."""
-    along = length = squares = fourth = 0.0
+def _standardized(loadings: Floats, weights: Floats) -> tuple[Floats, tuple[float, float, float]]:
+    """c, of length 1 and orthogonal to the weights w; and Σc³, Σc⁴ and Σc²w/‖w‖."""
+    along = length = squares = cubes = fourths = mixed = 0.0
     for i in range(len(weights)):
         along, length = along + loadings[i] * weights[i], length + weights[i] ** 2
-    centred = np.empty(len(weights))
+    centred, slope = np.empty(len(weights)), along / length
     for i in range(len(weights)):
-        centred[i] = value = loadings[i] - along / length * weights[i]
-        squares, fourth = squares + value**2, fourth + value**4
+        centred[i] = c = loadings[i] - slope * weights[i]
+        squares, cubes, fourths, mixed = (
+            squares + c**2,
+            cubes + c**3,
+            fourths + c**4,
+            mixed + c**2 * weights[i],
+        )
     unit = 1 / sqrt(squares)
     for i in range(len(weights)):
         centred[i] *= unit
-    return centred, fourth / squares**2
+    return centred, (cubes * unit**3, fourths * unit**4, mixed * unit**2 / sqrt(length))
 
 
 @kernel

@@ -2,36 +2,34 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from orthoqr.stats.arrays import Flags, Floats, Indices
 from orthoqr.stats.data.diagnostics import tail_share
-from orthoqr.stats.scan.one_feature import NullModel
+from orthoqr.stats.scan.one_feature import FINDING, NullModel
 from orthoqr.stats.scan.sums import Singles, Summands
 
 #: A feature needs so many carriers, and so many of them expected beyond the quantile.
 FEWEST_CARRIERS, FEWEST_BEYOND = 5, 1
-#: A statistic past this is looked at closely.
-_NOTABLE = 2.5
-#: And past this, where the sums can overstate it: with few carriers, or an uneven density and no weighting.
-_NOTABLE_IF_DOUBTFUL = 1.5
-_FEW_BEYOND = 15
+#: A statistic is looked at closely past a bar between these. It is low where the sums can overstate the
+#: evidence: with few carriers, or with an uneven density and no weighting.
+_LOWEST_BAR, _HIGHEST_BAR = 1.5, 3.0
 _UNEVEN_DENSITY = 0.2  # its standard deviation over its mean
 #: Where less than this share of a feature's variance is left, single precision is too coarse.
 _NEARLY_SPANNED = 1e-4
 
 
 class Screened(NamedTuple):
-    """For features of variance 1, a row each, with a column for each quantile."""
+    """A row for each feature and, but for the last, a column for each quantile."""
 
-    estimate: Floats
-    std_error: Floats
-    statistic: Floats
+    findings: NDArray[Any]  # of the type `FINDING`
     too_rare: Flags
     notable: Flags
-    unexplained: Floats  # one column
+    unexplained: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +47,8 @@ class Screen:
     doubtful: Flags
 
     @classmethod
-    def of(cls, weights: Floats, basis: Floats, models: Sequence[NullModel]) -> "Screen":
+    def of(cls, weights: Floats, basis: Floats, models: Sequence[NullModel], order: Indices) -> "Screen":
+        """For features that have the sample's rows in this order."""
         projections, n = [model.projection for model in models], len(weights)
         linear = [model.signs * model.projection.score_weights for model in models]
         squared = [each.score_weights**2 for each in projections] + [
@@ -60,7 +59,9 @@ class Screen:
         places = np.array([distinct.setdefault(each.tobytes(), len(distinct)) for each in squared], np.int64)
         vectors = np.frombuffer(b"".join(distinct)).reshape(-1, n)
         return cls(
-            Summands.of(weights, basis[1:], np.reshape(linear, (-1, n)), vectors),
+            Summands.of(
+                *(each[..., order] for each in (weights, basis[1:], np.reshape(linear, (-1, n)), vectors))
+            ),
             places[: len(models)],
             places[len(models) :],
             np.array([model.fit.quantile for model in models]),
@@ -72,19 +73,20 @@ class Screen:
         )
 
     @np.errstate(all="ignore")  # a constant feature gives NaN, and gets its status later
-    def __call__(self, features: Singles) -> Screened:
-        sums = self.summands.sums(features)
+    def __call__(self, features: Singles, count: int) -> Screened:
+        """For the standardised features in the first rows of `empty_lines`."""
+        sums = self.summands.sums(features, count)
         score = sums.linear[:, : len(self.quantiles)]
         spread = np.sqrt(self.sign_variances * sums.squared[:, self.variance_places])
         slope = self.density_levels * sums.squared[:, self.slope_places]
-        carriers, unexplained = sums.carriers[:, None], sums.unexplained[:, None]
-        beyond = carriers * tail_share(self.quantiles)
-        bar = np.where(self.doubtful | (beyond < _FEW_BEYOND), _NOTABLE_IF_DOUBTFUL, _NOTABLE)
+        findings = np.zeros(score.shape, FINDING)
+        findings["estimate"], findings["std_error"] = score / slope, spread / slope
+        findings["statistic"], findings["p_value"] = score / spread, 2 * ndtr(-np.abs(score / spread))
+        beyond = np.outer(sums.carriers, tail_share(self.quantiles))
+        bar = np.where(self.doubtful, _LOWEST_BAR, np.clip(0.9 * beyond**0.25, _LOWEST_BAR, _HIGHEST_BAR))
         return Screened(
-            estimate=score / slope,
-            std_error=spread / slope,
-            statistic=score / spread,
-            too_rare=(carriers < FEWEST_CARRIERS) | (beyond < FEWEST_BEYOND),
-            notable=(np.abs(score) > bar * spread) | (unexplained < _NEARLY_SPANNED),
-            unexplained=unexplained,
+            findings,
+            too_rare=(sums.carriers[:, None] < FEWEST_CARRIERS) | (beyond < FEWEST_BEYOND),
+            notable=(np.abs(score) > bar * spread) | (sums.unexplained[:, None] < _NEARLY_SPANNED),
+            unexplained=sums.unexplained,
         )

@@ -16,8 +16,9 @@ from orthoqr.stats.compiled import in_place, kernel
 Singles = NDArray[np.float32]
 
 #: The products are made for so many features and so many vectors at once.
-GROUP = 4
+_GROUP = 4
 _STRETCH = 1024
+_PER_CACHE_LINE = 16
 
 
 class Sums(NamedTuple):
@@ -33,6 +34,7 @@ class Sums(NamedTuple):
 class Summands:
     """The vectors that features are summed against, as rows, filled up with zeros to whole groups."""
 
+    n: int
     weights: Singles
     basis: Singles
     weighted_basis: Singles
@@ -43,21 +45,29 @@ class Summands:
     def of(cls, weights: Floats, basis: Floats, linear: Floats, squared: Floats) -> "Summands":
         """`basis` is orthonormal under the weights, and has no intercept: features come centred."""
         parts = basis, basis * (weights / len(weights)), linear, squared
-        return cls(weights.astype(np.float32), *map(_in_groups, parts))
+        return cls(len(weights), _in_groups(weights[None])[0], *map(_in_groups, parts))
 
-    def sums(self, features: Singles) -> Sums:
-        """For whole groups of standardised features, one in each row. They are overwritten."""
-        linear, squared, moments = _sums(
-            features, self.weights, self.basis, self.weighted_basis, self.linear, self.squared
-        )
-        with np.errstate(all="ignore"):
-            return Sums(linear, squared, moments[0] / len(self.weights), moments[1] ** 2 / moments[2])
+    def sums(self, lines: Singles, count: int) -> Sums:
+        """For the standardised features in the first rows of `empty_lines`, which are overwritten."""
+        lines[count:] = lines[:, self.n :] = 0.0
+        features = lines[: count + -count % _GROUP]
+        found = _sums(features, self.weights, self.basis, self.weighted_basis, self.linear, self.squared)
+        linear, squared, (plain, second, fourth) = found[0][:count], found[1][:count], found[2][:, :count]
+        return Sums(linear, squared, plain / self.n, second**2 / fourth)
 
 
 def _in_groups(vectors: Floats) -> Singles:
-    filled = np.zeros((len(vectors) + -len(vectors) % GROUP, vectors.shape[1]), np.float32)
-    filled[: len(vectors)] = vectors
+    filled = empty_lines(*vectors.shape)
+    filled[: len(vectors), : vectors.shape[1]] = vectors
     return filled
+
+
+def empty_lines(count: int, length: int) -> Singles:
+    """Zeros, in whole groups of rows. Each row is lengthened to start and end with a line of the cache."""
+    count, length = count + -count % _GROUP, length + -length % _PER_CACHE_LINE
+    room = np.zeros(count * length + _PER_CACHE_LINE, np.float32)
+    first = -(room.ctypes.data // room.itemsize) % _PER_CACHE_LINE
+    return room[first : first + count * length].reshape(count, length)
 
 
 @kernel
@@ -68,32 +78,25 @@ def _sums(
     coef, moments = np.zeros((count, len(basis))), np.zeros((3, count))
     firsts, seconds = np.zeros((count, len(linear))), np.zeros((count, len(squared)))
     for start in range(0, n, _STRETCH):
-        _add_products(features, weighted, start, coef)
+        stop = start + _STRETCH
+        _add_products(features, weighted, start, stop, coef)
     for start in range(0, n, _STRETCH):
-        _subtract_fit(features, basis, start, coef)
-        _add_products(features, linear, start, firsts)
-        _square(features, weights, start, moments)
-        _add_products(features, squared, start, seconds)
+        stop = start + _STRETCH
+        _subtract_fit(features, basis, start, stop, coef)
+        _add_products(features, linear, start, stop, firsts)
+        _square(features, weights, start, stop, moments)
+        _add_products(features, squared, start, stop, seconds)
     return firsts, seconds, moments
 
 
 @in_place
-def _group(lines: Singles, first: int, start: int) -> tuple[Singles, Singles, Singles, Singles]:
-    stop = start + _STRETCH
-    return (
-        lines[first][start:stop],
-        lines[first + 1][start:stop],
-        lines[first + 2][start:stop],
-        lines[first + 3][start:stop],
-    )
-
-
-@in_place
-def _add_products(features: Singles, vectors: Singles, start: int, out: Floats) -> None:
-    for k in range(0, len(vectors), GROUP):
-        v0, v1, v2, v3 = _group(vectors, k, start)
-        for j in range(0, len(features), GROUP):
-            a, b, c, d = _group(features, j, start)
+def _add_products(features: Singles, vectors: Singles, start: int, stop: int, out: Floats) -> None:
+    for k in range(0, len(vectors), _GROUP):
+        v0, v1 = vectors[k][start:stop], vectors[k + 1][start:stop]
+        v2, v3 = vectors[k + 2][start:stop], vectors[k + 3][start:stop]
+        for j in range(0, len(features), _GROUP):
+            a, b = features[j][start:stop], features[j + 1][start:stop]
+            c, d = features[j + 2][start:stop], features[j + 3][start:stop]
             a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = np.float32(0)
             for i in range(len(a)):
                 w, x, y, z = v0[i], v1[i], v2[i], v3[i]
@@ -102,17 +105,18 @@ def _add_products(features: Singles, vectors: Singles, start: int, out: Floats) 
                 c0, c1, c2, c3 = c0 + c[i] * w, c1 + c[i] * x, c2 + c[i] * y, c3 + c[i] * z
                 d0, d1, d2, d3 = d0 + d[i] * w, d1 + d[i] * x, d2 + d[i] * y, d3 + d[i] * z
             totals = (a0, a1, a2, a3), (b0, b1, b2, b3), (c0, c1, c2, c3), (d0, d1, d2, d3)
-            for feature in range(GROUP):
-                for vector in range(GROUP):
+            for feature in range(_GROUP):
+                for vector in range(_GROUP):
                     out[j + feature, k + vector] += totals[feature][vector]
 
 
 @in_place
-def _subtract_fit(features: Singles, basis: Singles, start: int, coef: Floats) -> None:
-    for k in range(0, len(basis), GROUP):
-        v0, v1, v2, v3 = _group(basis, k, start)
+def _subtract_fit(features: Singles, basis: Singles, start: int, stop: int, coef: Floats) -> None:
+    for k in range(0, len(basis), _GROUP):
+        v0, v1 = basis[k][start:stop], basis[k + 1][start:stop]
+        v2, v3 = basis[k + 2][start:stop], basis[k + 3][start:stop]
         for j in range(len(features)):
-            line = features[j][start : start + _STRETCH]
+            line = features[j][start:stop]
             b0, b1 = np.float32(coef[j, k]), np.float32(coef[j, k + 1])
             b2, b3 = np.float32(coef[j, k + 2]), np.float32(coef[j, k + 3])
             for i in range(len(line)):
@@ -120,10 +124,10 @@ def _subtract_fit(features: Singles, basis: Singles, start: int, coef: Floats) -
 
 
 @in_place
-def _square(features: Singles, weights: Singles, start: int, moments: Floats) -> None:
-    some = weights[start : start + _STRETCH]
+def _square(features: Singles, weights: Singles, start: int, stop: int, moments: Floats) -> None:
+    some = weights[start:stop]
     for j in range(len(features)):
-        line = features[j][start : start + _STRETCH]
+        line = features[j][start:stop]
         plain = second = fourth = np.float32(0)
         for i in range(len(line)):
             line[i] = square = line[i] * line[i]

@@ -1,5 +1,6 @@
-"""A few features' stored values, made ready for the sums: in the sample's order, and standardised."""
+"""A few features' stored values, made ready for the sums: each in one line, and standardised."""
 
+from collections.abc import Iterator
 from math import isnan, nan, sqrt
 from typing import Any
 
@@ -9,22 +10,48 @@ from numpy.typing import NDArray
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.compiled import kernel
 
-#: Rows that are turned together, where a row's values lie side by side.
-_ROWS_TURNED = 64
+#: Where a row's values lie side by side, so many rows are turned together, and so many bytes of each.
+_ROWS_TURNED, _BYTES_TURNED = 32, 128
 
 
-def by_feature(values: NDArray[Any], rows: Indices) -> NDArray[Any]:
-    """values[rows].T, contiguous, in the stored type or the nearest that the kernels read."""
+def tiles_of(values: NDArray[Any], rows: Indices, size: int) -> Iterator[NDArray[Any]]:
+    """values[rows].T for ascending rows, a few features at a time, in the stored type if kernels read it."""
+    width = size * max(_BYTES_TURNED // (size * values.itemsize), 1)
+    for first in range(0, values.shape[1], width):
+        turned = _by_feature(values[:, first : first + width], rows)
+        turned.flags.writeable = False
+        yield from (turned[j : j + size] for j in range(0, len(turned), size))
+
+
+def _by_feature(values: NDArray[Any], rows: Indices) -> NDArray[Any]:
     if values.dtype.kind == "b":
         values = values.view(np.uint8)
     elif values.dtype.char in "eg" or not values.dtype.isnative:
         values = values.astype(np.float64)
-    bits = values.view(f"u{values.itemsize}")
-    bits.flags.writeable = False
-    turned = np.empty((values.shape[1], len(rows)), bits.dtype)
-    step = _ROWS_TURNED if abs(values.strides[0]) > abs(values.strides[1]) else len(rows)
+    if values.flags.f_contiguous and len(rows) == len(values):
+        return values.T
+    if values.strides[1] == 1 and values.shape[1] % 8 == 0:  # bytes move several times faster in eights
+        return _split_words(_turned(values.view(np.uint64), rows)).view(values.dtype)
+    return _turned(values.view(f"u{values.itemsize}"), rows).view(values.dtype)
+
+
+def _turned(bits: NDArray[Any], rows: Indices) -> NDArray[Any]:
+    bits.flags.writeable = False  # as some sources deliver it, so that the kernel compiles once
+    turned = np.empty((bits.shape[1], len(rows)), bits.dtype)
+    step = _ROWS_TURNED if abs(bits.strides[0]) > abs(bits.strides[1]) else len(rows)
     _turn(bits, rows.astype(np.uint64), step, turned)
-    return turned.view(values.dtype)
+    return turned
+
+
+@kernel
+def _split_words(words: NDArray[np.uint64]) -> NDArray[np.uint8]:
+    """Eight rows of bytes from each row. Numba runs only where a word's lowest byte comes first."""
+    out = np.empty((8 * len(words), words.shape[1]), np.uint8)
+    for j in range(len(out)):
+        packed, line, shift = words[j // 8], out[j], np.uint64(8 * (j % 8))
+        for i in range(len(line)):
+            line[i] = np.uint8(packed[i] >> shift)
+    return out
 
 
 @kernel

@@ -37,7 +37,7 @@ class SampleWithFeatures(Sample):
 
 @dataclass(frozen=True)
 class _Setting:
-    """What all the blocks of a scan share."""
+    """What the blocks of one source share."""
 
     digest: str
     fits: list[NullFit]
@@ -61,7 +61,7 @@ def units_for(
     def units(block: Block, fingerprint: str, is_checked: bool) -> Units[ScannedBlock]:
         def work(_: Sequence[int]) -> Work[ScannedBlock]:
             records = [fit.record for fit in fits], [each and each.record for each in densities]
-            setting = _Setting(common.digest, *records, options, saddlepoint)
+            setting = _Setting(digest_of(common.digest, rows[block.part]), *records, options, saddlepoint)
             return single(_scan_block, block, fingerprint if is_checked else None, setting)
 
         key = STAGE.key(options, common, digest_of(fingerprint, rows[block.part], block.missing_call))
@@ -77,14 +77,15 @@ def _scan_block(
     values = source.read(block.start, block.stop)
     if fingerprint is not None and source.fingerprint(block.start, block.stop, values) != fingerprint:
         raise changed(source.place)
-    rows = sample.feature_rows[block.part]
-    return _scanner(sample, setting).scan(values, rows, block.missing_call, setting.saddlepoint)
+    return _scanner(sample, sample.feature_rows[block.part], setting).scan(values, block.missing_call)
 
 
-def _scanner(sample: SampleWithFeatures, setting: _Setting) -> Scanner:
+def _scanner(sample: Sample, rows: Indices, setting: _Setting) -> Scanner:
     known = _SCANNERS.get(sample)
     if known is None or known[0] != setting.digest:
         # The scanner gets a copy: one that held the sample itself would keep it in this table for good.
-        scanner = Scanner(copy(sample), setting.fits, setting.densities, setting.options)
+        scanner = Scanner(
+            copy(sample), rows, setting.fits, setting.densities, setting.options, setting.saddlepoint
+        )
         _SCANNERS[sample] = known = setting.digest, scanner
     return known[1]
