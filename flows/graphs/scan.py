@@ -50,7 +50,7 @@ def scan_graph(
 
     densities = [density_at(tau) if sample.p else None for tau in quantiles]
     fits = [
-        null_fit.units(sample_digest, tau, f and refit_at(tau), f, options)
+        null_fit.units(sample_digest, tau, refit_at(tau) if f else None, f, options)
         for tau, f in zip(quantiles, densities, strict=True)
     ]
     units_of = scan_block.units_for(sample, fits, densities, options, saddlepoint)

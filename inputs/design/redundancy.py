@@ -38,7 +38,7 @@ class Shapes:
             ]
         else:
             products = [self._probe @ matrix]
-        self._fingerprints = np.abs(np.concatenate(products)) / self._span
+        self._fingerprints = np.abs(np.concatenate([[], *products])) / self._span
 
     def copies(self) -> list[list[int]]:
         """The groups of columns that are copies of one another, each in ascending order."""

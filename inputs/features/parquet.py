@@ -54,7 +54,7 @@ def open_parquet(path: str, id_column: str | None) -> Features:
             [id_column] if id_column in all_names else [n for n in index if not _is_number(schema.field(n))]
         )
         ids = file.read(labels).column(0).to_pylist() if len(labels) == 1 else None
-    others = (*labels, *index)
+    others = tuple(name for name in all_names if name in labels or name in index)
     columns = [column for column in schema if column.name not in others]
     for column in columns:
         if not _is_number(column):

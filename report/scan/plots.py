@@ -90,8 +90,8 @@ def _name_peaks(axes: Axes, scan: ScanFindings, x: Floats, y: Floats, found: Fla
         if found[j] and len(named) < _NAMED_PEAKS and not any(is_near):
             named.append(j)
             side = ("left", "center", "right")[np.digitize((x[j] - x.min()) / width, [0.08, 0.92])]
-            name, above = label(scan.tests["target"].iloc[j], 24), {"textcoords": "offset points", "ha": side}
-            axes.annotate(name, (x[j], y[j]), (0, 4), fontsize=8, parse_math=False, **above)
+            name, peak = label(scan.tests["target"].iloc[j], 24), (x[j], y[j])
+            axes.annotate(name, peak, (0, 4), textcoords="offset points", ha=side, size=8, parse_math=False)
 
 
 def plot_qq(scan: ScanFindings) -> Figure:

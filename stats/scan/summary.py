@@ -16,7 +16,8 @@ def cauchy_combination(p_values: Floats) -> Floats:
     """Liu and Xie's test for each row, which holds far out however the columns depend. NaN is passed over."""
     counts = np.count_nonzero(~np.isnan(p_values), axis=1)
     mean = np.nansum(1 / np.tan(np.pi * np.minimum(p_values, _LARGEST_COMBINED)), axis=1) / counts
-    return np.where(counts == 1, np.fmin.reduce(p_values, axis=1), np.arctan2(1, mean) / np.pi)
+    combined: Floats = np.where(counts == 1, np.fmin.reduce(p_values, axis=1), np.arctan2(1, mean) / np.pi)
+    return combined
 
 
 def inflation_factor(p_values: Floats) -> float:

@@ -88,5 +88,5 @@ def _status_texts(status: NDArray[np.int8], fits: Sequence[NullFit]) -> pd.Categ
     """Categorical, since there may be a hundred million."""
     by_code = [[STATUS_TEXTS.get(code, fit.status) for code in Status] for fit in fits]
     codes, texts = pd.factorize(np.ravel(by_code).astype(object))
-    codes = codes.astype(np.int16).reshape(len(fits), -1)[np.arange(len(fits)), status.reshape(-1, len(fits))]
-    return pd.Categorical.from_codes(codes.ravel(), pd.Index(texts)).remove_unused_categories()
+    chosen = codes.astype(np.int16).reshape(len(fits), -1)[range(len(fits)), status.reshape(-1, len(fits))]
+    return pd.Categorical.from_codes(chosen.ravel(), pd.Index(texts)).remove_unused_categories()

@@ -60,7 +60,7 @@ def units_for(
 
     def units(block: Block, fingerprint: str, is_checked: bool) -> Units[ScannedBlock]:
         def work(_: Sequence[int]) -> Work[ScannedBlock]:
-            records = [fit.record for fit in fits], [each and each.record for each in densities]
+            records = [fit.record for fit in fits], [each.record if each else None for each in densities]
             setting = _Setting(digest_of(common.digest, rows[block.part]), *records, options, saddlepoint)
             return single(_scan_block, block, fingerprint if is_checked else None, setting)
 
