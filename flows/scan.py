@@ -1,11 +1,10 @@
 """A scan from its design to its result."""
 
 import os
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import PurePath
 from uuid import uuid4
 
-from orthoqr.common.text import counted
 from orthoqr.flows.engine import Engine
 from orthoqr.flows.graphs.scan import ScanGraph, scan_graph
 from orthoqr.flows.plan import Counts, Plan
@@ -50,13 +49,13 @@ def plan_scan(scan: ScanDesign, engine: Engine) -> tuple[Plan, ScanGraph]:
 
 def _fingerprints(scan: ScanDesign, name: str, run: str, engine: Engine) -> list[str]:
     sources, units = tuple(part.source for part in scan.parts), fingerprint.units(scan.blocks, run)
-    if all(isinstance(source, ArraySource) for source in sources):  # quicker than sending them anywhere
-        engine = Engine()
-    return engine.run(
+    is_held = all(isinstance(source, ArraySource) for source in sources)  # and quicker to digest than to send
+    # Only the scan itself is recorded as a flow run.
+    return (Engine() if is_held else replace(engine, name="direct")).run(
         Plan(name, {fingerprint.STAGE.name: [units]}, run, {}, sources),
         None,
         lambda _: [record.digest for record in records_of([units])],
-        lambda digests: f"Read {counted(len(digests), 'block')} of features.",
+        str,
     )
 
 

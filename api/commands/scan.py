@@ -1,6 +1,5 @@
 """`orthoqr scan`."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import click
@@ -61,7 +60,7 @@ def command(
     design = design_of_scan(file, features, **keys)
     cache, console = design.study.cache, Console()
     if dry_run:
-        print_preview(preview(plan_scan(design, replace(engine, name="direct"))[0], cache))
+        print_preview(preview(plan_scan(design, engine)[0], cache))
         return
     result = run_scan(design, engine, out)
     print_lines(scan_lines(result, console.width), console)
