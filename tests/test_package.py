@@ -32,8 +32,8 @@ LAYERS = (
 FIT = ("fit", "data.csv", "--outcome", "y", "--targets", "x0,x3", "--quantiles", "0.25,0.5")
 
 ROOMS = {  # and so may these, within their layers
-    "stats": ("data", "solvers", "selection", "inference", "estimators", "simulation"),
-    "inputs": ("readers", "formulas", "design"),
+    "stats": ("data", "solvers", "selection", "inference", "estimators", "scan", "simulation"),
+    "inputs": ("readers", "formulas", "features", "design"),
 }
 MODULES = {
     path: ".".join(["orthoqr", *path.relative_to(ROOT).with_suffix("").parts[layer == "api" :]])

@@ -1,6 +1,7 @@
 """A scan's design: the table's controls as a study's sample, and the features' rows in that order."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -58,10 +59,20 @@ def design_of_scan(
         of_part[draft.rows.kept] = (
             match_by_id(table, name, draft.rows, part) if name else match_by_position(table, draft.rows, part)
         )
-    if (others := max(part.rows for part in parts) - draft.rows.notes.rows_read) > 0:
-        remark = f"The features have {counted(others, 'row')} more than the data, and those were left out."
-        draft = replace(draft, remarks=[*draft.remarks, remark])
+    blocks = blocks_of(parts, study.block_size, study.missing_call)
+    draft = replace(draft, remarks=[*draft.remarks, *_remarks(parts, blocks, draft.rows.notes.rows_read)])
     # Rows with equal content stay in the order in which they come, which must not be the table's.
     design = finish_design(draft.on_rows(np.argsort(places[0, draft.rows.kept])), study)
-    blocks = blocks_of(parts, study.block_size, study.missing_call)
     return ScanDesign(study, design, parts, [of_part[design.table_rows] for of_part in places], blocks)
+
+
+def _remarks(parts: list[Features], blocks: list[Block], rows_read: int) -> Iterator[str]:
+    if (others := max(part.rows for part in parts) - rows_read) > 0:
+        yield f"The features have {counted(others, 'row')} more than the data, and those were left out."
+    for block in blocks:
+        part = parts[block.part]
+        if block.start == 0 and (times := min(part.stored_together, part.count) // block.stop) > 1:
+            yield (
+                f"{part.title} are in chunks so wide that each is decompressed {times:,} times. "
+                f"Chunks of at most {block.stop:,} features would be read faster."
+            )

@@ -20,7 +20,7 @@ _BLUE, _LIGHT_BLUE, _RED, _GREY = "#0072B2", "#56B4E9", "#D55E00", "#555555"
 _NAMED_PEAKS, _MOST_NAMED_CHROMOSOMES, _MOST_CURVES_IN_LEGEND = 6, 30, 12
 #: Of points in one cell of this grid only one is drawn.
 _CELLS = (2000, 600)
-_MINUS_LOG_P = "−log₁₀ p"
+_MINUS_LOG_P, _HIGHEST_PLAIN = "−log₁₀ p", 25
 
 
 def plot_manhattan(scan: ScanFindings) -> Figure:
@@ -35,7 +35,7 @@ def plot_manhattan(scan: ScanFindings) -> Figure:
         axes.plot(x[some], y[some], "o", color=colour, ms=size + (colour == _RED), mew=0, rasterized=True)
     bonferroni = -np.log10(risk(scan) / max(tests["p_no_effect"].count(), 1))
     axes.axhline(bonferroni, color=_GREY, lw=0.7, ls=(0, (4, 3)))
-    axes.set_ylim(0, 1.12 * np.fmax.reduce(y, initial=bonferroni))
+    _scale_heights(axes)
     axes.margins(x=0.01)
     _name_peaks(axes, scan, x, y, found)
     axes.set_ylabel(_MINUS_LOG_P, fontsize=9)
@@ -45,6 +45,16 @@ def plot_manhattan(scan: ScanFindings) -> Figure:
     )
     _entitle(figure, f"Evidence of an effect on {label(scan.run.outcome)}")
     return figure
+
+
+def _scale_heights(axes: Axes) -> None:
+    """Past 10 the scale may turn logarithmic, or a few strong effects would flatten all the rest."""
+    highest = axes.dataLim.ymax
+    if highest > _HIGHEST_PLAIN:
+        axes.set_yscale("symlog", linthresh=10, linscale=2)
+        ticks = [0, 2, 4, 6, 8, 10, 30, 100, 300]
+        axes.set_yticks(ticks, [*map(str, ticks)])
+    axes.set_ylim(0, highest * (1.8 if highest > _HIGHEST_PLAIN else 1.1))
 
 
 def _along_the_axis(tests: pd.DataFrame, axes: Axes) -> tuple[Floats, Indices]:
@@ -82,11 +92,10 @@ def _visible(x: Floats, y: Floats) -> Indices:
 def _name_peaks(axes: Axes, scan: ScanFindings, x: Floats, y: Floats, found: Flags) -> None:
     """The strongest features that are found, as far as their names do not collide."""
     named: list[int] = []
-    width, height = np.ptp(x) or 1.0, axes.get_ylim()[1]
+    scale, width = axes.yaxis.get_transform(), np.ptp(x) or 1.0
+    up = scale.transform(y) / scale.transform(axes.get_ylim())[1]
     for j in strongest(scan, 1000).tolist():
-        is_near = (
-            abs(x[j] - x[k]) < width * (0.17 if abs(y[j] - y[k]) < 0.07 * height else 0.02) for k in named
-        )
+        is_near = (abs(x[j] - x[k]) < width * (0.17 if abs(up[j] - up[k]) < 0.07 else 0.02) for k in named)
         if found[j] and len(named) < _NAMED_PEAKS and not any(is_near):
             named.append(j)
             side = ("left", "center", "right")[np.digitize((x[j] - x.min()) / width, [0.08, 0.92])]
@@ -115,12 +124,8 @@ def plot_qq(scan: ScanFindings) -> Figure:
                 f"{quantile_label(quantile)}:  λ = {scan.inflation[quantile]:.3f}" if t % every == 0 else None
             )
             axes.plot(x, y, "o", color=colour, ms=3, mew=0, label=name, rasterized=True)
-    if axes.get_ylim()[1] > 4 * high[0]:  # a few strong effects would flatten all the rest
-        axes.set_yscale("symlog", linthresh=10, linscale=2)
-        ticks = [tick for tick in (0, 2, 4, 6, 8, 10, 30, 100, 300) if tick <= axes.dataLim.ymax * 1.3]
-        axes.set_yticks(ticks, [*map(str, ticks)])
-        axes.set_ylim(top=1.3 * axes.dataLim.ymax)
-    axes.set(xlim=(0, None), ylim=(0, None))
+    _scale_heights(axes)
+    axes.set_xlim(left=0)
     axes.set_xlabel(f"Expected {_MINUS_LOG_P}", fontsize=9)
     axes.set_ylabel(f"Observed {_MINUS_LOG_P}", fontsize=9)
     heading = "Quantile and its inflation factor"

@@ -58,6 +58,7 @@ def test_only_new_or_changed_blocks_are_computed(form, tmp_path):
     changed[-1, 15] = (changed[-1, 15] + 1) % 3
     result = rescan(changed)
     assert computed(result) == {"scan_block": 1}
+    assert ("decompressed 3 times" in repr(result)) == (form == "zarr with wide chunks")
     assert_same(result, scan(TABLE, changed, quantiles=0.5))
 
 
