@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from orthoqr.common.errors import InputError
-from orthoqr.flows.engine import Engine
-from orthoqr.flows.execution.progress import on_terminal
+from orthoqr.flows.engine import engine_for_call
 from orthoqr.flows.scan import run_scan
 from orthoqr.inputs.design.for_scan import design_of_scan
 from orthoqr.study.scan.result import Scan
@@ -80,9 +78,6 @@ def scan(
     Raises:
         InputError: The data, the features or an argument cannot be used.
     """
-    if engine not in ("direct", "prefect"):
-        raise InputError(f"engine must be 'direct' or 'prefect', not {engine!r}.")
-    runner = Engine(name=engine, workers=workers, client=client, show_progress=on_terminal())
     design = design_of_scan(
         data,
         features,
@@ -105,6 +100,7 @@ def scan(
         cache=cache,
         **options,
     )
-    result = run_scan(design, runner)
+    with engine_for_call(engine, workers, client) as runner:
+        result = run_scan(design, runner)
     emit_warnings(result.warnings)
     return result

@@ -5,14 +5,12 @@ penalized_qr(u) ─► refit(u) ─► density(τ) ─► null_fit(τ) ─► sc
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
+from orthoqr.flows.graphs.outcome import OutcomeStages
 from orthoqr.flows.graphs.study import Graph
 from orthoqr.inputs.features.blocks import Block
 from orthoqr.stats.options import Options
-from orthoqr.stats.records import Density, SparseFit
 from orthoqr.stats.scan.records import ScannedBlock
-from orthoqr.stats.selection.density import density_quantiles
 from orthoqr.tasks.stages import density, null_fit, penalized_qr, refit, scan_block
 from orthoqr.tasks.units import Units, with_inputs
 
@@ -35,22 +33,10 @@ def scan_graph(
     is_checked: bool,
 ) -> ScanGraph:
     """With `is_checked`, a block that no longer has its fingerprint is an error."""
-
-    @cache
-    def penalized_at(u: float) -> Units[SparseFit]:
-        return penalized_qr.units(sample_digest, u, options)
-
-    @cache
-    def refit_at(u: float) -> Units[SparseFit]:
-        return refit.units(penalized_at(u), options)
-
-    def density_at(tau: float) -> Units[Density]:
-        around = density_quantiles(sample.n, tau, options)
-        return density.estimated(tau, [*map(penalized_at, around)], [*map(refit_at, around)], options)
-
-    densities = [density_at(tau) if sample.p else None for tau in quantiles]
+    outcome = OutcomeStages(sample.n, sample_digest, options)
+    densities = [outcome.new_density(tau) if sample.p else None for tau in quantiles]
     fits = [
-        null_fit.units(sample_digest, tau, refit_at(tau) if f else None, f, options)
+        null_fit.units(sample_digest, tau, outcome.refit_at(tau) if f else None, f, options)
         for tau, f in zip(quantiles, densities, strict=True)
     ]
     units_of = scan_block.units_for(sample, fits, densities, options, saddlepoint)

@@ -8,13 +8,13 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
+from orthoqr.flows.graphs.outcome import OutcomeStages
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.estimators.registry import ESTIMATORS, Controls
 from orthoqr.stats.estimators.yardsticks import check_all_controls_fit
 from orthoqr.stats.options import WITH_EFFECTS, Options
-from orthoqr.stats.records import Density, Estimate, SparseFit, WeightedLasso
-from orthoqr.stats.selection.density import density_quantiles
+from orthoqr.stats.records import Density, Estimate, WeightedLasso
 from orthoqr.tasks.stages import bands, density, estimate, penalized_qr, refit, weighted_lasso
 from orthoqr.tasks.units import Units, with_inputs
 
@@ -34,21 +34,13 @@ def study_graph(
     """The units that these methods need, and no others."""
     columns, grid, supplied = sorted(set(targets)), sorted(quantiles), supplied_densities or {}
     options = options if sample.effects is None else replace(options, **WITH_EFFECTS)
-
-    @cache
-    def penalized_at(u: float) -> Units[SparseFit]:
-        return penalized_qr.units(sample_digest, u, options)
-
-    @cache
-    def refit_at(u: float) -> Units[SparseFit]:
-        return refit.units(penalized_at(u), options)
+    outcome = OutcomeStages(sample.n, sample_digest, options)
 
     @cache
     def density_at(tau: float) -> Units[Density]:
         if tau in supplied:
             return density.supplied(sample_digest, tau, supplied[tau], options)
-        around = density_quantiles(sample.n, tau, options)
-        return density.estimated(tau, [*map(penalized_at, around)], [*map(refit_at, around)], options)
+        return outcome.new_density(tau)
 
     @cache
     def lassos_at(tau: float) -> Units[WeightedLasso]:
@@ -60,9 +52,9 @@ def study_graph(
                 check_all_controls_fit(sample, method)
                 return estimate.with_all_controls(method, sample_digest, tau, columns, options)
             case Controls.OF_OUTCOME:
-                return estimate.with_outcome_selection(method, refit_at(tau), columns, options)
+                return estimate.with_outcome_selection(method, outcome.refit_at(tau), columns, options)
             case Controls.OF_OUTCOME_AND_TARGET:
-                inputs = penalized_at(tau), refit_at(tau), density_at(tau), lassos_at(tau)
+                inputs = outcome.penalized_at(tau), outcome.refit_at(tau), density_at(tau), lassos_at(tau)
                 return estimate.with_both_selections(method, *inputs, options)
 
     ends = [bands.units([estimates_at(tau, method) for tau in grid], options) for method in methods]

@@ -20,13 +20,14 @@ from orthoqr.inputs.readers.table import Table
 @dataclass(frozen=True, eq=False)
 class ArraySource:
     values: Values
+    is_by_row: bool  # as the user's array lies, which a worker's copy need not
     place: str = "memory"
 
     def read(self, start: int, stop: int) -> Values:
         return self.values[:, start:stop]
 
     def fingerprint(self, start: int, stop: int, values: Values | None = None) -> str:
-        return digest_of_values(self.read(start, stop))
+        return digest_of_values(self.read(start, stop), self.is_by_row)
 
 
 def open_array(given: Any, transposed: bool, title: str = "The features") -> Features:
@@ -37,7 +38,8 @@ def open_array(given: Any, transposed: bool, title: str = "The features") -> Fea
         values = as_numbers(values, "The features")
     values = values[:, None] if values.ndim == 1 else values.T if transposed else values
     check_matrix(values.shape, values.dtype, title)
-    return Features(ArraySource(values), title, values.shape[0], values.shape[1], values.itemsize)
+    source = ArraySource(values, abs(values.strides[0]) > abs(values.strides[1]))
+    return Features(source, title, values.shape[0], values.shape[1], values.itemsize)
 
 
 def open_table(given: Any, id_column: str | None, title: str) -> Features:

@@ -27,7 +27,7 @@ class ParquetSource:
             return np.stack([*map(_numbers, file.read(wanted, use_threads=False).columns)]).T
 
     def fingerprint(self, start: int, stop: int, values: Values | None = None) -> str:
-        return digest_of_values(self.read(start, stop) if values is None else values)
+        return digest_of_values(self.read(start, stop) if values is None else values, is_by_row=False)
 
 
 def _numbers(column: pa.ChunkedArray) -> Values:

@@ -56,9 +56,8 @@ def check_matrix(shape: Sequence[int], dtype: Any, title: str) -> None:
         raise InputError(f"{title} must hold real numbers, but the type is {dtype}.")
 
 
-def digest_of_values(values: Values) -> str:
-    """They are taken in the order in which they lie, since turning them costs more than the digest."""
-    is_by_row = abs(values.strides[0]) > abs(values.strides[1])
+def digest_of_values(values: Values, is_by_row: bool) -> str:
+    """Take them in the order in which they lie, since turning them costs more than the digest."""
     digest = xxh3_128(repr((values.dtype.str, values.shape, is_by_row)).encode())
     lines = values if is_by_row else values.T
     step = max(1, 2**20 // lines.shape[1])

@@ -39,7 +39,7 @@ class ZarrSource:
             stored = array.shards or array.chunks
             if self.location is not None and stop - start >= stored[self.axis]:
                 return self._digest_of_files(array, stored, start, stop)
-        return digest_of_values(self.read(start, stop) if values is None else values)
+        return digest_of_values(self.read(start, stop) if values is None else values, self.axis == 1)
 
     def _digest_of_files(self, array: Any, stored: tuple[int, ...], start: int, stop: int) -> str:
         width, rows = stored[self.axis], self.shape[1 - self.axis]

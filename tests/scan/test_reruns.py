@@ -114,7 +114,8 @@ def test_features_that_change_or_vanish_after_their_fingerprints_stop_the_scan(f
 def test_workers_give_the_same_numbers(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    features = [CALLS[:, :8], as_zarr(tmp_path, CALLS[:, 8:16]).name, WRITERS["bed"](tmp_path, CALLS[:, 16:])]
+    strided = np.asfortranarray(np.repeat(CALLS[:, :8], 2, axis=0))[::2]  # a worker's copy lies otherwise
+    features = [strided, as_zarr(tmp_path, CALLS[:, 8:16]).name, WRITERS["bed"](tmp_path, CALLS[:, 16:])]
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **loopback)
     with cluster, Client(cluster) as client:
         result = scan(TABLE, features, client=client, cache="cache", block_size=4)
