@@ -39,7 +39,8 @@ def test_an_unknown_option_gets_a_hint():
 @pytest.mark.parametrize("name", ["fit", "fit_arrays"])
 def test_the_defaults_in_the_signature_are_those_of_a_study_file(name):
     parameters = inspect.signature(getattr(orthoqr, name)).parameters.values()
-    defaults = {p.name: p.default for p in parameters if p.default is not p.empty and p.name != "client"}
+    defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+    del defaults["client"], defaults["workers"], defaults["engine"]  # where it runs is no part of a study
     spelt_out, bare = (make_study(outcome="y", targets="d", **keys) for keys in (defaults, {}))
     assert (spelt_out.options, spelt_out.quantiles, spelt_out.method) == (
         bare.options,

@@ -7,12 +7,14 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import orthoqr
 from support.pipeline import (
     LONG,
     LONG_UNITS,
+    STAGES,
     assert_same_numbers,
     command,
     computed,
@@ -43,9 +45,11 @@ def test_a_stopped_driver_leaves_no_process_and_keeps_its_finished_units(tmp_pat
     wait_until(lambda: all(map(is_gone, family)), "the workers to end")
     assert "Traceback" not in run.output and not (tmp_path / "out").exists()
 
-    finished = len(orthoqr.read_stage(cache, "weighted_lasso"))
+    # Quantiles do not wait for each other, so any stage may be part done.
+    finished = [len(orthoqr.read_stage(cache, stage)) for stage in STAGES[:4]]
+    left = np.subtract(computed(undisturbed_long_run())[:4], finished)
     rerun = fit(long_frame(), **LONG, cache=cache)
-    assert finished > 0 and computed(rerun)[:4] == (0, 0, 0, LONG_UNITS - finished)
+    assert min(finished) > 0 and computed(rerun)[:4] == tuple(left)
     assert_same_numbers(rerun, undisturbed_long_run())
 
 

@@ -26,6 +26,12 @@ d, noise = np.random.default_rng(0).normal(size=(2, 200))
 result = orthoqr.fit_arrays(d + noise, d, None, cache="cache")
 print(json.dumps([result.table.std_error[0], sum(counts["cached"] for counts in result.stages.values())]))
 """
+SCAN = """
+import json, numpy as np, pandas as pd, orthoqr
+y, *features = np.random.default_rng(0).normal(size=(4, 200))
+scan = orthoqr.scan(pd.DataFrame({"y": y}), "y", np.transpose(features), quantiles=0.5, cache="cache")
+print(json.dumps([scan.stages[stage]["computed"] for stage in ("null_fit", "scan_block")]))
+"""
 COMPILING = (
     "orthoqr is compiling its code for this machine, which takes some seconds. "
     "The result is kept, so later runs start at once.\n"
@@ -77,6 +83,13 @@ def test_a_change_of_the_code_is_never_met_by_the_old_number(copied):
     assert orthoqr.read_stage(copied / "cache", "estimate").std_error.tolist() == [before]
 
 
+def test_a_change_of_the_features_readers_computes_a_scans_blocks_again(copied):
+    assert [python(copied, "-c", SCAN) for _ in range(2)] == [[1, 1], [0, 0]]
+    with (copied / "orthoqr/inputs/features/source.py").open("a") as reader:
+        reader.write("CHANGED = True\n")
+    assert python(copied, "-c", SCAN) == [0, 1]
+
+
 def modules(package):
     path = import_module(package).__path__
     return [import_module(found.name) for found in walk_packages(path, f"{package}.")]
@@ -97,8 +110,11 @@ def test_every_stage_has_the_codes_version_and_the_version_covers_what_the_stage
         for name in ours
         if not name.startswith(("orthoqr.stats", "orthoqr.tasks", "orthoqr.flows.graphs"))
     }
-    assert {name for name in outside if not name.startswith("orthoqr.common")} == {
+    # A scan's readers are in the key of each block.
+    apart = ("orthoqr.common", "orthoqr.inputs.features")
+    assert {name for name in outside if not name.startswith(apart)} == {
         "orthoqr.flows",
+        "orthoqr.inputs",
         "orthoqr.study",
         "orthoqr.study.warnings",  # `import orthoqr` loads these classes
     }
