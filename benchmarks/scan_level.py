@@ -86,13 +86,22 @@ def _tied_to_ancestry(people: People, count: int) -> Any:
     return people.normals(count) + 3 * people.column("ancestry")
 
 
+def _lognormal(deviation: float) -> Callable[[People], Any]:
+    return lambda people: np.exp(deviation * people.noise())
+
+
+def _highest_undersampled(people: People) -> Any:
+    y = people.table["y"]
+    return np.exp(0.5 * people.noise()) * np.where(y > y.quantile(0.85), 3, 1)
+
+
 @dataclass(frozen=True)
 class Design:
     outcome: Callable[[People], Any]
     features: Callable[[People, int], Any]
     rows: int = 2000
     noise_columns: int = 10
-    weighted: bool = False
+    weights: Callable[[People], Any] | None = None  # of people who have their outcome
     arguments: dict[str, Any] = field(default_factory=dict)
     share: float = 1.0  # of the features asked for, where each is slow
 
@@ -106,7 +115,9 @@ DESIGNS = {
     "all at 1%, normal p-values": Design(_confounded, _rare, arguments={"saddlepoint": False}),
     "lognormal features": Design(_confounded, _skewed),
     "counts as outcome": Design(_counts, _stratified),
-    "sampling weights": Design(_uneven, _stratified, weighted=True),
+    "sampling weights": Design(_uneven, _stratified, weights=_lognormal(0.7)),
+    "very unequal weights": Design(_confounded, _stratified, weights=_lognormal(1.3)),
+    "weights that follow the outcome": Design(_confounded, _stratified, weights=_highest_undersampled),
     "500 rows": Design(_uneven, _stratified, rows=500),
     "500 rows, 100 controls": Design(_confounded, _stratified, rows=500, noise_columns=98),
     "500 rows, 600 controls": Design(_faintly_confounded, _tied_to_ancestry, 500, 598, share=0.2),
@@ -117,8 +128,9 @@ def null_scans(design: Design, features: int, seed: int) -> list[orthoqr.Scan]:
     scans, count = [], int(FEATURES_PER_SAMPLE * design.share)
     for sample in range(max(features // FEATURES_PER_SAMPLE, 1)):
         people = People.draw(np.random.default_rng([seed, sample]), design.rows, design.noise_columns)
-        table, weights = people.table.assign(y=design.outcome(people)), np.exp(0.7 * people.noise())
-        arguments = design.arguments | ({"weights": weights} if design.weighted else {})
+        table = people.table.assign(y=design.outcome(people))
+        weights = design.weights and design.weights(People(people.random, table))
+        arguments = design.arguments | {"weights": weights}
         scans.append(orthoqr.scan(table, "y", design.features(people, count), None, QUANTILES, **arguments))
     return scans
 

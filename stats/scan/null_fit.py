@@ -19,6 +19,8 @@ _TIE_BREAK = 1e-6
 #: So many made-up features measure the slope of the score.
 _PROBES = 4
 _FEWEST_ROWS_PER_COEFFICIENT = 2
+#: Of its standard deviation: the most that is added to the signs' variance for the luck of the heavy rows.
+_MOST_LUCK = 1 / 3
 
 
 def fit_without_features(
@@ -51,7 +53,7 @@ def fit_without_features(
         below=np.packbits(fit.residuals < 0),
         on_fit=on_fit,
         on_fit_signs=fit.dual[on_fit],
-        sign_variance=float(np.sum((weights * fit.dual) ** 2) / projection.squares_left()),
+        sign_variance=_squared_signs(fit, quantile, weights, sample.weights) / projection.squares_left(),
         density_level=level,
     )
 
@@ -61,6 +63,23 @@ def signs_of(fit: NullFit, n: int) -> Floats:
     signs = fit.quantile - np.unpackbits(fit.below, count=n).astype(np.float64)
     signs[fit.on_fit] = fit.on_fit_signs
     return signs
+
+
+def _squared_signs(
+    fit: QuantileSolution, quantile: float, weights: Floats, sampling_weights: Floats
+) -> float:
+    """Σ(weight·sign)², raised towards its value had the sampling weights counted once and not twice.
+
+    Most samples have none of the few heaviest rows in a tail, so the bare sum is usually too small. The cap
+    keeps it consistent where the sampling weights really depend on the outcome.
+    """
+    off_fit = fit.residuals != 0
+    twice = weights[off_fit] ** 2
+    once = twice / sampling_weights[off_fit]
+    change = once * (twice.sum() / once.sum()) - twice
+    deviation = abs(1 - 2 * quantile) * np.sqrt(quantile * (1 - quantile) * (change @ change))
+    luck = np.clip(change @ fit.dual[off_fit] ** 2, 0, _MOST_LUCK * deviation)
+    return float(np.sum((weights * fit.dual) ** 2) + luck)
 
 
 def _without_ties(outcome: Floats, random: np.random.Generator) -> tuple[float, Floats]:

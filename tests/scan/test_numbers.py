@@ -40,11 +40,16 @@ def test_the_statistic_is_that_of_plain_formulas(weighting, spread_of_weights, t
         s = w * f if weighting == "density" else w
         signs = rank_scores(x, table.y.to_numpy(), quantile, s)
 
-        def statistics(by, s=s, f=f, signs=signs):
+        def statistics(by, s=s, f=f, signs=signs, quantile=quantile):
             def annihilator(weights):
                 return np.eye(len(x)) - x @ np.linalg.solve((x.T * weights) @ x, x.T * weights)
 
-            variance = np.sum((s * signs) ** 2) / np.sum((s[:, None] * annihilator(s * f)) ** 2)
+            off_fit = np.isclose(signs, quantile) | np.isclose(signs, quantile - 1)
+            squares, sides = s[off_fit] ** 2, signs[off_fit] ** 2
+            gaps = squares.sum() * (squares / w[off_fit]) / np.sum(squares / w[off_fit]) - squares
+            deviation = np.linalg.norm(gaps) * stats.bernoulli(quantile).std() * abs(1 - 2 * quantile)
+            total = np.sum((s * signs) ** 2) + min(max(gaps @ sides, 0), deviation / 3)
+            variance = total / np.sum((s[:, None] * annihilator(s * f)) ** 2)
             return (s * signs) @ calls / np.sqrt(variance * s**2 @ (annihilator(by) @ calls) ** 2)
 
         _, _, found, p_values = numbers(result)[:, t].T
@@ -53,6 +58,16 @@ def test_the_statistic_is_that_of_plain_formulas(weighting, spread_of_weights, t
         small = np.abs(found) < 1.4  # these come from the sums alone
         np.testing.assert_allclose(found[small], statistics(w)[small], atol=2e-5)
         np.testing.assert_allclose(p_values, 2 * stats.norm.sf(np.abs(found)))
+
+
+def test_a_few_heavy_rows_do_not_make_the_tails_p_values_too_small():
+    random, p_values = np.random.default_rng(0), []
+    for _ in range(25):
+        table = pd.DataFrame({"x": random.normal(size=1000), "w": random.lognormal(0, 1, 1000)})
+        table["y"], table.loc[0, "w"] = table.x + random.normal(size=1000), 0.06 * table.w.sum()
+        features = random.normal(size=(1000, 200))
+        p_values += [scan(table, features, weights="w", quantiles=[0.1, 0.9]).table.p_value.dropna()]
+    assert 0.025 < np.mean(pd.concat(p_values) < 0.05) < 0.055
 
 
 @pytest.mark.parametrize("weighting", ["density", "none"])
