@@ -1,7 +1,7 @@
 """Which row of the features belongs to each row of the table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from orthoqr.inputs.rows import Rows
 from orthoqr.stats.arrays import Indices
 
 _LOOKS_LIKE_AN_ID = re.compile(r"(?i)id$|^sample|^subject|^person")
+_PADDING = r"^0+(?=\d+$)"
 
 
 def ids_in(table: Table, name: str) -> list[Any]:
@@ -32,13 +33,13 @@ def match_by_id(table: Table, name: str, rows: Rows, features: Features) -> Indi
     own, theirs = _texts(ids_in(table, name))[rows.kept], _texts(features.ids)
     if (own == "").any():
         raise InputError(f"The id {name!r} is missing in {rows.name_row(rows.kept[(own == '').argmax()])}.")
-    if not own.isin(theirs).all():  # a spreadsheet or a reader may have taken 007 for the number 7
-        own, theirs = (each.str.replace(r"^0+(?=\d+$)", "", regex=True) for each in (own, theirs))
-    if (absent := own[~own.isin(theirs)]).size:
+    as_written = own, theirs
+    own, theirs = _comparable(own, theirs)
+    if (absent := as_written[0][~own.isin(theirs)]).size:
         raise InputError(
             f"{features.title} lack {len(absent):,} of the {len(own):,} ids in {name!r}: "
-            f"{listed_names(absent, 4)}. Their own are {listed_names(theirs, 4)}. Correct the ids, or leave "
-            "those rows out of the data."
+            f"{listed_names(absent, 4)}. Their own are {listed_names(as_written[1], 4)}. Correct the ids, or "
+            "leave those rows out of the data."
         )
     wanted = np.flatnonzero(theirs.isin(own))
     for ids, owner in ((own, "The data"), (theirs[wanted], features.title)):
@@ -58,22 +59,40 @@ def match_by_position(table: Table, rows: Rows, features: Features) -> Indices:
             f"{features.title} have {features.rows:,} rows, but the data have {count:,}, so they cannot be "
             f"matched by position. {advice}"
         )
-    if features.ids is not None:
-        _refuse_other_order(table, _texts(features.ids))
+    _refuse_other_order(table, features)
     return rows.kept
 
 
-def _refuse_other_order(table: Table, theirs: "pd.Index[str]") -> None:
+def _refuse_other_order(table: Table, features: Features) -> None:
     """Where both sides have ids, they must not show that matching by position pairs the wrong rows."""
-    labels = {repr(name): ids_in(table, name) for name in table.positions if _LOOKS_LIKE_AN_ID.search(name)}
-    if table.source.index.dtype.kind not in "iu":
-        labels["their index"] = table.source.index.tolist()
-    shared = {name: own for name, ids in labels.items() if (own := _texts(ids)).isin(theirs).mean() > 0.5}
-    if shared and not any(own.equals(theirs) for own in shared.values()):
+    pairs = {name: _comparable(_texts(own), _texts(theirs)) for name, own, theirs in _ids_of(table, features)}
+    shared = {name: (own, theirs) for name, (own, theirs) in pairs.items() if own.isin(theirs).mean() > 0.5}
+    if shared and not any(own.equals(theirs) for own, theirs in shared.values()):
         raise InputError(
             f"The data have the features' ids in {next(iter(shared))}, but in another order. "
             "To match the rows by them, name their column in id."
         )
+
+
+def _ids_of(table: Table, features: Features) -> Iterator[tuple[str, Sequence[Any], Sequence[Any]]]:
+    """Each place in the data that may hold ids, what it holds, and the features' ids to hold that against."""
+    likely = [name for j, name in enumerate(table.positions) if j == 0 or _LOOKS_LIKE_AN_ID.search(name)]
+    likely = [name for name in likely if table.source.names.count(name) < 2]
+    if features.ids is not None:
+        yield from ((repr(name), ids_in(table, name), features.ids) for name in likely)
+        if table.source.index.dtype.kind not in "iu":
+            yield "their index", table.source.index.tolist(), features.ids
+    # Ids that are numbers pass for one more feature.
+    for j, name in enumerate(features.names or ()):
+        if name in likely and pd.Index(table.cells(name)).is_unique:
+            yield repr(name), ids_in(table, name), features.source.read(j, j + 1)[:, 0].tolist()
+
+
+def _comparable(own: "pd.Index[str]", theirs: "pd.Index[str]") -> tuple["pd.Index[str]", "pd.Index[str]"]:
+    """A spreadsheet or a reader may have taken 007 for the number 7."""
+    if own.isin(theirs).all():
+        return own, theirs
+    return own.str.replace(_PADDING, "", regex=True), theirs.str.replace(_PADDING, "", regex=True)
 
 
 def _texts(ids: Sequence[Any]) -> "pd.Index[str]":

@@ -25,7 +25,7 @@ def has_key_column(row: Sequence[str], options: ReadingOptions) -> bool:
     # Tidying does not change plain text, so a plain row must spell the name out.
     if (text := "".join(row)).isascii() and not all(word in text for word in outcome):
         return False
-    return any(tidy_text(cell).split() == outcome for cell in row)
+    return bool(outcome) and any(tidy_text(cell).split() == outcome for cell in row)
 
 
 def find_header(rows: Sequence[Sequence[str]], options: ReadingOptions) -> int:

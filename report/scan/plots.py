@@ -35,10 +35,9 @@ def plot_manhattan(scan: ScanFindings) -> Figure:
         axes.plot(x[some], y[some], "o", color=colour, ms=size + (colour == _RED), mew=0, rasterized=True)
     bonferroni = -np.log10(risk(scan) / max(tests["p_no_effect"].count(), 1))
     axes.axhline(bonferroni, color=_GREY, lw=0.7, ls=(0, (4, 3)))
-    _scale_heights(axes)
+    _scale_heights(axes, _MINUS_LOG_P)
     axes.margins(x=0.01)
     _name_peaks(axes, scan, x, y, found)
-    axes.set_ylabel(_MINUS_LOG_P, fontsize=9)
     level = level_label(risk(scan))
     axes.set_title(
         f"Red: adjusted p below {level}. Dashed: {level} over the number of features.", fontsize=8.5
@@ -47,13 +46,15 @@ def plot_manhattan(scan: ScanFindings) -> Figure:
     return figure
 
 
-def _scale_heights(axes: Axes) -> None:
+def _scale_heights(axes: Axes, title: str) -> None:
     """Past 10 the scale may turn logarithmic, or a few strong effects would flatten all the rest."""
     highest = axes.dataLim.ymax
     if highest > _HIGHEST_PLAIN:
         axes.set_yscale("symlog", linthresh=10, linscale=2)
         ticks = [0, 2, 4, 6, 8, 10, 30, 100, 300]
         axes.set_yticks(ticks, [*map(str, ticks)])
+        title += " (log scale above 10)"
+    axes.set_ylabel(title, fontsize=9)
     axes.set_ylim(0, highest * (1.8 if highest > _HIGHEST_PLAIN else 1.1))
 
 
@@ -124,10 +125,9 @@ def plot_qq(scan: ScanFindings) -> Figure:
                 f"{quantile_label(quantile)}:  λ = {scan.inflation[quantile]:.3f}" if t % every == 0 else None
             )
             axes.plot(x, y, "o", color=colour, ms=3, mew=0, label=name, rasterized=True)
-    _scale_heights(axes)
+    _scale_heights(axes, f"Observed {_MINUS_LOG_P}")
     axes.set_xlim(left=0)
     axes.set_xlabel(f"Expected {_MINUS_LOG_P}", fontsize=9)
-    axes.set_ylabel(f"Observed {_MINUS_LOG_P}", fontsize=9)
     heading = "Quantile and its inflation factor"
     figure.legend(loc="outside right center", title=heading, frameon=False, fontsize=8.5, title_fontsize=8.5)
     _entitle(figure, "The p-values against those of no effect")

@@ -47,7 +47,9 @@ def _undeclared_code(found: ScannedBlock, names: "pd.api.extensions.ExtensionArr
         & (found.highest <= 2)
         & ((found.lowest < -1) | (found.highest == 2))
     )
-    suspect = np.flatnonzero((is_code | ((found.highest == 255) & (found.mean < 20))) & (found.missing == 0))
+    # Counts reach 255 too, but they also stop at other values above 2.
+    is_byte = (found.highest == 255) & (np.mean((found.highest > 2) & (found.highest != 255)) < 0.5)
+    suspect = np.flatnonzero((is_code | (is_byte & (found.mean < 20))) & (found.missing == 0))
     if not suspect.size:
         return None
     code = found.lowest[suspect[0]] if is_code[suspect[0]] else 255
@@ -63,10 +65,12 @@ def _no_estimate(table: pd.DataFrame) -> OrthoqrWarning | None:
     if not reasons.sum():
         return None
     reason = "The reason" if len(reasons) == 1 else "The commonest reason"
+    is_rare = str(reasons.idxmax()).startswith("too rare")
+    advice = " Outliers or a few heavy weights do that too; logs or ranks of skewed features help." * is_rare
     return warnings.NoEstimateWarning(
         f"There is no estimate in {reasons.sum():,} of the table's {counted(len(table), 'row')}. {reason}: "
-        f"{legible(str(reasons.idxmax())).rstrip('.')}. Each row's status says why, and the tests and "
-        "adjusted p-values leave those rows out."
+        f"{legible(str(reasons.idxmax())).rstrip('.')}.{advice} Each row's status says why, and the tests "
+        "and adjusted p-values leave those rows out."
     )
 
 

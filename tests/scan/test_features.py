@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import zarr
 
-from orthoqr import InputError
+from orthoqr import InputError, WildValueWarning
 from support.scans import assert_same, genotypes, numbers, people, scan, write_bed
 
 TABLE = people(203)
@@ -110,6 +110,40 @@ def test_ids_match_whether_they_are_numbers_or_text(expected):
 
 
 NAMED = TABLE.assign(IID=IDS)
+NUMBERS = 5000 + 3 * np.arange(203)
+PADDED = [f"{each:06}" for each in NUMBERS]
+
+
+@pytest.mark.parametrize("name", ["IID", "SEQN"])
+@pytest.mark.parametrize("form", ["bed", "parquet", "csv"])
+def test_ids_that_are_numbers_also_show_another_order(name, form, tmp_path):
+    table = TABLE.assign(**{name: NUMBERS})[[name, *TABLE]]
+    if form == "bed":
+        features = write_bed(tmp_path / "g", CALLS, PADDED)
+    else:
+        getattr(FRAME.assign(**{name: NUMBERS}), f"to_{form}")(features := tmp_path / "g", index=False)
+    assert scan(table, features, controls="age").tests.target[0] == "rs0"
+    with pytest.raises(InputError, match=f"ids in '{name}', but in another order"):
+        scan(table[::-1].reset_index(drop=True), features, controls="age")
+
+
+def test_a_missing_call_in_the_first_row_does_not_make_it_the_header(expected, tmp_path):
+    FRAME.to_csv(tmp_path / "g.csv", index=False)
+    assert FRAME.iloc[0].hasnans
+    assert_same(scan(TABLE, tmp_path / "g.csv"), expected)
+
+
+def test_a_file_given_twice_is_refused(tmp_path):
+    bed = write_bed(tmp_path / "g", CALLS, IDS)
+    with pytest.raises(InputError, match=r"g\.bed are given more than once"):
+        scan(TABLE, [bed, bed.with_suffix("")])
+
+
+def test_255_looks_like_a_code_among_genotypes_and_not_among_counts():
+    counts = np.random.default_rng(0).poisson(4, CALLS.shape)
+    counts[0, 0] = 255
+    told = [[*map(type, scan(TABLE, each).warnings)] for each in (CALLS.astype(np.uint8), counts)]
+    assert [WildValueWarning in each for each in told] == [True, False]
 
 
 @pytest.mark.parametrize(
@@ -122,6 +156,7 @@ NAMED = TABLE.assign(IID=IDS)
         (NAMED, CALLS, {"feature_ids": IDS}, "feature_ids needs id"),
         (NAMED, CALLS, {"id": "IID", "feature_ids": IDS[1:]}, "202 ids for 203 rows"),
         (NAMED.replace("p5", "q5"), stored({}), {"id": "IID"}, "lack 1 of the 203 ids in 'IID': 'q5'"),
+        (TABLE.assign(k=NUMBERS + 1), CALLS, {"id": "k", "feature_ids": PADDED}, "own are '005000'"),
         (NAMED.replace("p5", "p6"), stored({}), {"id": "IID"}, "data have several rows with one id: 'p6'"),
         (NAMED.replace("p5", None), stored({}), {"id": "IID"}, "is missing in row 6"),
         (NAMED[1:], CALLS, {"id": "IID", "feature_ids": ["p1", *IDS[1:]]}, "features have several rows"),
