@@ -115,7 +115,7 @@ def test_workers_write_their_entries_and_share_one_file_of_the_design(cluster, t
     monkeypatch.setattr(
         study_flow,
         "plan_study",
-        lambda *given, real=study_flow.plan_study: plans.append(real(*given)) or plans[0],
+        lambda *given, real=study_flow.plan_study: plans.append(real(*given)) or plans[-1],
     )
     with ThreadPoolExecutor() as pool:
         run = start_long_run(pool, cluster.client, tmp_path)

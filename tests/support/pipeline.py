@@ -44,7 +44,10 @@ def fit(data=None, **arguments):
 
 @cache
 def undisturbed_long_run():
-    return fit(long_frame(), **LONG)
+    result = fit(long_frame(), **LONG)
+    # Whichever test asks first makes it, under that test's patches.
+    assert computed(result)[3] == LONG_UNITS
+    return result
 
 
 def write_study(folder, data=None, **keys):
