@@ -5,6 +5,7 @@ import os
 import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from pathlib import Path
 
 import boto3
@@ -101,9 +102,7 @@ def assert_undisturbed(run, cache):
 @pytest.mark.parametrize(
     "cache, moment",
     [
-        ("folder", WRITING_THE_COPY),
-        ("s3", LOADING),
-        ("s3", AT_THE_LASSOS),
+        *product(("folder", "s3"), (LOADING, WRITING_THE_COPY, AT_THE_LASSOS)),
         ("none", LOADING),
         ("none", AT_THE_LASSOS),
     ],
