@@ -1,0 +1,1 @@
+"""Simulation designs that imitate applied studies, with planted targets and outcomes."""
