@@ -1,20 +1,36 @@
-"""Code written for release 0.1.0 keeps working. Later releases may add to its surface, and only add."""
+"""Code written for a release keeps working. Later releases may add to its surface, and only add."""
 
 import inspect
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import orthoqr
 from orthoqr.study.spec import make_study
 from support import public_surface
-from support.pipeline import fit
+from support.pipeline import SMALL, fit, frame
 
-RELEASE = Path(__file__).with_name("release_0_1_0")
-SURFACE = json.loads((RELEASE / "surface.json").read_text("utf-8"))
+pytestmark = pytest.mark.filterwarnings("ignore::orthoqr.OrthoqrWarning")
+
+HERE = Path(__file__).parent
+SURFACES = {
+    file.parent.name: json.loads(file.read_text("utf-8")) for file in sorted(HERE.glob("*/surface.json"))
+}
+every_surface = pytest.mark.parametrize("surface", SURFACES.values(), ids=SURFACES)
 
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+def each_of(section, having=None):
+    """A case for each entry of a section, as `name` and `released`. Releases that agree share a case."""
+    cases = {}
+    for release, surface in SURFACES.items():
+        for name, entry in surface[section].items():
+            if having is None or entry[having]:
+                cases.setdefault((name, repr(entry)), pytest.param(name, entry, id=f"{release}-{name}"))
+    return pytest.mark.parametrize(("name", "released"), cases.values())
 
 
 def assert_takes_the_same_calls(released, current):
@@ -31,69 +47,81 @@ def result():
     return fit(method=["double_selection", "naive"], score_region=True)
 
 
-def test_every_name_is_still_exported():
-    assert set(SURFACE["all"]) <= set(orthoqr.__all__)
+@pytest.fixture(scope="module")
+def groups():
+    return orthoqr.fit_groups(frame().assign(half=np.arange(200) % 2), **SMALL, by="half")
+
+
+@pytest.fixture(scope="module")
+def scan():
+    return orthoqr.scan(frame(), "y", frame(seed=1).to_numpy(), "x0")
+
+
+@every_surface
+def test_every_name_is_still_exported(surface):
+    assert set(surface["all"]) <= set(orthoqr.__all__)
     assert orthoqr.__version__[0].isdigit()
 
 
-@pytest.mark.parametrize("path", SURFACE["names"])
-def test_a_name_keeps_its_parameters_bases_and_methods(path):
-    released, current = SURFACE["names"][path], public_surface.describe_name(path)
+@each_of("names")
+def test_a_name_keeps_its_parameters_bases_and_methods(name, released):
+    current = public_surface.describe_name(name)
     if "parameters" in released:
         assert_takes_the_same_calls(released["parameters"], current["parameters"])
     else:
         assert set(released["bases"]) <= set(current["bases"])
-        for name, parameters in released["methods"].items():
-            assert_takes_the_same_calls(parameters, current["methods"][name])
+        for method, parameters in released["methods"].items():
+            assert_takes_the_same_calls(parameters, current["methods"][method])
 
 
-@pytest.mark.parametrize("kind", SURFACE["attributes"])
-def test_a_record_keeps_its_attributes(result, kind):
-    record = public_surface.records(result)[kind]
-    assert [name for name in SURFACE["attributes"][kind] if not hasattr(record, name)] == []
+@each_of("attributes")
+def test_a_record_keeps_its_attributes(result, groups, scan, name, released):
+    record = (public_surface.records(result) | public_surface.later_records(result, groups, scan))[name]
+    assert [attribute for attribute in released if not hasattr(record, attribute)] == []
 
 
-@pytest.mark.parametrize("part", SURFACE["columns"])
-def test_a_table_keeps_its_columns_in_their_order(result, part):
-    released = SURFACE["columns"][part]
-    assert [column for column in getattr(result, part) if column in released] == released
+@each_of("columns")
+def test_a_table_keeps_its_columns_in_their_order(result, groups, scan, name, released):
+    table = (public_surface.tables(result) | public_surface.later_tables(groups, scan))[name]
+    assert [column for column in table if column in released] == released
 
 
-def test_every_key_of_a_study_keeps_its_default():
+@every_surface
+def test_every_key_of_a_study_keeps_its_default(surface):
     current = make_study(outcome="y", targets="d").settings()
-    assert {key: current[key] for key in SURFACE["keys"]} == SURFACE["keys"]
+    assert {key: current[key] for key in surface["keys"]} == surface["keys"]
 
 
-def test_fit_takes_every_key():
-    inspect.signature(orthoqr.fit).bind(**dict.fromkeys([*SURFACE["keys"], *SURFACE["options"]]))
-    inspect.signature(orthoqr.fit_arrays).bind(1, 2, 3, **dict.fromkeys([*SURFACE["options"], "density"]))
+@every_surface
+def test_fit_takes_every_key(surface):
+    inspect.signature(orthoqr.fit).bind(**dict.fromkeys([*surface["keys"], *surface["options"]]))
+    inspect.signature(orthoqr.fit_arrays).bind(1, 2, 3, **dict.fromkeys([*surface["options"], "density"]))
 
 
-@pytest.mark.parametrize("key", SURFACE["key_choices"])
-def test_a_key_takes_each_of_its_choices(key):
-    for choice in SURFACE["key_choices"][key]:
-        assert make_study(outcome="y", targets="d", **{key: choice}).settings()[key] in (choice, [choice])
+@each_of("key_choices")
+def test_a_key_takes_each_of_its_choices(name, released):
+    for choice in released:
+        assert make_study(outcome="y", targets="d", **{name: choice}).settings()[name] in (choice, [choice])
 
 
-@pytest.mark.parametrize("name", [name for name, rule in SURFACE["options"].items() if rule["choices"]])
-def test_an_option_runs_with_each_of_its_choices(name):
-    for choice in SURFACE["options"][name]["choices"]:
+@each_of("options", having="choices")
+def test_an_option_runs_with_each_of_its_choices(name, released):
+    for choice in released["choices"]:
         result = fit(method="orthogonal_score", **{name: choice})
         assert result.run.options[name] == choice
         assert set(result.table.status) == {"ok"}
 
 
-@pytest.mark.parametrize("name", [name for name, rule in SURFACE["options"].items() if rule["between"]])
-def test_an_option_takes_numbers_near_both_ends_of_its_range(name):
-    rule = SURFACE["options"][name]
-    low, high = (min(float(end), 1e9) for end in rule["between"])
-    for number in (int(low) + 1, int(high) - 1) if rule["whole"] else (low + 0.001, high - 0.001):
+@each_of("options", having="between")
+def test_an_option_takes_numbers_near_both_ends_of_its_range(name, released):
+    low, high = (min(float(end), 1e9) for end in released["between"])
+    for number in (int(low) + 1, int(high) - 1) if released["whole"] else (low + 0.001, high - 0.001):
         assert getattr(make_study(outcome="y", targets="d", **{name: number}).options, name) == number
 
 
-@pytest.mark.parametrize("path", SURFACE["commands"])
-def test_a_command_keeps_its_arguments_and_flags(path):
-    released, current = SURFACE["commands"][path], public_surface.commands()[path]
+@each_of("commands")
+def test_a_command_keeps_its_arguments_and_flags(name, released):
+    current = public_surface.commands()[name]
     count = len(released["arguments"])
     for old, new in zip(released["arguments"], current["arguments"][:count], strict=True):
         assert new["values"] in (old["values"], -1) and new["required"] <= old["required"]
@@ -105,7 +133,7 @@ def test_a_command_keeps_its_arguments_and_flags(path):
     assert not any(use.get("required") for use in added + current["arguments"][count:])
 
 
-@pytest.mark.parametrize("statement", SURFACE["imports"])
+@pytest.mark.parametrize("statement", sorted({line for s in SURFACES.values() for line in s["imports"]}))
 def test_an_import_that_the_docs_showed_works(statement):
     exec(statement, {})
 
@@ -113,5 +141,5 @@ def test_an_import_that_the_docs_showed_works(statement):
 def test_the_whole_stage_example_runs_as_it_was_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
-    exec(compile((RELEASE / "whole_stage.txt").read_text("utf-8"), "whole_stage", "exec"), names)
+    exec(compile((HERE / "release_0_1_0/whole_stage.txt").read_text("utf-8"), "whole_stage", "exec"), names)
     assert names["counts"]["power"] == {"computed": 2, "cached": 3}

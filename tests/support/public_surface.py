@@ -1,6 +1,6 @@
 """The public names, signatures and flags of whichever orthoqr is installed, as plain JSON values.
 
-`tests/promises/record.py` runs this under the release, so it uses nothing that the release lacks.
+`tests/promises/record.py` runs this under each release. Only the `later_` functions use what 0.1.0 lacks.
 """
 
 import inspect
@@ -48,6 +48,28 @@ def records(result):
         "OrthoqrWarning": result.warnings[0],
         "QuantileSolution": orthoqr.quantile_regression(np.arange(5.0), np.arange(5.0) ** 2, 0.5),
     }
+
+
+def later_records(result, groups, scan):
+    target, quantile = result.run.targets[0], result.run.quantiles[0]
+    return {
+        "Contrast": result.contrast({target: 1}, quantile),
+        "JointTest": result.joint_test(target, quantile),
+        "Groups": groups,
+        "Scan": scan,
+        "ScanRun": scan.run,
+        "Comparison": orthoqr.compare(groups),
+        "QuantileProcess": orthoqr.quantile_process(np.arange(5.0), np.arange(5.0) ** 2, [0.3, 0.5]),
+    }
+
+
+def tables(result):
+    return {part: getattr(result, part) for part in ("table", "tests", "controls", "densities")}
+
+
+def later_tables(groups, scan):
+    owners = {"groups": groups, "scan": scan}
+    return {f"{name}.{part}": getattr(owners[name], part) for name in owners for part in ("table", "tests")}
 
 
 def attributes(record):
