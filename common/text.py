@@ -67,7 +67,7 @@ def quantile_label(quantile: float) -> str:
 
 def listed_quantiles(quantiles: Sequence[float]) -> str:
     noun = "quantile" if len(quantiles) == 1 else "quantiles"
-    return f"{noun} {listed([quantile_label(quantile) for quantile in quantiles], most=10)}"
+    return f"{noun} {listed([*map(quantile_label, quantiles)], most=len(quantiles))}"
 
 
 def level_label(level: float) -> str:

@@ -1,7 +1,7 @@
 """When each warning applies, and what it says. A study gets at most one warning of each class."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -55,7 +55,18 @@ def find_warnings(
         crossed_quantiles(design.sample, densities),
         _weighting(study, cube),
     )
-    return tuple(warning for warning in found if warning is not None)
+    return gathered(found)
+
+
+def gathered(found: Iterable[OrthoqrWarning | None]) -> tuple[OrthoqrWarning, ...]:
+    """Those that apply. Summaries and reports show only the text, so each must name all its quantiles."""
+    return tuple(_naming_its_quantiles(warning) for warning in found if warning is not None)
+
+
+def _naming_its_quantiles(warning: OrthoqrWarning) -> OrthoqrWarning:
+    if not warning.quantiles or (named := listed_quantiles(warning.quantiles)) in warning.message:
+        return warning
+    return type(warning)(f"{warning.message} This applies at {named}.", warning.targets, warning.quantiles)
 
 
 def missing_rows(notes: DataNotes) -> OrthoqrWarning | None:

@@ -39,7 +39,7 @@ def find_scan_warnings(
         _rounded_outcome(design, found),
         warning_rules.crossed_quantiles(design.sample, {density.quantile: density for density in densities}),
     )
-    return tuple(warning for warning in every if warning is not None)
+    return warning_rules.gathered(every)
 
 
 def _undeclared_code(found: ScannedBlock, names: "pd.api.extensions.ExtensionArray") -> OrthoqrWarning | None:
@@ -72,7 +72,8 @@ def _no_estimate(table: pd.DataFrame) -> OrthoqrWarning | None:
     return warnings.NoEstimateWarning(
         f"There is no estimate in {reasons.sum():,} of the table's {counted(len(table), 'row')}. {reason}: "
         f"{legible(str(reasons.idxmax())).rstrip('.')}.{advice} Each row's status says why, and the tests "
-        "and adjusted p-values leave those rows out."
+        "and adjusted p-values leave those rows out.",
+        quantiles=np.unique(table["quantile"][table["status"] != OK]),
     )
 
 

@@ -150,6 +150,25 @@ def test_rows_without_estimates_are_counted_with_their_reason():
     assert "no density" in warning.message
 
 
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("WeightingWarning", {"other_weighting": 9.0, "weighting_p_value": 1e-9}),
+        ("NearlySpannedWarning", {"unexplained": 1e-3}),
+        ("SearchEdgeWarning", {"at_edge": True}),
+        ("NoEstimateWarning", {"status": "no density"}),
+        ("OmittedControlsWarning", {"omitted_p_value": 1e-9}),
+        ("ShortPanelWarning", {"bias_left": 9.0, "periods": 2.0}),
+        ("RoundedOutcomeWarning", {"std_error": 1e-5}),
+    ],
+)
+def test_a_message_names_every_quantile_that_it_touches_once(name, changes):
+    design = make_design(values={"y": np.arange(2000) // 4 / 100})
+    result = make_result(design, np.arange(2, 15) / 20, edit=lambda *cell: cell[-1] != 0.5 and changes)
+    named = "quantiles 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.55, 0.6, 0.65 and 0.7"
+    assert only(result, name).message.count(named) == 1
+
+
 def test_five_hundred_targets_share_one_short_warning():
     warning = only(large_result(edit=lambda *cell: {"unexplained": 1e-3}), "NearlySpannedWarning")
     assert len(warning.targets) == 500

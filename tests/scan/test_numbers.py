@@ -247,5 +247,6 @@ def test_features_that_cannot_be_tested_get_a_status():
     np.testing.assert_array_equal(numbers(result)[-1:], numbers(scan(table, usable)))
     assert [warning.name for warning in result.warnings] == ["NoEstimateWarning"]
 
-    statuses = scan(table, rows < 8, quantiles=[0.001, 0.1, 0.5]).table.status.str.partition(":")[0]
-    assert statuses.tolist() == ["too few rows", "too rare", "ok"]
+    partial = scan(table, rows < 8, quantiles=[0.001, 0.1, 0.5])
+    assert partial.table.status.str.partition(":")[0].tolist() == ["too few rows", "too rare", "ok"]
+    assert partial.warnings[0].message.endswith("This applies at quantiles 0.001 and 0.1.")
