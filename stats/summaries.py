@@ -37,14 +37,23 @@ def effective_groups(weights: Floats, groupings: Sequence[Indices]) -> float:
     return min(map(effective_rows, totals or [weights]))
 
 
-def rounding_step(values: Floats) -> float:
-    """The usual distance from a tied value to the next value; zero where most values are not tied."""
+def distinct_values(values: Floats) -> tuple[Floats, Indices, Floats]:
+    """In order, with the rows of each and the gaps between them."""
     # Values that differ only in their last digits, as 0.1 + 0.2 and 0.3 do, are one value.
     ordered = np.sort(values)
     gaps = np.diff(ordered)
     starts = np.flatnonzero(np.append(True, gaps > 1e-13 * np.abs(ordered[1:])))
-    counts, gaps = np.diff(starts, append=len(values)), gaps[starts[1:] - 1]
-    if len(starts) < 2 or len(starts) > len(values) / 2:
+    return ordered[starts], np.diff(starts, append=len(values)), gaps[starts[1:] - 1]
+
+
+def usual_gap(counts: Indices, gaps: Floats) -> float:
+    """From a tied value to the next value; zero where most values are not tied."""
+    if len(counts) < 2 or len(counts) > counts.sum() / 2:
         return 0.0
     # A gap counts as much as the rarer of its two ends, so one point mass beside a continuum is no grid.
     return float(np.median(np.repeat(gaps, np.minimum(counts[:-1], counts[1:]))))
+
+
+def rounding_step(values: Floats) -> float:
+    """The `usual_gap` of a column."""
+    return usual_gap(*distinct_values(values)[1:])

@@ -1,5 +1,6 @@
 """When an outcome is not continuous enough: it is cut off, piles up at one value, or moves in steps."""
 
+from collections.abc import Sequence
 from math import nan
 
 import numpy as np
@@ -7,9 +8,9 @@ import numpy as np
 from orthoqr.common.text import listed, listed_names, listed_quantiles, quoted
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.data import diagnostics
+from orthoqr.stats.data.rounding import Step, grids_of, steps_at
 from orthoqr.stats.inference.identification import fitted_quantiles
 from orthoqr.stats.records import OK
-from orthoqr.stats.summaries import rounding_step
 from orthoqr.study import warnings
 from orthoqr.study.design import Design
 from orthoqr.study.estimate_cube import EstimateCube
@@ -23,6 +24,8 @@ FEWEST_CENSORED_ROWS = 5
 MOST_STRAYS = 0.1  # beyond a limit, as a share of those at it
 # Of the outcome, in standard errors: where the fit sticks to the outcome's grid, and in any case.
 LARGEST_STICKY_STEP, LARGEST_STEP = 1.0, 5.0
+# Likewise for a heap's `pull`. Below this, or where the fit does not stick, under a tenth of intervals miss.
+LARGEST_STICKY_HEAP = 2.0
 
 
 def censored_outcome(design: Design, cube: EstimateCube) -> OrthoqrWarning | None:
@@ -67,10 +70,10 @@ def _limits(outcome: Floats, weights: Floats) -> list[diagnostics.PointMass]:
 
 
 def point_mass(design: Design, asked: Floats) -> OrthoqrWarning | None:
-    # Jitter mends a grid, but not a spike that towers over the grid.
-    outcome, ratio = (design.sample.outcome, 0) if design.unjittered is None else (design.unjittered, SPIKE)
-    heavy = diagnostics.point_masses(outcome, design.sample.weights, POINT_MASS_SHARE, POINT_MASS_ROWS)
-    masses = [mass for mass in heavy if mass.towers(ratio)]
+    masses = _heavy_values(design.sample.outcome, design.sample.weights)
+    if design.unjittered is not None:
+        spikes = _spikes(design.unjittered, design.sample.weights)
+        masses = [*{mass.value: mass for mass in (*masses, *spikes)}.values()]
     # Near means within the widest bandwidth that the paper's density uses.
     near = [(mass, q) for mass in masses for q in asked if mass.distance(q) <= q * (1 - q) / 2]
     if not near:
@@ -86,25 +89,49 @@ def point_mass(design: Design, asked: Floats) -> OrthoqrWarning | None:
     )
 
 
+def _heavy_values(outcome: Floats, weights: Floats) -> list[diagnostics.PointMass]:
+    return diagnostics.point_masses(outcome, weights, POINT_MASS_SHARE, POINT_MASS_ROWS)
+
+
+def _spikes(outcome: Floats, weights: Floats) -> list[diagnostics.PointMass]:
+    """Jitter mends a grid, and one of heaps, but not a value that towers over its grid."""
+    mended: set[float] = set()
+    for heaps in grids_of(outcome)[1:2]:
+        around = np.pad(heaps.rows, 1)
+        mended.update(heaps.values[heaps.rows < SPIKE * np.maximum(around[:-2], around[2:])].tolist())
+    return [m for m in _heavy_values(outcome, weights) if m.towers(SPIKE) and m.value not in mended]
+
+
 def rounded_outcome(design: Design, cube: EstimateCube) -> OrthoqrWarning | None:
-    step = rounding_step(design.sample.outcome)
-    if not step:
+    sample = design.sample
+    steps = steps_at(sample.outcome, sample.weights, cube.quantiles.tolist())
+    if not any(step.width for step in steps):
         return None
-    changes = [
-        nan if t.column is None else diagnostics.usual_change(design.sample, t.column) for t in cube.targets
-    ]
+    changes = [nan if t.column is None else diagnostics.usual_change(sample, t.column) for t in cube.targets]
     errors = cube.from_estimates("std_error") * np.array(changes)[:, None]
-    coarse = step > LARGEST_STEP * errors
-    for cell in np.flatnonzero(~coarse & (step > LARGEST_STICKY_STEP * errors)):
-        coarse.flat[cell] = diagnostics.sticks_to_grid(design.sample, cube.records[cell], step)
+    pulls, is_heap = np.array([step.pull for step in steps]), np.array([step.is_heap for step in steps])
+    coarse = ~is_heap & (pulls > LARGEST_STEP * errors)
+    for cell in np.flatnonzero(~coarse & (errors < sticky_errors(steps))):
+        width = steps[cell % len(steps)].width
+        coarse.flat[cell] = diagnostics.sticks_to_grid(sample, cube.records[cell], width)
     if not coarse.any():
         return None
-    targets = cube.targets_where(coarse)
+    worst = np.unravel_index(np.argmax(np.where(coarse, pulls / errors, 0)), coarse.shape)
+    step, targets = steps[worst[-1]], cube.targets_where(coarse)
     return warnings.RoundedOutcomeWarning(
-        f"The outcome {quoted(design.outcome)} moves in steps of {step:.3g}, up to "
-        f"{step / errors[coarse].min():.2g} times the standard error of the effect of "
+        f"The outcome {quoted(design.outcome)} {rounding_text(step)}, up to "
+        f"{step.width / errors[worst]:.2g} times the standard error of the effect of "
         f"{listed_names(targets)}. Estimates can then stick to that grid, and intervals can miss more often "
         "than stated. Set jitter=True, which spreads each value evenly over its step.",
         targets,
         cube.quantiles_where(coarse),
     )
+
+
+def sticky_errors(steps: Sequence[Step]) -> Floats:
+    """The standard errors below which it matters that a fit sticks to these steps."""
+    return np.array([s.pull / (LARGEST_STICKY_HEAP if s.is_heap else LARGEST_STICKY_STEP) for s in steps])
+
+
+def rounding_text(step: Step) -> str:
+    return f"{'is heaped at' if step.is_heap else 'moves in'} steps of {step.width:.3g}"

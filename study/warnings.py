@@ -147,7 +147,7 @@ class WildValueWarning(OrthoqrWarning):
 
 
 class RoundedOutcomeWarning(OrthoqrWarning):
-    """The outcome moves in steps that are large beside a standard error.
+    """The outcome is rounded or heaped, in steps that are large beside a standard error.
 
     Examples:
         >>> result = orthoqr.fit(data, "floor(wage / 2)", "union", [], quantiles=0.9)

@@ -18,14 +18,14 @@ from orthoqr.inputs.design.singletons import without_singletons
 from orthoqr.inputs.design.splitting import shared_clusters, split_by_group
 from orthoqr.inputs.design.vectors import attach_vectors
 from orthoqr.inputs.memory import check_size_of_fit, check_size_of_result
-from orthoqr.stats.arrays import Indices
+from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.data.preparation import prepare_sample
+from orthoqr.stats.data.rounding import grids_of
 from orthoqr.stats.data.sample import Sample, jittered
 from orthoqr.stats.estimators.registry import ESTIMATORS, Controls
 from orthoqr.stats.options import WITH_EFFECTS
 from orthoqr.stats.records import ABSORBED, SPANNED
 from orthoqr.stats.selection.span import spanning_columns
-from orthoqr.stats.summaries import rounding_step
 from orthoqr.study.design import Absorbed, Design, GroupDesigns, Target
 from orthoqr.study.spec import Study, make_study
 
@@ -104,7 +104,7 @@ def finish_design(draft: Draft, study: Study) -> Design:
     unjittered, remarks = None, draft.remarks
     if study.options.jitter:
         unjittered, sample = sample.outcome, jittered(sample, study.options.seed)
-        remarks = [*remarks, _jitter_remark(rounding_step(unjittered))]
+        remarks = [*remarks, _jitter_remark(unjittered)]
     origins = pruned.kept[sample.column_order]
     if draft.absorbed:
         remarks = [*remarks, *_absorption_remarks(draft, np.setdiff1d(pruned.kept, origins), study)]
@@ -144,10 +144,15 @@ def _absorption_remarks(draft: Draft, absorbed: Indices, study: Study) -> Iterat
         yield f"With fixed effects, the fits must use {listed(changed)}, and did."
 
 
-def _jitter_remark(step: float) -> str:
-    if step:
-        return f"Each value of the outcome was spread evenly over a step of {step:.6g}."
-    return "The outcome is not rounded to a grid, so jitter left it as it was."
+def _jitter_remark(outcome: Floats) -> str:
+    widths = np.concatenate([grid.widths for grid in grids_of(outcome)])
+    if not widths.any():
+        return "The outcome is not rounded to a grid, so jitter left it as it was."
+    if np.ptp(widths) == 0:
+        return f"Each value of the outcome was spread evenly over a step of {widths[0]:.6g}."
+    return (
+        f"Each rounded value of the outcome was spread evenly over its own step, of up to {widths.max():.3g}."
+    )
 
 
 def _targets(draft: Draft, pruned: Pruned, origins: Indices) -> tuple[Target, ...]:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.data.effects import FixedEffects, crossed
 from orthoqr.stats.data.matrix import Matrix
+from orthoqr.stats.data.rounding import spread_over_cells
 from orthoqr.stats.data.within import WithinMatrix
-from orthoqr.stats.summaries import rounding_step
 
 #: Marks a field that only leads back to the user's table. No stage reads it, so it is no part of a key.
 _ORIGIN = {"origin": True}
@@ -114,6 +114,5 @@ class Sample:
 
 
 def jittered(sample: Sample, seed: int) -> Sample:
-    """The outcome spread evenly over its rounding step (Machado and Santos Silva)."""
-    noise = np.random.default_rng([seed, 4]).uniform(-0.5, 0.5, sample.n)
-    return replace(sample, outcome=sample.outcome + rounding_step(sample.outcome) * noise)
+    """Each value of the outcome spread evenly over its cell (Machado and Santos Silva)."""
+    return replace(sample, outcome=spread_over_cells(sample.outcome, np.random.default_rng([seed, 4])))

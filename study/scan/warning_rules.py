@@ -7,12 +7,13 @@ import pandas as pd
 
 from orthoqr.common.text import counted, legible, listed_names, listed_quantiles, quoted
 from orthoqr.stats.data.diagnostics import tail_share
+from orthoqr.stats.data.rounding import steps_at
 from orthoqr.stats.records import OK, Density
 from orthoqr.stats.scan.records import NullFit, ScannedBlock
-from orthoqr.stats.summaries import effective_rows, rounding_step
+from orthoqr.stats.summaries import effective_rows
 from orthoqr.study import warning_rules, warnings
 from orthoqr.study.design import Design
-from orthoqr.study.outcome_warnings import LARGEST_STICKY_STEP, point_mass
+from orthoqr.study.outcome_warnings import point_mass, rounding_text, sticky_errors
 from orthoqr.study.scan.spec import ScanStudy
 from orthoqr.study.warnings import OrthoqrWarning
 
@@ -36,7 +37,7 @@ def find_scan_warnings(
         _no_estimate(table),
         _few_tail_rows(design, fits),
         point_mass(design, np.array(study.quantiles)),
-        _rounded_outcome(design, found),
+        _rounded_outcome(design, study.quantiles, found),
         warning_rules.crossed_quantiles(design.sample, {density.quantile: density for density in densities}),
     )
     return warning_rules.gathered(every)
@@ -93,14 +94,21 @@ def _few_tail_rows(design: Design, fits: Sequence[NullFit]) -> OrthoqrWarning | 
     )
 
 
-def _rounded_outcome(design: Design, found: ScannedBlock) -> OrthoqrWarning | None:
-    step = rounding_step(design.sample.outcome)
+def _rounded_outcome(
+    design: Design, quantiles: Sequence[float], found: ScannedBlock
+) -> OrthoqrWarning | None:
+    steps = steps_at(design.sample.outcome, design.sample.weights, quantiles)
     # Of a change of two standard deviations, as in a study.
     errors = 2 * found.deviation[:, None] * found.std_error.reshape(len(found.mean), -1)
-    if not step or np.isnan(errors).all() or step <= LARGEST_STICKY_STEP * np.nanmedian(errors):
+    if not any(step.width for step in steps) or np.isnan(errors).all():
         return None
+    coarse = np.flatnonzero(sticky_errors(steps) > np.nanmedian(errors)).tolist()
+    if not coarse:
+        return None
+    widest = max((steps[k] for k in coarse), key=lambda step: step.width)
     return warnings.RoundedOutcomeWarning(
-        f"The outcome {quoted(design.outcome)} moves in steps of {step:.3g}, which is more than the usual "
+        f"The outcome {quoted(design.outcome)} {rounding_text(widest)}, which is more than the usual "
         "standard error. The p-values allow for that, but estimates can stick to the grid, and their errors "
-        "mislead. Set jitter=True, which spreads each value evenly over its step."
+        "mislead. Set jitter=True, which spreads each value evenly over its step.",
+        quantiles=[quantiles[k] for k in coarse],
     )
