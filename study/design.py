@@ -1,7 +1,7 @@
 """The design: a study's data as the stages need it, with the names and notes that the results need."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from orthoqr.common.notes import DataNotes
 from orthoqr.stats.arrays import Floats, Indices
@@ -39,6 +39,8 @@ class Design:
     absorbed: tuple[Absorbed, ...] = ()  # in the user's order
     table_rows: Indices | None = None  # where the user's table has each of the sample's rows
     warnings: tuple[OrthoqrWarning, ...] = ()  # that only the user's own columns and formulas could show
+    #: For each column that a formula made, those of the user's columns in it that one row dominates.
+    wild_ingredients: Mapping[str, list[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

@@ -139,11 +139,13 @@ def _short_panel(cube: EstimateCube) -> OrthoqrWarning | None:
 
 def _wild_value(design: Design) -> OrthoqrWarning | None:
     targets = [target.column for target in design.targets if target.column is not None]
-    wild = diagnostics.wild_columns(design.sample, targets) if targets else []
+    dominated = [design.names[j] for j in diagnostics.wild_columns(design.sample, targets)] if targets else []
+    # A power or a product can be dominated though no value is amiss, and a logarithm tames one that is.
+    wild = dict.fromkeys(name for each in dominated for name in design.wild_ingredients.get(each, [each]))
     if not wild:
         return None
     return warnings.WildValueWarning(
-        f"One row holds nearly all the variance of {listed_names(design.names[j] for j in wild)}, and so "
+        f"One row holds nearly all the variance of {listed_names(wild)}, and so "
         "sets the column's coefficient. If its value is a slip, or a code such as 9999, the estimates can be "
         "far off: correct it, or list it in missing. If it is real, try the column's logarithm."
     )

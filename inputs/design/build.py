@@ -19,6 +19,7 @@ from orthoqr.inputs.design.splitting import shared_clusters, split_by_group
 from orthoqr.inputs.design.vectors import attach_vectors
 from orthoqr.inputs.memory import check_size_of_fit, check_size_of_result
 from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.data.diagnostics import has_wild_value
 from orthoqr.stats.data.preparation import prepare_sample
 from orthoqr.stats.data.rounding import grids_of
 from orthoqr.stats.data.sample import Sample, jittered
@@ -126,7 +127,13 @@ def finish_design(draft: Draft, study: Study) -> Design:
         unjittered=unjittered,
         absorbed=tuple(_absorbed(factor, k, sample) for k, factor in enumerate(draft.absorbed)),
         warnings=tuple(draft.warnings),
+        wild_ingredients=_wild_ingredients(draft),
     )
+
+
+def _wild_ingredients(draft: Draft) -> dict[str, list[str]]:
+    wild = {name for name, values in draft.ingredients.items() if has_wild_value(values)}
+    return {made: [name for name in names if name in wild] for made, names in draft.made_of.items()}
 
 
 def _absorbed(factor: Factor, number: int, sample: Sample) -> Absorbed:

@@ -7,12 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from orthoqr.common.text import counted, listed, quoted
+from orthoqr.inputs.design.products import is_product
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.data.storage import Columns, column, extremes
 from orthoqr.study.warnings import MissingCodeWarning, OrthoqrWarning
 
 #: 9, 99, 9998, 999.9, 97, 888 and the like; below zero also −1 to −9.
 _CODE = re.compile(r"-?(9+[5-9]?|9+\.9*[7-9]|8+|7+|6{3,}|9+0+)|-[1-9]|-1{2,}")
+#: Further columns are only counted, so they are not worth a search of the whole matrix each.
+_MOST_NAMED = 6
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,12 @@ def code_warnings(
     codes = [*filter(_is_code, np.unique(ends).tolist())]
     candidates = np.flatnonzero(np.isin(ends, codes).any(axis=0)).tolist()
     in_matrix = ((names[j], column(matrix, j)) for j in candidates if names[j])
-    suspects = [each for source in (others, in_matrix) for pair in source for each in _suspects(*pair)]
+    suspects = [each for pair in others for each in _suspects(*pair)]
+    for name, values in in_matrix:
+        # A product's extremes stand apart by arithmetic, and any code in it shows in one of its factors.
+        for suspect in _suspects(name, values):
+            if len(suspects) >= _MOST_NAMED or not is_product(values, matrix):
+                suspects.append(suspect)
     if not suspects:
         return []
     findings = [f"{listed(s.values)} in {quoted(s.column)} ({counted(s.rows, 'row')})" for s in suspects]
@@ -38,8 +46,9 @@ def code_warnings(
     return [
         MissingCodeWarning(
             "Some values lie apart from the rest and look like codes for a missing answer, but were used as "
-            f"numbers: {listed(findings)}. If they are codes, the estimates can be far off. List them in "
-            f"missing, as in missing={{{first.column!r}: [{', '.join(first.values)}]}}, or set them to NaN."
+            f"numbers: {listed(findings, _MOST_NAMED)}. If they are codes, the estimates can be far off. "
+            f"List them in missing, as in missing={{{first.column!r}: [{', '.join(first.values)}]}}, or set "
+            "them to NaN."
         )
     ]
 

@@ -34,6 +34,10 @@ class Draft:
     remarks: list[str] = field(default_factory=list)
     warnings: list[OrthoqrWarning] = field(default_factory=list)
     groups: Factor | None = None  # which each get a study of their own
+    made_of: dict[str, list[str]] = field(
+        default_factory=dict
+    )  # a formula's columns, from these numeric ones
+    ingredients: dict[str, Floats] = field(default_factory=dict)  # and the values of those
     order_is_fixed: bool = True  # False where the columns' order depends on which are targets
 
     def on_rows(self, kept: Indices) -> "Draft":
@@ -47,5 +51,6 @@ class Draft:
             clusters={name: codes[kept] for name, codes in self.clusters.items()},
             absorbed=[replace(factor, codes=factor.codes[kept]) for factor in self.absorbed],
             densities={quantile: values[kept] for quantile, values in self.densities.items()},
+            ingredients={name: values[kept] for name, values in self.ingredients.items()},
             groups=self.groups and replace(self.groups, codes=self.groups.codes[kept]),
         )

@@ -72,6 +72,7 @@ def draft_from_table(table: Table, study: Study, reserved: Sequence[str] = ()) -
     variables = Variables(columns, rows, declared, study)
     encoded = code_terms(selection.terms, variables, study)
     _refuse_shared_names(encoded.names)
+    made_of = _made_of(selection.terms, encoded, variables)
     return Draft(
         rows=rows,
         outcome=outcome_values(outcome, variables),
@@ -93,15 +94,33 @@ def draft_from_table(table: Table, study: Study, reserved: Sequence[str] = ()) -
             *_intercept_warnings(selection),
         ],
         groups=None if by is None else code_factor([by], variables),
+        made_of=made_of,
+        ingredients={name: variables.numbers(name) for name in set().union(*made_of.values())},
     )
+
+
+def _numeric_columns(atoms: Iterable[Atom], variables: Variables) -> list[str]:
+    """The table's columns that these use as numbers."""
+    names = (name for atom in atoms if atom.factor_of is None for name in atom.columns)
+    return [name for name in dict.fromkeys(names) if not variables.is_factor(name)]
+
+
+def _made_of(terms: Sequence[Term], encoded: CodedColumns, variables: Variables) -> dict[str, list[str]]:
+    made_of: dict[str, list[str]] = {}
+    for term in terms:
+        if column_of(term) is None:
+            names = (encoded.names[j] for j in encoded.spans[frozenset(term)])
+            made_of |= dict.fromkeys(names, _numeric_columns(term, variables))
+    return made_of
 
 
 def _code_warnings(
     outcome: Atom, terms: Sequence[Term], encoded: CodedColumns, variables: Variables
 ) -> list[OrthoqrWarning]:
     """Of the table's columns that are used as numbers, whether or not the matrix holds them as they are."""
-    atoms = [outcome, *(atom for term in terms for atom in term if atom.factor_of is None)]
-    numeric = dict.fromkeys(n for atom in atoms for n in atom.columns if not variables.is_factor(n))
+    numeric = dict.fromkeys(
+        _numeric_columns([outcome, *(atom for term in terms for atom in term)], variables)
+    )
     as_they_are = [name if name in numeric else "" for name in encoded.names]
     held = set(as_they_are)
     others = ((name, variables.numbers(name)) for name in numeric if name not in held)

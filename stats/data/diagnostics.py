@@ -97,6 +97,15 @@ def _clusters_with(sample: Sample, rows: Flags) -> float:
     return min((len(np.unique(clusters[rows])) for clusters in sample.clusterings), default=inf)
 
 
+def has_wild_value(values: Floats) -> bool:
+    """Whether one row dominates a column that is not like a dummy."""
+    if not np.isfinite(values).all() or np.count_nonzero(values != np.median(values)) <= len(values) // 2:
+        return False
+    scaled = values / np.abs(values).max()  # squares of the values themselves could overflow
+    squares = (scaled - scaled.mean()) ** 2
+    return bool(squares.max() > _WILD_SHARE * squares.sum())
+
+
 def wild_columns(sample: Sample, targets: Sequence[int]) -> list[int]:
     """Columns that one row dominates, and whose other rows go with a target. Dummies do not count."""
     matrix, found = sample.plain_matrix, []

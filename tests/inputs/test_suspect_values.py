@@ -1,10 +1,14 @@
 """Codes that were taken for numbers, and outcomes that are cut off."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import orthoqr
+from orthoqr.inputs.design.build import design_from_arrays
 from support.designs import design, survey
 
 pytestmark = pytest.mark.filterwarnings("ignore::orthoqr.OrthoqrWarning")
@@ -97,6 +101,78 @@ def test_arrays_and_scans_warn_of_codes_too():
         orthoqr.fit_arrays(coded, d, coded[::-1])
     with pytest.warns(orthoqr.MissingCodeWarning, match="-9 in 'y'"):
         orthoqr.scan(pd.DataFrame({"y": coded}), "y", d[:, None])
+
+
+SCORE, CALLS, SIGN = cycle(*range(-3, 4)), cycle(0, 0, 1, 0, 1, 2), cycle(-1, 1, 1, -1, 1)
+RARE = np.isin(np.arange(N), [0, 7, 3, 4, 5]) * 1.0
+CODED = with_codes(cycle(1, 2, 3, 4, 5), 99)
+
+
+def array_messages(store=np.asarray, **columns):
+    x = store(np.column_stack([*columns.values()]))
+    found = design_from_arrays(NORMAL, INCOME, x)[1].warnings
+    return [re.sub(r"'x(\d+)'", lambda match: [*columns][int(match[1])], each.message) for each in found]
+
+
+@pytest.mark.parametrize("store", [np.asarray, np.float32, sparse.csc_array])
+@pytest.mark.parametrize(
+    "factors",
+    [[CALLS] * 3, [SCORE, RARE], [cycle(*range(10), 30)] * 2, [cycle(0.1, 0.2, 0.3, 3), cycle(1, 2, 3, 33)]],
+    ids=["cube", "dummy", "square", "decimals"],
+)
+def test_a_product_that_the_user_made_holds_no_code(factors, store):
+    product = np.prod(factors, axis=0)
+    assert array_messages(store, v=product) != []
+    assert array_messages(store, a=factors[0], v=product, b=factors[1]) == []
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"copy": CODED, "one": np.ones(N)},
+        {"sign": SIGN, "signed": SIGN * CODED},
+        {"root": np.sqrt(CODED)},
+        {"hours": cycle(35, 37, 41), "rate": CODED / cycle(35, 37, 41)},
+        {"dummy": CALLS == 0, "product": CODED * (CALLS == 0), "square": CODED**2},
+    ],
+    ids=lambda others: "-".join(others),
+)
+def test_a_code_is_not_excused_by_the_columns_made_from_it(others):
+    (message,) = array_messages(v=CODED, **others)
+    assert "99 in v " in message and "in product" not in message
+
+
+def test_the_terms_of_a_formula_hold_no_code():
+    data = survey(N).assign(calls=CALLS, score=SCORE, rare=RARE)
+    assert design(data, controls="I(calls**3) + score:rare").warnings == ()
+
+
+def wild_messages(first, controls, **arguments):
+    """`v` confounds the target, and this is its first value."""
+    random = np.random.default_rng(0)
+    v, noise, error = random.normal(size=(3, N))
+    data = pd.DataFrame(
+        {"v": np.append(first, 5 + v[1:]), "d": v + noise, "z": 3 + error / 3, "g": cycle(0, 1)}
+    )
+    fit = orthoqr.fit_groups if "by" in arguments else orthoqr.fit
+    result = fit(data.assign(y=data.d + v + error), "y", "d", controls, **arguments)
+    return [each.message for each in result.warnings if each.name == "WildValueWarning"]
+
+
+@pytest.mark.parametrize("controls", ["v", "I(v**2)", "v * z + I(v**2)", "v:z"])
+def test_a_wild_value_is_laid_to_the_users_column(controls):
+    (message,) = wild_messages(9876, controls)
+    assert "variance of 'v', and" in message
+
+
+@pytest.mark.parametrize(("first", "controls"), [(25, "v + I(v**4)"), (9876, "log(v)")])
+def test_no_value_is_wild_that_a_term_inflates_or_tames(first, controls):
+    assert wild_messages(first, controls) == []
+
+
+def test_a_wild_value_is_sought_in_each_group():
+    (message,) = wild_messages(75, "I(v**2)", by="g")
+    assert message.startswith("Where 'g' is '0'") and wild_messages(75, "I(v**2)") == []
 
 
 @pytest.mark.parametrize("sign", [1, -1], ids=["ceiling", "floor"])
