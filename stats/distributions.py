@@ -40,10 +40,10 @@ class ErrorLaw:
     kernel_rows: Floats | float = inf
 
     def p_values(self, statistics: Floats | float) -> Floats:
-        return t_p_values(statistics / self._scale, self._tail_freedom)
+        return t_p_values(statistics * self.noise_allowance, self._tail_freedom)
 
     def critical_values(self, p_value: float) -> Floats:
-        return np.asarray(-stdtrit(self._tail_freedom, p_value / 2) * self._scale)
+        return np.asarray(-stdtrit(self._tail_freedom, p_value / 2) / self.noise_allowance)
 
     def joint_p_value(self, wald: float, count: int) -> float:
         """For so many effects at once: Hotelling's T² in place of t, with its tails widened alike."""
@@ -62,5 +62,6 @@ class ErrorLaw:
             )
 
     @cached_property
-    def _scale(self) -> Floats:
-        return np.asarray(stdtrit(self.degrees_of_freedom, 0.975) / stdtrit(self._tail_freedom, 0.975))
+    def noise_allowance(self) -> Floats:
+        """The factor in a standard error that makes up for its own noise at the 95% point, as t would."""
+        return np.asarray(stdtrit(self._tail_freedom, 0.975) / stdtrit(self.degrees_of_freedom, 0.975))

@@ -30,10 +30,10 @@ class Step(IntFlag):
 
     OUTCOME = 1  # stages 1 and 2: it predicts the outcome
     TARGET = 2  # stage 4: it predicts the target
-    RESELECTION = 4  # it predicts the outcome once the target is left out
+    RESELECTION = 4  # only in what earlier releases stored
     ALWAYS = 8
     FULL = 16  # the method selects nothing
-    JOINT = 32  # together with others, it predicts the outcome or the target
+    JOINT = 32  # the search: it predicts what the others leave of the outcome and the target
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,6 @@ class WeightedLasso:
     coef: Floats = empty(np.float64)  # θ̂
     weighted: bool = True  # by the density
     solves: int = 0
-    joint: Indices = empty(np.int64)  # what the joint check brought in
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +94,10 @@ class Estimate:
     kernel_rows: float = inf  # m, the effective rows behind the sandwich's slope
     controls: Indices = empty(np.int64)  # for a spanned target, the columns that span it
     chosen_by: Indices = empty(np.int64)  # `Step` flags, one per control
+    index: Floats = empty(np.float64)  # the ridge index's coefficient on every column, if it is a control
     unexplained: float = nan  # the share of the target's variance that the controls leave
     untangled: bool = False  # nearly collinear controls were rewritten to the same span
-    # These four are coefficients on (1, target, controls).
+    # These four are coefficients on (1, target, controls, index).
     outcome_coef: Floats = empty(np.float64)  # the fitted quantile
     instrument_coef: Floats = empty(np.float64)  # v, before it is multiplied by f^density_power
     influence_fit: Floats = empty(np.float64)
@@ -109,7 +109,7 @@ class Estimate:
     search_low: float = nan  # where the score is searched, less the target's coefficient
     search_high: float = nan
     at_edge: bool = False  # the score's best step ends the search
-    omitted_p_value: float = nan  # of "what was left out does not confound", if not all can be kept
+    omitted_p_value: float = nan  # of "the ridge index does not predict the outcome", in a wide design
     weighting_p_value: float = nan  # of "the other weighting estimates the same effect"
     other_weighting: float = nan  # that other estimate in the user's units, where the p-value is small
     # The rest come with fixed effects. Vectors that would take another fit to rebuild are kept.

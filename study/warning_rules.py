@@ -11,7 +11,7 @@ from orthoqr.report.marks import selects_nothing
 from orthoqr.stats.data import diagnostics
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.inference.panel_bias import left_with_bias
-from orthoqr.stats.inference.specification import OMITTED_CONTROLS, WEIGHTINGS_DIFFER, discoveries
+from orthoqr.stats.inference.specification import discoveries
 from orthoqr.stats.records import OK, Density
 from orthoqr.stats.summaries import effective_rows
 from orthoqr.study import warnings
@@ -101,7 +101,7 @@ def paper_preset(study: Study) -> OrthoqrWarning | None:
 
 
 def _omitted_controls(sample: Sample, cube: EstimateCube) -> OrthoqrWarning | None:
-    confounded = discoveries(cube.from_estimates("omitted_p_value"), OMITTED_CONTROLS)
+    confounded = discoveries(cube.from_estimates("omitted_p_value"))
     if not confounded.any():
         return None
     targets, quantiles = cube.targets_where(confounded), cube.quantiles_where(confounded)
@@ -154,7 +154,7 @@ def _wild_value(design: Design) -> OrthoqrWarning | None:
 def _weighting(study: Study, cube: EstimateCube) -> OrthoqrWarning | None:
     own, other = cube.from_estimates("estimate"), cube.from_estimates("other_weighting")
     gap = np.abs(own - other) / cube.from_estimates("std_error")
-    differ = discoveries(cube.from_estimates("weighting_p_value"), WEIGHTINGS_DIFFER) & (gap > 1)
+    differ = discoveries(cube.from_estimates("weighting_p_value")) & (gap > 1)
     if not differ.any():
         return None
     _, target, quantile = widest = np.unravel_index(np.argmax(np.where(differ, gap, 0)), gap.shape)

@@ -47,14 +47,16 @@ class DenseMatrix:
     def cluster_spread(self, scores: Floats, means: Floats, clusters: Indices) -> Floats:
         return _cluster_spread(by_column(self.values), means, scores, clusters.copy())
 
-    def cross_products(self, columns: Indices) -> Floats:
-        if np.array_equal(columns, np.arange(self.shape[1])):
+    def cross_products(self, columns: Indices, weights: Floats) -> Floats:
+        if np.array_equal(columns, np.arange(self.shape[1])) and np.all(weights == 1):
             return self._cross_products
-        return (taken := self.take(columns)).T @ taken
+        taken = self.take(columns)
+        taken *= np.sqrt(weights)[:, None]
+        return taken.T @ taken
 
     @cached_property
     def _cross_products(self) -> Floats:
-        """Kept, since the search for spans and the joint check both want them."""
+        """Kept, since spans, families and the ridge index all want them."""
         products = self.values.T @ self.values
         products.flags.writeable = False
         return products

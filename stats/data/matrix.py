@@ -40,8 +40,8 @@ class Matrix(Protocol):
     def cluster_spread(self, scores: Floats, means: Floats, clusters: Indices) -> Floats:
         """√(Σ_g (Σ_{i in g} (x_ij − m_j)·score_i)² / n) for every column."""
 
-    def cross_products(self, columns: Indices) -> Floats:
-        """W'W among these columns."""
+    def cross_products(self, columns: Indices, weights: Floats) -> Floats:
+        """W'·diag(weights)·W among these columns."""
 
     def stored(self) -> tuple[Columns, Floats]:
         """An array that the quantile solver can read, and what each of its columns has above W's."""

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, wraps
+from math import ceil
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +18,8 @@ from orthoqr.stats.data.within import WithinMatrix
 
 #: Marks a field that only leads back to the user's table. No stage reads it, so it is no part of a key.
 _ORIGIN = {"origin": True}
+
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +98,16 @@ class Sample:
     def predict(self, intercept: float, support: Indices, coef: Floats) -> Floats:
         return intercept + self.matrix.times(support, coef)
 
+    def weighted(self, columns: Indices) -> Floats:
+        """These columns times the root of the sampling weights, as least squares takes them."""
+        taken = self.matrix.take(columns)
+        taken *= np.sqrt(self.weights)[:, None]
+        return taken
+
+    def panels(self) -> list[Indices]:
+        """All the columns, a few at a time, so that no second design is held."""
+        return np.array_split(np.arange(self.p), min(self.p, ceil(self.n * self.p / 2**20)))
+
     def dense(self, support: Indices, coef: Floats) -> Floats:
         """A coefficient for every column."""
         dense = np.zeros(self.p)
@@ -111,6 +125,19 @@ class Sample:
     @cached_property
     def _outcome_spread(self) -> float:
         return float(np.abs(self.outcome - self.outcome.mean()).mean())
+
+
+def once_per_sample(find: Callable[[Sample], Found]) -> Callable[[Sample], Found]:
+    """For what all targets and quantiles share, and is too large for a record. Each process makes its own."""
+    known = WeakKeyDictionary[Sample, Found]()
+
+    @wraps(find)
+    def remembered(sample: Sample) -> Found:
+        if sample not in known:
+            known[sample] = find(sample)
+        return known[sample]
+
+    return remembered
 
 
 def jittered(sample: Sample, seed: int) -> Sample:

@@ -56,10 +56,10 @@ class SparseMatrix:
         squares = sums.power(2).sum(axis=0) - 2 * centres * (totals @ sums) + centres**2 * (totals @ totals)
         return np.asarray(np.sqrt(np.maximum(squares, 0.0) / n))
 
-    def cross_products(self, columns: Indices) -> Floats:
+    def cross_products(self, columns: Indices, weights: Floats) -> Floats:
         values, offsets = self.values[:, columns], self.offsets[columns]
-        mixed = np.outer(offsets, values.sum(axis=0) - self.shape[0] * offsets / 2)
-        return np.asarray((values.T @ values).toarray() - mixed - mixed.T)
+        mixed = np.outer(offsets, weights @ values - weights.sum() * offsets / 2)
+        return np.asarray((values.T @ sparse.diags_array(weights) @ values).toarray() - mixed - mixed.T)
 
     def stored(self) -> tuple[sparse.csc_array, Floats]:
         return self.values, self.offsets

@@ -67,10 +67,10 @@ class WithinMatrix:
     def cluster_spread(self, scores: Floats, means: Floats, clusters: Indices) -> Floats:
         return np.hstack([panel.cluster_spread(scores, means[j], clusters) for j, panel in self._panels()])
 
-    def cross_products(self, columns: Indices) -> Floats:
+    def cross_products(self, columns: Indices, weights: Floats) -> Floats:
         if len(parts := self._parts(columns)) == 1:
-            return (taken := self.take(columns)).T @ taken
-        return np.vstack([self.transposed_times(self.take(part).T)[:, columns] for part in parts])
+            return (taken := self.take(columns) * np.sqrt(weights)[:, None]).T @ taken
+        return np.vstack([self.transposed_times(weights * self.take(part).T)[:, columns] for part in parts])
 
     def stored(self) -> tuple[Columns, Floats]:
         return self.plain.stored()

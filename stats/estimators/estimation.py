@@ -19,7 +19,6 @@ from orthoqr.stats.records import Estimate, Step
 
 #: The score test searches this many standard errors to each side.
 SEARCH_ERRORS = 6.0
-NO_COLUMNS = np.empty(0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -34,18 +33,7 @@ class Method:
         return as_printed(self.name, solve) if options.score == "printed" else solve
 
 
-@dataclass(frozen=True, eq=False)
-class Estimation:
-    """A record, with what the tests of its model still need."""
-
-    estimate: Estimate
-    influence: Influence | None = None
-    left_some_out: bool = False
-
-
-def gather_controls(
-    sample: Sample, target: int, selections: dict[Step, Indices], joint: Indices = NO_COLUMNS
-) -> tuple[Indices, Indices]:
+def gather_controls(sample: Sample, target: int, selections: dict[Step, Indices]) -> tuple[Indices, Indices]:
     """The union of the selections, and every column's `Step` flags.
 
     Of collinear controls the later are dropped, so those always kept come first, and then the Lasso's.
@@ -53,7 +41,6 @@ def gather_controls(
     reasons = np.zeros(sample.p, np.int64)
     for step, selected in selections.items():
         reasons[selected] |= step.value
-    reasons[joint[reasons[joint] == 0]] = Step.JOINT.value
     reasons[sample.always] = Step.ALWAYS.value
     reasons[target] = 0
     controls = np.flatnonzero(reasons)
@@ -63,7 +50,7 @@ def gather_controls(
 
 def estimate_effect(
     method: Method, model: SelectedModel, nuisance: Nuisance, reasons: Indices, options: Options
-) -> Estimation:
+) -> tuple[Estimate, Influence]:
     solution = method.solver(options)(model, nuisance, options)
     influence, model = solution.influence, solution.influence.model
     error, scale = standard_error(influence), model.sample.scale[model.target]
@@ -77,9 +64,10 @@ def estimate_effect(
         estimate=float(solution.coef[TARGET] / scale),
         std_error=float(error.value / scale),
         degrees_of_freedom=float(error.degrees_of_freedom),
-        kernel_rows=influence.kernel_rows,
+        kernel_rows=influence.slope_rows,
         controls=model.controls,
         chosen_by=reasons[model.controls],
+        index=model.index,
         unexplained=model.unexplained(),
         untangled=model.untangled,
         outcome_coef=solution.coef,
@@ -104,17 +92,17 @@ def estimate_effect(
             bias_removed=float(bias.removed / scale),
             bias_left=float(bias.left / scale),
         )
-    return Estimation(estimate, influence)
+    return estimate, influence
 
 
-def or_status(method: Method, quantile: float, target: int, make: Callable[[], Estimation]) -> Estimation:
+def or_status(method: Method, quantile: float, target: int, make: Callable[[], Estimate]) -> Estimate:
     """One effect's failure goes into its row, and the others finish."""
     try:
         return make()
     except NotEstimable as cause:
         status, spanning = str(cause), cause.spanning
     except (SolverError, np.linalg.LinAlgError) as error:
-        status, spanning = f"not solved: {error}", NO_COLUMNS
-    return Estimation(
-        Estimate(method.name, quantile, target, status, controls=spanning, chosen_by=np.zeros_like(spanning))
+        status, spanning = f"not solved: {error}", np.empty(0, np.int64)
+    return Estimate(
+        method.name, quantile, target, status, controls=spanning, chosen_by=np.zeros_like(spanning)
     )

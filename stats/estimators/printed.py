@@ -50,8 +50,7 @@ def _one_step(model: SelectedModel, nuisance: Nuisance, options: Options) -> Sol
 
 
 def _outcome_refit(model: SelectedModel, nuisance: Nuisance) -> Floats:
-    assert nuisance.outcome_controls is not None
-    use = np.append(model.target, nuisance.outcome_controls)
+    use = np.append(model.target, np.setdiff1d(nuisance.refit.support, model.target))
     solution = plain_fit(model.sample, model.quantile, use, nuisance.refit)
     return model.express(solution.intercept, use, solution.coef)
 

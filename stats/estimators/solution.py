@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.arrays import Floats
 from orthoqr.stats.inference.influence import Influence
 from orthoqr.stats.inference.model import TARGET, SelectedModel
 from orthoqr.stats.inference.paper_errors import paper_influence
@@ -21,7 +21,6 @@ class Nuisance:
     refit: SparseFit  # it only serves as a start
     penalized: SparseFit | None = None
     lasso: WeightedLasso | None = None
-    outcome_controls: Indices | None = None  # T_τ, with any reselection
 
     def outcome_fit(self, model: SelectedModel, *, refit: bool) -> Floats:
         """(α̃, β̃): the unweighted fit that a score starts from."""

@@ -6,13 +6,7 @@ import numpy as np
 
 from orthoqr.common.errors import InputError
 from orthoqr.stats.data.sample import Sample
-from orthoqr.stats.estimators.estimation import (
-    Estimation,
-    Method,
-    estimate_effect,
-    gather_controls,
-    or_status,
-)
+from orthoqr.stats.estimators.estimation import Method, estimate_effect, gather_controls, or_status
 from orthoqr.stats.estimators.solution import Nuisance
 from orthoqr.stats.inference.identification import identified_model
 from orthoqr.stats.options import Options
@@ -50,9 +44,9 @@ def check_all_controls_fit(sample: Sample, method: str) -> None:
 def _unweighted(
     sample: Sample, method: Method, target: int, step: Step, fit: SparseFit, options: Options
 ) -> Estimate:
-    def estimate() -> Estimation:
+    def estimate() -> Estimate:
         controls, reasons = gather_controls(sample, target, {step: fit.support})
         model = identified_model(sample, fit.quantile, target, controls, np.ones(sample.n), 0)
-        return estimate_effect(method, model, Nuisance(fit), reasons, options)
+        return estimate_effect(method, model, Nuisance(fit), reasons, options)[0]
 
-    return or_status(method, fit.quantile, target, estimate).estimate
+    return or_status(method, fit.quantile, target, estimate)

@@ -52,16 +52,17 @@ class AbsorbedModel(SelectedModel):
     def residuals_of(self, values: Floats) -> Floats:
         return super().residuals_of(self._within.absorption.residuals(values))
 
-    def leverage(self) -> Floats:
-        return np.asarray(super().leverage() + self.effects.leverage(self.slope_weights)).clip(0, 1)
+    def _leverage(self) -> Floats:
+        return np.asarray(super()._leverage() + self.effects.leverage(self.slope_weights)).clip(0, 1)
 
     def level_effects(self, coef: Floats) -> Floats:
         """Every factor's effects end to end, as they go with the columns as the user gave them."""
         slopes = coef[1:]
         if self.untangled:
-            fitted = self.regressors[:, 1:] @ slopes
-            slopes = np.asarray(np.linalg.lstsq(self._within.take(self.use), fitted, rcond=None)[0])
-        rest = self.sample.outcome - self.residuals(coef) - self._within.plain.times(self.use, slopes)
+            slopes = np.linalg.lstsq(self.columns(self.matrix)[:, 1:], self.regressors[:, 1:] @ slopes, None)[
+                0
+            ]
+        rest = self.sample.outcome - self.residuals(coef) - self.columns(self._within.plain)[:, 1:] @ slopes
         of_levels = self._within.absorption.coefficients(rest)
         return np.concatenate(self.effects.by_factor(*of_levels, self.sample.weights)[1])
 

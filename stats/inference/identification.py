@@ -14,19 +14,26 @@ from orthoqr.stats.inference.model import TARGET, NotEstimable, SelectedModel
 from orthoqr.stats.records import BEYOND_THE_DATA, SPANNED, Estimate
 from orthoqr.stats.solvers.lasso import COLLINEAR
 
+NO_INDEX = np.empty(0)
+
 
 def identified_model(
-    sample: Sample, quantile: float, target: int, controls: Indices, density: Floats, power: int
+    sample: Sample,
+    quantile: float,
+    target: int,
+    controls: Indices,
+    density: Floats,
+    power: int,
+    index: Floats = NO_INDEX,
 ) -> SelectedModel:
     """The model without the controls that earlier ones span. The target is never what is dropped."""
     if not sample.reaches(quantile):
         raise NotEstimable(BEYOND_THE_DATA)
-    model = _model(sample, quantile, target, controls, density, power)
+    model = _model(sample, quantile, target, controls, density, power, index)
     if _is_tangled(model):
         others = np.delete(model.regressors, TARGET, axis=1) * np.sqrt(model.slope_weights)[:, None]
-        kept = partial(
-            _model, sample, quantile, target, controls[basis_of(others).kept[1:] - 1], density, power
-        )
+        independent = controls[basis_of(others[:, : len(controls) + 1]).kept[1:] - 1]
+        kept = partial(_model, sample, quantile, target, independent, density, power, index)
         model = kept(untangled=True) if _is_tangled(model := kept()) else model
     effects = sample.n - sample.free_rows
     if len(model.controls) + 2 + effects >= np.count_nonzero(density):
@@ -38,7 +45,7 @@ def identified_model(
         model.slope_weights @ (model.regressors @ partialled) ** 2
         <= COLLINEAR * model.jacobian[TARGET, TARGET]
     ):
-        raise NotEstimable(SPANNED, model.controls[np.abs(partialled[2:]) > 1e-6])
+        raise NotEstimable(SPANNED, model.controls[np.abs(partialled[2 : len(model.use) + 1]) > 1e-6])
     return model
 
 
@@ -59,6 +66,7 @@ def model_of(sample: Sample, estimate: Estimate, density: Floats | None) -> Sele
         estimate.controls,
         f,
         estimate.density_power,
+        estimate.index,
         estimate.untangled,
     )
 
@@ -76,8 +84,9 @@ def _model(
     controls: Indices,
     density: Floats,
     power: int,
+    index: Floats,
     untangled: bool = False,
 ) -> SelectedModel:
     is_full = len(controls) == sample.p - 1 and isinstance(sample.matrix, DenseMatrix) and not untangled
     kind = AbsorbedModel if sample.effects is not None else FullModel if is_full else SelectedModel
-    return kind(sample, quantile, target, controls, density, power, untangled)
+    return kind(sample, quantile, target, controls, density, power, index, untangled)

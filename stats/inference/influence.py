@@ -7,16 +7,12 @@ from math import inf, sqrt
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.constants import FEW_CLUSTERS, LEAST_FREE, LEAST_VISIBLE
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.inference.identification import model_of
 from orthoqr.stats.inference.model import NotEstimable, SelectedModel
 from orthoqr.stats.records import Estimate
 from orthoqr.stats.summaries import effective_groups
-
-#: Clusters must be able to show this share of the variance, once the fit has used up its part.
-_LEAST_VISIBLE = 0.25
-#: With fewer clusters than this, their sums can nearly cancel by chance.
-_FEW_CLUSTERS = 10
 
 
 @dataclass(frozen=True)
@@ -40,9 +36,7 @@ class Influence:
     direction: Floats
     sign_on_fit: str = "zero"  # of a row that Q passes through; or "below", or "balanced" at the optimum
     observed_signs: bool = False  # take each row's sign as it fell, not at its variance τ(1 − τ)
-    # How many rows, and how many independent units, the direction's scale was estimated from.
-    kernel_rows: float = inf
-    kernel_clusters: float = inf
+    slope_rows: float = inf  # the effective rows that the direction's scale was measured on
     given_signs: Floats | None = None  # with fixed effects, whose signs are not those of the residuals
     panel_bias: PanelBias | None = None
 
@@ -79,7 +73,7 @@ class Influence:
     @cached_property
     def _slack(self) -> Floats:
         """The share of its variance that projection leaves a row's loading."""
-        return np.maximum(1 - self.model.leverage(), 0.05)
+        return np.maximum(1 - self.model.leverage, LEAST_FREE)
 
     def scores(self) -> Floats:
         """The sums over the independent units: rows, clusters, or both kinds of two-way clusters."""
@@ -95,11 +89,11 @@ class Influence:
         undoes that, as the jackknife does. Fixed effects that cross the clusters count as degrees of freedom.
         """
         model, effects = self.model, self.model.sample.effects
-        steps = np.linalg.solve(
-            model.jacobian, _cluster_moments(model, self.signs * model.score_weights, clusters)
-        )
+        steps = model.inverse_jacobian @ _cluster_moments(model, self.signs * model.score_weights, clusters)
         correction = np.sum(steps * _cluster_moments(model, model.density * self.loadings, clusters), axis=0)
-        spare = 1.0 if effects is None else max(1 - effects.rank_across(clusters) / model.sample.n, 0.05)
+        spare = (
+            1.0 if effects is None else max(1 - effects.rank_across(clusters) / model.sample.n, LEAST_FREE)
+        )
         return np.asarray((np.bincount(clusters, self.signs * self.loadings) + correction) / sqrt(spare))
 
 
@@ -123,12 +117,12 @@ def standard_error(influence: Influence) -> StandardError:
         return StandardError(float(np.linalg.norm(influence.scores())))
     spread = sqrt(sample.clustered(lambda by: np.sum(influence.cluster_scores(by) ** 2)))
     visible = min(_visible_share(influence, clusters) for clusters in sample.clusterings)
-    if visible < _LEAST_VISIBLE:
+    if visible < LEAST_VISIBLE:
         raise NotEstimable("no standard error: too few independent clusters tell the target's values apart")
     # Satterthwaite's count: few clusters matter where a few hold most of the target's variation.
     count = effective_groups(influence.loadings**2, sample.clusterings)
-    freedom = max(min(count - 1, influence.kernel_clusters - 1, 2 * visible * count), 1.0)
-    return StandardError(max(spread, independent / 2 * (count < _FEW_CLUSTERS)), freedom)
+    freedom = max(min(count - 1, 2 * visible * count), 1.0)
+    return StandardError(max(spread, independent / 2 * (count < FEW_CLUSTERS)), freedom)
 
 
 def _visible_share(influence: Influence, clusters: Indices) -> float:
@@ -141,7 +135,7 @@ def _visible_share(influence: Influence, clusters: Indices) -> float:
     direction = model.regressors @ (influence.direction / np.abs(influence.direction).max())
     moments = _cluster_moments(model, model.slope_weights * direction, clusters)
     return float(
-        1 - np.sum(moments * np.linalg.solve(model.jacobian, moments)) / (model.slope_weights @ direction**2)
+        1 - np.sum(moments * (model.inverse_jacobian @ moments)) / (model.slope_weights @ direction**2)
     )
 
 

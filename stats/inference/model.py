@@ -37,6 +37,7 @@ class SelectedModel:
     controls: Indices
     density: Floats
     power: int
+    index: Floats  # the ridge index's coefficient on every column; empty if it is no control
     untangled: bool = False  # nearly collinear controls are rewritten to the same span
 
     @cached_property
@@ -49,13 +50,20 @@ class SelectedModel:
 
     @cached_property
     def regressors(self) -> Floats:
-        """(1, d, controls)."""
-        regressors = np.empty((self.sample.n, len(self.use) + 1), order="F")
-        regressors[:, 0] = 1.0
-        self.matrix.take(self.use, out=regressors[:, 1:])
+        regressors = self.columns(self.matrix)
         if self.untangled:
             untangle(regressors[:, 2:], self.slope_weights)
         return regressors
+
+    def columns(self, matrix: Matrix) -> Floats:
+        """(1, d, controls, index)."""
+        count = len(self.use) + 1
+        columns = np.empty((self.sample.n, count + bool(self.index.size)), order="F")
+        columns[:, 0] = 1.0
+        matrix.take(self.use, out=columns[:, 1:count])
+        if self.index.size:
+            columns[:, count] = matrix.batch_times(self.index[None])[0]
+        return columns
 
     @cached_property
     def score_weights(self) -> Floats:
@@ -75,6 +83,10 @@ class SelectedModel:
     def jacobian(self) -> Floats:
         """Σ w·f^power·f·XX': the slope of the moment conditions if f is right."""
         return self.cross_products(self.slope_weights)
+
+    @cached_property
+    def inverse_jacobian(self) -> Floats:
+        return np.linalg.inv(self.jacobian)
 
     def cross_products(self, weights: Floats) -> Floats:
         return self._cross_products(weights, slice(None))
@@ -119,10 +131,9 @@ class SelectedModel:
     def express(self, intercept: float, support: Indices, coef: Floats) -> Floats:
         """A linear function of the sample's columns, as coefficients on the regressors."""
         dense = self.sample.dense(support, coef)
-        expressed = np.append(intercept, dense[self.use])
-        if self.untangled:
-            expressed[2:] = 0.0
-        dense[self.use] -= expressed[1:]
+        expressed, as_given = np.zeros(self.regressors.shape[1]), self.use[: 1 if self.untangled else None]
+        expressed[: len(as_given) + 1] = np.append(intercept, dense[as_given])
+        dense[as_given] = 0.0
         if (absent := np.flatnonzero(dense)).size:  # rewritten, dropped as collinear, or not selected
             expressed += self.projection(self.sample.predict(0.0, absent, dense[absent]))
         return expressed
@@ -145,7 +156,7 @@ class SelectedModel:
 
     @cached_property
     def _partialled(self) -> Floats:
-        return self._partial_out(np.arange(len(self.controls)))
+        return self._partial_out(np.arange(len(self.jacobian) - 2))
 
     def _partial_out(self, places: Indices) -> Floats:
         others = np.append(0, 2 + places)
@@ -179,9 +190,13 @@ class SelectedModel:
         signs[on_fit] = balance.clip(self.quantile - 1, self.quantile)
         return signs
 
+    @cached_property
     def leverage(self) -> Floats:
         """How much of its own outcome each row's fitted value holds, were the fit least squares."""
-        inverse, parts = np.linalg.inv(self.jacobian), (self.regressors[rows] for rows in self._stretches())
+        return self._leverage()
+
+    def _leverage(self) -> Floats:
+        inverse, parts = self.inverse_jacobian, (self.regressors[rows] for rows in self._stretches())
         lengths = np.concatenate([np.einsum("ij,ij->i", part @ inverse, part) for part in parts])
         return np.asarray(self.slope_weights * lengths).clip(0, 1)
 

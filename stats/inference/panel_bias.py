@@ -13,16 +13,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from orthoqr.stats.arrays import Flags, Floats, Indices
+from orthoqr.stats.constants import BIAS_EVIDENCE, FEWEST_PERIODS, MOST_BLIND, PART_BEYOND
 from orthoqr.stats.inference.absorbed_model import AbsorbedModel
 from orthoqr.stats.inference.influence import Influence, PanelBias
-
-#: The rows that a part should have beyond the quantile. With less than one, it estimates another quantile.
-_BEYOND = 2.0
-_FEWEST_ROWS = 4
-#: Nothing is known of the bias if this share of the target's variation is in levels too small to show it.
-_MOST_BLIND = 0.25
-#: The correction starts at this z statistic, or these tenths of a standard error, and is whole at one more.
-_SUSPECT = 1.5
 
 
 def with_panel_bias(model: AbsorbedModel, influence: Influence, scale: float, remove: bool) -> Influence:
@@ -33,14 +26,14 @@ def with_panel_bias(model: AbsorbedModel, influence: Influence, scale: float, re
     # A factor in which the units are nested adds no coefficient, and no bias.
     for codes in (codes for codes, rank in zip(effects.codes, effects.ranks, strict=True) if rank):
         rows = np.maximum(np.bincount(codes)[codes], 2)
-        part = np.clip(rows / 2, 1.5, _BEYOND / tail)
-        bias = suspicion * (rows >= _FEWEST_ROWS) * _bias_of_signs(influence, codes, rows, part)
+        part = np.clip(rows / 2, 1.5, PART_BEYOND / tail)
+        bias = suspicion * (rows >= FEWEST_PERIODS) * _bias_of_signs(influence, codes, rows, part)
         is_removed = remove & (tail * part >= 1 - 1e-9)
         removed += is_removed * bias
         # The share that the jackknife leaves is as measured on normal and skewed noise.
         left += abs(float(instrument @ (bias * np.where(is_removed, (1 / tail + 2) / rows, 1.0))))
         fewest = np.minimum(fewest, rows)
-    if np.average(fewest < max(_FEWEST_ROWS, 1 / tail - 1e-9), weights=instrument**2) > _MOST_BLIND:
+    if np.average(fewest < max(FEWEST_PERIODS, 1 / tail - 1e-9), weights=instrument**2) > MOST_BLIND:
         left = inf
     periods = float(1 / np.average(1 / fewest, weights=instrument**2))
     found = PanelBias(periods, scale * float(instrument @ removed), scale * left)
@@ -60,8 +53,8 @@ def _suspicion(model: AbsorbedModel, influence: Influence) -> float:
     sums = np.bincount(units, instrument * (remoteness - (np.bincount(units, remoteness) / rows)[units]))
     by_spread = abs(sums.sum()) / (np.linalg.norm(sums) or 1.0)
     drift = (model.quantile - 0.5) * instrument @ model.effects.leverage(model.slope_weights)
-    by_weights = 10 * abs(drift) / influence.independent_spread(instrument)
-    return float(np.clip(max(by_spread, by_weights) - _SUSPECT, 0.0, 1.0))
+    by_weights = 10 * abs(drift) / influence.independent_spread(instrument)  # in tenths of a standard error
+    return float(np.clip(max(by_spread, by_weights) - BIAS_EVIDENCE, 0.0, 1.0))
 
 
 def _by_level_and_residual(influence: Influence, codes: Indices) -> Indices:

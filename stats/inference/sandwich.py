@@ -1,158 +1,97 @@
-"""An influence that holds when the estimated density is wrong, and when the controls are many for the rows.
+"""The standard error: the score's spread over its slope. It holds when the estimated density is wrong.
 
-Its direction is the target less its projection on the controls among the rows near the fit. Its scale is one
-over the slope of the score. A quantile regression passes through as many rows as it has coefficients, and
-those say nothing of that slope, so the kernel leaves them out. Where they would have filled it, it is not
-trusted at all, and the slope is measured by refitting.
+A fit passes through as many rows as it has coefficients, which misleads any kernel estimate of the slope. So
+the slope is measured: the effect is held to either side of its estimate, and the controls are refitted.
 """
 
 from dataclasses import replace
-from math import exp, pi, sqrt
-from statistics import NormalDist
+from math import sqrt
 
 import numpy as np
 
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.bandwidth import hall_sheather
+from orthoqr.stats.constants import LEAST_FREE, LEAST_REACH, SLOPE_TOLERANCE
+from orthoqr.stats.distributions import ErrorLaw
 from orthoqr.stats.inference.absorbed_model import AbsorbedModel
-from orthoqr.stats.inference.influence import Influence
+from orthoqr.stats.inference.influence import Influence, standard_error
 from orthoqr.stats.inference.model import TARGET, NotEstimable, SelectedModel
 from orthoqr.stats.inference.panel_bias import with_panel_bias
-from orthoqr.stats.summaries import effective_groups, effective_rows, weighted_quantiles, weighted_variance
+from orthoqr.stats.summaries import effective_rows, weighted_quantiles
 
-_NORMAL = NormalDist()
-#: The kernel gives the slope while the rows on the fit would hold less than this share of it.
-_CROWDED = 0.15
-#: The refits lie this many standard errors to each side.
-_REACH = 2.5
-#: The fit must leave this share of the target's variation to rows that it need not pass through.
-_LEAST_FREE = 0.05
+_MOST_TRIES = 4
 
 
 def sandwich(
     model: SelectedModel, fit: Floats, *, observed_signs: bool = False, remove_bias: bool = False
 ) -> Influence:
     """`fit` is the optimum under the model's score weights."""
-    residuals = model.residuals(fit)
-    free = _free_rows(model, residuals)
-    heights = _kernel(model, residuals, free)
-    partialled = _partial_out_near_fit(model, heights * free)
-    influence = Influence(model, fit, partialled, "balanced", observed_signs)
+    sample, slack = model.sample, 1 - model.leverage
+    nearness, density = _nearness(model, fit)
+    score = Influence(model, fit, _partial_out_near_fit(model, nearness), "balanced", observed_signs)
+    variation = model.slope_weights * (model.regressors @ score.direction) ** 2
+    if (free := float(np.average(slack, weights=variation))) < LEAST_FREE:
+        raise NotEstimable("no standard error: the fit must pass through the rows that tell the effect")
 
-    terms = model.slope_weights * heights * (model.regressors @ partialled) ** 2
-    is_crowded = model.sample.effects is not None or free @ terms < (1 - _CROWDED) * terms.sum()
-    if is_crowded:
-        shares, scale = _scale_by_refitting(influence, heights * free)
-    else:
-        shares, scale = free * terms, float(1 / (free @ terms))
+    error, independent = standard_error(score), score.independent_spread(score.loadings)
+    inflation = 1.0  # clusters and fixed effects have their own
+    if sample.effects is None and sample.clusters is None:
+        # Projection shrinks the instrument, and rows on the fit have smaller signs than the others.
+        signs = np.average(score.signs**2, weights=slack) / (model.quantile * (1 - model.quantile))
+        inflation = sqrt((1.0 if observed_signs else signs) / free)
+    # A longer reach lets more rows tell the slope. At this rate its bias still vanishes.
+    reach = max(LEAST_REACH, effective_rows(variation) ** (1 / 4)) * inflation * max(error.value, independent)
+    slope, rows = _slope(score, reach, guess=density * variation.sum() / free)
 
     if isinstance(model, AbsorbedModel):
-        influence = with_panel_bias(model, influence, scale, remove_bias)
-
-    clusters = model.sample.clusters
-    rows, units = effective_rows(shares), effective_groups(shares, model.sample.clusterings)
-    # Much of a refit's noise goes with the estimate's own error, as in the score test, and does no harm.
-    scale *= _noise_allowance(2 * units if is_crowded else units)
-    if observed_signs and clusters is None:  # the score's variance is then an estimate too
-        squares = influence.scores() ** 2
-        for_variance = 4 * effective_rows(squares)
-        scale, rows = scale * _noise_allowance(for_variance), 1 / (1 / rows + 1 / for_variance)
-        # It is too small whenever the few rows beyond the quantile happen to say little of the target.
-        expected = influence.independent_spread(influence.loadings) ** 2
-        scale *= sqrt(max(expected / squares.sum(), 1.0))
-    return replace(influence, direction=scale * partialled, kernel_rows=rows, kernel_clusters=units)
+        score = with_panel_bias(model, score, 1 / slope, remove_bias)
+    if observed_signs and sample.clusters is None:
+        # Their spread is too small whenever the few rows beyond the quantile say little of the target.
+        inflation *= max(independent / error.value, 1.0)
+    inflation *= float(ErrorLaw(error.degrees_of_freedom, rows).noise_allowance)
+    return replace(score, direction=inflation / slope * score.direction, slope_rows=rows)
 
 
-def _noise_allowance(rows: float) -> float:
-    """A standard error from m effective rows has a relative variance near 1/m.
-
-    That noise alone would make a normal interval miss too often. This factor makes up for it, as t would.
-    """
-    return 1 + 1.5 / rows
-
-
-def _free_rows(model: SelectedModel, residuals: Floats) -> Floats:
-    """1 for a row off the fit. Of those on it, the coefficients account for some, and ties for the rest."""
-    counted = model.score_weights > 0
-    on_fit = counted & (residuals == 0)
-    coefficients = len(model.jacobian) + model.sample.n - model.sample.free_rows
-    tied = max(1 - coefficients / max(on_fit.sum(), 1), 0.0)
-    return np.where(on_fit, tied, counted)
-
-
-def _kernel(model: SelectedModel, residuals: Floats, free: Floats) -> Floats:
-    """K: Gaussian in f·residual, half as wide as Hall and Sheather's rule, which makes intervals too long."""
-    quantile, counted = model.quantile, free > 0
-    scaled = model.density * residuals
-    values, weights = scaled[counted], (model.sample.weights * free)[counted]
-    if not values.any():
+def _nearness(model: SelectedModel, fit: Floats) -> tuple[Floats, float]:
+    """A kernel in f·residual over the rows off the fit, and a rough density of f·residual at zero."""
+    distances, weights = np.abs(model.density * model.residuals(fit)), model.sample.weights
+    if not (off := distances > 0).any():
         raise NotEstimable("no standard error: the fit leaves no residual")
-    low, high = weighted_quantiles(values, weights, [0.25, 0.75])
-    deviation = sqrt(weighted_variance(values, weights))
-    spread = min(deviation, (high - low) / 1.34) or deviation or np.abs(values).max()
-    reach = min(hall_sheather(effective_rows(weights), quantile), 0.9 * min(quantile, 1 - quantile))
-    relative = 0.5 * (_NORMAL.inv_cdf(quantile + reach) - _NORMAL.inv_cdf(quantile - reach))
-    # Smoothing lowers the density's peak and raises its tails. This is by how much, for normal errors.
-    widening = 1 + relative**2
-    bias = exp(_NORMAL.inv_cdf(quantile) ** 2 * relative**2 / (2 * widening)) / sqrt(widening)
-    heights = np.exp(-0.5 * np.minimum((scaled / (relative * spread)) ** 2, 40.0))
-    return np.asarray(heights / (relative * spread * sqrt(2 * pi) * bias))
+    quantile = model.quantile
+    share = 2 * min(hall_sheather(effective_rows(weights), quantile), quantile, 1 - quantile)
+    (width,) = weighted_quantiles(distances[off], weights[off], [share])
+    return off * np.exp(-(np.minimum(distances / width, 10) ** 2)), share / (2 * width)
 
 
-def _partial_out_near_fit(model: SelectedModel, heights: Floats) -> Floats:
-    """The coefficients of d − x'θ, weighted by the kernel as far as its rows can support so many."""
-    coefficients = len(model.jacobian)
-    pooled = coefficients / (coefficients + effective_rows(model.slope_weights * heights))
-    relative = heights / np.average(heights, weights=model.slope_weights)
-    moments = (1 - pooled) * model.cross_products(model.slope_weights * relative) + pooled * model.jacobian
-    direction = np.linalg.solve(moments, np.eye(coefficients)[TARGET])
+def _partial_out_near_fit(model: SelectedModel, nearness: Floats) -> Floats:
+    """The coefficients of d − x'θ among the rows near the fit, as far as they differ from all the rows'.
+
+    The difference is shrunk by the share of it that noise explains, as Ledoit and Wolf shrink a covariance.
+    """
+    relative = nearness / np.average(nearness, weights=model.slope_weights)
+    terms = (relative - 1) * (model.regressors @ model.partial_out())
+    pull = (model.slope_weights * terms) @ model.regressors
+    pull[TARGET], inverse = 0.0, model.inverse_jacobian
+    seen = pull @ inverse @ pull - (pull @ inverse[TARGET]) ** 2 / inverse[TARGET, TARGET]
+    if seen <= (noise := (model.slope_weights * model.leverage) @ terms**2):
+        return model.partial_out()
+    moments = (seen - noise) * model.cross_products(model.slope_weights * relative) + noise * model.jacobian
+    direction = np.linalg.solve(moments, np.eye(len(moments))[TARGET])
     return np.asarray(direction / direction[TARGET])
 
 
-def _scale_by_refitting(influence: Influence, heights: Floats) -> tuple[Floats, float]:
-    """Each row's share of the slope, and what turns d − x'θ into the influence's direction.
-
-    The slope is the fall of the score between two fits that hold the effect to either side of its estimate.
-    """
-    model, partialled, instrument = influence.model, influence.direction, influence.loadings
-    variance, slack = model.quantile * (1 - model.quantile), 1 - model.leverage()
-    variation = model.slope_weights * (model.regressors @ partialled) ** 2
-    free = float(np.average(slack, weights=variation))
-    if free < _LEAST_FREE:
-        raise NotEstimable("no standard error: the fit must pass through the rows that tell the effect")
-    inflation = 1.0  # clusters and fixed effects have their own
-    if model.sample.effects is not None:
-        spread, slope = _guess_with_effects(influence, variation)
-    else:
-        spread = sqrt(variance / free) * float(np.linalg.norm(instrument))
-        slope = float(np.average(heights, weights=slack) * variation.sum() / free**2)
-        if model.sample.clusters is None:
-            # Projection shrinks the instrument, and rows on the fit have smaller signs than the others.
-            observed = np.average(influence.signs**2, weights=slack) / variance
-            inflation = sqrt((1.0 if influence.observed_signs else observed) / free)
-
-    for _ in range(4):  # the kernel's guess can be far off where the noise is uneven
-        reach = _REACH * spread / slope
+def _slope(score: Influence, reach: float, guess: float) -> tuple[float, float]:
+    """How fast the score falls between ±reach, and the effective number of rows whose signs tell that."""
+    for _ in range(_MOST_TRIES):
+        move = reach / guess
         below, above = (
-            model.signs_with_effect_held(influence.fit + move * partialled) for move in (-reach, reach)
+            score.model.signs_with_effect_held(score.fit + side * score.direction) for side in (-move, move)
         )
-        falls = (below - above) * instrument
-        guess, slope = slope, max(falls.sum() / (2 * reach), slope / 10)
-        if 1 / 1.5 < slope / guess < 1.5:
+        falls = (below - above) * score.loadings
+        slope = float(falls.sum() / (2 * move))
+        if 1 / SLOPE_TOLERANCE < slope / guess < SLOPE_TOLERANCE:
             break
-    if falls.sum() <= 0:
+        guess = max(slope, guess / 10)
+    if slope <= 0:
         raise NotEstimable("no standard error: the score does not vary")
-    return np.abs(falls), inflation / float(slope)
-
-
-def _guess_with_effects(influence: Influence, variation: Floats) -> tuple[float, float]:
-    """The score's spread, as the refits' reach takes it, and its slope for normal errors.
-
-    The effects clear the rows away from the fit, so a kernel would see few. These samples can be large, and a
-    longer reach then lets more rows tell the slope.
-    """
-    model = influence.model
-    deviation = sqrt(np.average((model.density * model.residuals(influence.fit)) ** 2, weights=variation))
-    further = max(effective_rows(variation) ** 0.2 / _REACH, 1.0)
-    slope = _NORMAL.pdf(_NORMAL.inv_cdf(model.quantile)) * variation.sum() / deviation
-    return further * influence.independent_spread(influence.loadings), float(slope)
+    return slope, effective_rows(np.abs(falls))

@@ -1,71 +1,39 @@
-"""Two tests of a fitted model. Each asks whether some instrument predicts the signs of its residuals."""
+"""The test of whether weighting by the density changes what is estimated."""
 
-from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from math import inf, nan, sqrt
 
 import numpy as np
 
+from orthoqr.common.errors import SolverError
 from orthoqr.stats.arrays import Flags, Floats
+from orthoqr.stats.constants import WARNING_LEVEL
 from orthoqr.stats.distributions import t_p_values
 from orthoqr.stats.inference.influence import Influence
-from orthoqr.stats.inference.model import TARGET, SelectedModel
+from orthoqr.stats.inference.model import TARGET
 from orthoqr.stats.inference.multiplicity import benjamini_hochberg
-
-#: Both p-values are rounded, since the batch that a target is in can change their last digits.
-_DIGITS = 4
-#: The levels at which the two tests lead to a warning.
-OMITTED_CONTROLS, WEIGHTINGS_DIFFER = 0.03, 0.01
+from orthoqr.stats.records import Estimate
 
 
-def omitted_controls_p_values(influences: Sequence[Influence]) -> list[float]:
-    """Whether the columns that were left out predict both the target and the outcome.
-
-    The instrument gathers those columns, each in proportion to what it says of the target. So it sees many
-    weak confounders at once, however many the columns are. Any such weights give a valid test, since they do
-    not depend on the outcome.
-    """
-    if not influences:
-        return []
-    models = [influence.model for influence in influences]
-    matrix = models[0].sample.matrix
-    products = matrix.transposed_times(np.concatenate([_target_scores(model) for model in models]))
-    weights = np.empty((len(models), matrix.shape[1]))
-    for row, model, (partial, marginal) in zip(
-        weights, models, products.reshape(len(models), 2, -1), strict=True
-    ):
-        partial[model.use] = marginal[model.use] = 0.0
-        # Selection absorbs much of a confounder whose neighbours it took. Its own correlation still shows it.
-        row[:] = _unit(partial) + _unit(marginal - marginal.clip(-1, 1))
-    return [_p_value(*pair) for pair in zip(influences, matrix.batch_times(weights), strict=True)]
+def beside_other_weighting(estimate: Estimate, influence: Influence) -> Estimate:
+    """With the test's p-value and, if that is small, the estimate under the other weighting."""
+    model, other = influence.model, nan
+    if influence.sign_on_fit != "balanced" or model.power < 0 or np.ptp(model.density) == 0:
+        return estimate
+    if (p_value := _weighting_p_value(influence)) < WARNING_LEVEL:
+        with suppress(SolverError):
+            fit = model.fit(influence.fit, model.sample.weights * model.density ** (1 - model.power))
+            other = float(fit[TARGET] / model.sample.scale[model.target])
+    return replace(estimate, weighting_p_value=p_value, other_weighting=other)
 
 
-def _target_scores(model: SelectedModel) -> Floats:
-    """The target less its fit, and less its mean. Their products with a column are z statistics.
-
-    They are not weighted: each row's own term would carry its weight into the instrument, and sampling
-    weights can depend on the outcome.
-    """
-    deviations = model.regressors @ model.partial_out(), model.regressors[:, TARGET]
-    return np.array([_unit(deviation - deviation.mean()) for deviation in deviations])
-
-
-def _unit(vector: Floats) -> Floats:
-    return vector / (np.linalg.norm(vector) or 1.0)
-
-
-def weighting_p_value(influence: Influence) -> float:
+def _weighting_p_value(influence: Influence) -> float:
     """Whether the score is zero under the other weighting too, as it is if the model is exactly linear."""
-    model = influence.model
-    f = model.density / model.density.max()
-    if f.min() == 1:
-        return nan
-    ratio = f if model.power == 0 else np.divide(1, f, out=np.zeros_like(f), where=f > 0)
-    return _p_value(influence, ratio * (model.regressors @ influence.direction))
-
-
-def _p_value(influence: Influence, instrument: Floats) -> float:
     model, sample = influence.model, influence.model.sample
-    left = model.residuals_of(instrument)
+    f = model.density / model.density.max()
+    ratio = f if model.power == 0 else np.divide(1, f, out=np.zeros_like(f), where=f > 0)
+    left = model.residuals_of(instrument := ratio * (model.regressors @ influence.direction))
     if np.abs(left).max() <= 1e-6 * np.abs(instrument).max():
         return nan  # the regressors span it
     loadings = model.score_weights * left
@@ -77,13 +45,13 @@ def _p_value(influence: Influence, instrument: Floats) -> float:
         spread = influence.independent_spread(loadings)
     else:
         spread = float(np.linalg.norm(terms)) * sqrt(sample.n / sample.free_rows)
-    return float(t_p_values(round(terms.sum() / spread, _DIGITS), inf)) if spread else nan
+    return float(t_p_values(terms.sum() / spread, inf)) if spread else nan
 
 
-def discoveries(p_values: Floats, level: float) -> Flags:
+def discoveries(p_values: Floats) -> Flags:
     """Where a test rejects, allowing for the number of each method's effects (Benjamini and Hochberg)."""
     found = np.zeros(p_values.shape, np.bool_)
     for of_method, flags in zip(p_values, found, strict=True):
         if (tested := ~np.isnan(of_method)).any():
-            flags[tested] = benjamini_hochberg(of_method[tested]) < level
+            flags[tested] = benjamini_hochberg(of_method[tested]) < WARNING_LEVEL
     return found

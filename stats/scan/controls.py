@@ -8,7 +8,7 @@ from orthoqr.stats.data.basis import basis_of, with_intercept
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import SparseFit
-from orthoqr.stats.selection.joint_check import check_outcome
+from orthoqr.stats.selection.search import search
 
 _ROWS_PER_KEPT_CONTROL = 4
 _MOST_KEPT_CELLS = 2**26
@@ -31,7 +31,9 @@ def common_controls(sample: Sample) -> Indices:
 def outcome_controls(sample: Sample, refit: SparseFit | None, options: Options) -> Indices:
     if refit is None or keeps_all(sample):
         return np.arange(sample.p)
-    return np.union1d(refit.support, check_outcome(sample, refit)) if options.joint_check else refit.support
+    if not options.joint_check:
+        return refit.support
+    return search(sample, np.empty(0, np.int64), refit.support, refit).controls
 
 
 def orthonormal_rows(sample: Sample, controls: Indices) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.bandwidth import density_bandwidth
+from orthoqr.stats.constants import DENSITY_CLIP, FEWEST_ROWS_BETWEEN
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.distributions import sign_covariance
 from orthoqr.stats.options import Options
@@ -17,9 +18,6 @@ from orthoqr.stats.summaries import effective_rows, weighted_variance
 
 #: Over U, these weights give h·Q′(τ) with an error of order h² or h⁴ in Q′.
 _STENCILS = {2: np.array([-1, 0, 1]) / 2, 4: np.array([1, -8, 0, 8, -1]) / 12}
-_CLIP = 3.0
-#: Fixed effects need so many rows each between the two fits, or the gap is mostly chance.
-_FEWEST_ROWS_BETWEEN = 1.5
 
 
 def density_quantiles(n: int, quantile: float, options: Options) -> tuple[float, ...]:
@@ -37,7 +35,7 @@ def estimate_density(
 ) -> Density:
     """1/f as a difference quotient of the fits over U. Fixed effects count only by their mean."""
     bandwidth = density_bandwidth(sample.n, quantile, options)
-    if 2 * bandwidth * sample.n < _FEWEST_ROWS_BETWEEN * (sample.n - sample.free_rows):
+    if 2 * bandwidth * sample.n < FEWEST_ROWS_BETWEEN * (sample.n - sample.free_rows):
         return Density(quantile, bandwidth, intercept=1.0)
     stencil = _STENCILS[options.density_order] / bandwidth
     fits = penalized if options.density_fits == "penalized" else refits
@@ -94,9 +92,9 @@ def _shrink_and_clip(sample: Sample, density: Density, relative: Floats, noise: 
     return replace(
         density,
         coef=kept * density.coef,
-        floor=density.intercept / _CLIP,
-        ceiling=density.intercept * _CLIP,
-        clipped=int(np.sum((shrunk < 1 / _CLIP) | (shrunk > _CLIP))),
+        floor=density.intercept / DENSITY_CLIP,
+        ceiling=density.intercept * DENSITY_CLIP,
+        clipped=int(np.sum((shrunk < 1 / DENSITY_CLIP) | (shrunk > DENSITY_CLIP))),
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from orthoqr.common.errors import SolverError
 from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.constants import THRESHOLD
 from orthoqr.stats.data.dense import DenseMatrix
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.options import Options
@@ -67,15 +68,6 @@ def threshold_and_refit(sample: Sample, penalized: SparseFit, options: Options) 
     return refit_on(sample, _threshold(sample, penalized, options), penalized)
 
 
-def select_without(sample: Sample, penalized: SparseFit, column: int, options: Options) -> Indices:
-    """T_u when one column is left out, which uncovers the confounders that it stood in for."""
-    loadings = penalized.loadings.copy()
-    loadings[column] = np.inf
-    fit = _solve_penalized(sample, penalized.quantile, penalized.penalty, loadings, penalized)
-    selected = _threshold(sample, fit, options)
-    return np.setdiff1d(selected, column)
-
-
 def refit_on(sample: Sample, support: Indices, near: SparseFit) -> SparseFit:
     """The plain fit on the given columns, at the quantile of a fit that is near it."""
     solution = plain_fit(sample, near.quantile, support, near)
@@ -118,9 +110,7 @@ def _solve(
 def _solve_penalized(
     sample: Sample, quantile: float, penalty: float, loadings: Floats, near: SparseFit | None = None
 ) -> SparseFit:
-    start = None
-    if near is not None:
-        start = near.intercept, np.where(loadings < np.inf, sample.dense(near.support, near.coef), 0.0)
+    start = None if near is None else (near.intercept, sample.dense(near.support, near.coef))
     solution = _solve(sample, quantile, np.arange(sample.p), penalty * loadings, sample.weights, start)
     support = np.flatnonzero(solution.coef)
     (median,) = weighted_quantiles(np.abs(solution.residuals), sample.weights, [0.5])
@@ -133,6 +123,6 @@ def _threshold(sample: Sample, penalized: SparseFit, options: Options) -> Indice
     if options.threshold == "relative":
         # Where most residuals vanish, rounding error must not pass for a coefficient.
         least = 1e-9 * np.abs(penalized.coef).max(initial=0.0)
-        unit = max(0.1 * penalized.median_residual / _NORMAL_MEDIAN_DEVIATION, least)
+        unit = max(THRESHOLD * penalized.median_residual / _NORMAL_MEDIAN_DEVIATION, least)
     large = np.abs(penalized.coef) >= unit * penalized.penalty / sample.n
     return np.union1d(penalized.support[large], sample.always)

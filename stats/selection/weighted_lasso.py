@@ -1,17 +1,16 @@
 """Stage 4: the controls that predict a target, from a density-weighted sparse regression."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from orthoqr.common.errors import SolverError
 from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.constants import STARTING_CONTROLS
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import OK, SPANNED, Density, WeightedLasso
 from orthoqr.stats.selection.density import density_values
-from orthoqr.stats.selection.joint_check import check_target
 from orthoqr.stats.selection.penalty import absorption_allowance, lasso_level, overfit_allowance
 from orthoqr.stats.solvers.dantzig import dantzig
 from orthoqr.stats.solvers.gram import Gram, gram_of
@@ -20,7 +19,6 @@ from orthoqr.stats.solvers.working_set import SparseSolution, largest, solve_tog
 
 _SOLVERS = {"lasso": lasso, "sqrt_lasso": sqrt_lasso, "dantzig": dantzig}
 _MOST_SOLVES = {"iterated": 10, "two_step": 2}
-_STARTING_CONTROLS = 5
 
 
 def weighted_lassos(
@@ -30,17 +28,11 @@ def weighted_lassos(
     if density.status != OK:
         return [WeightedLasso(density.quantile, target, density.status) for target in targets]
     try:
-        fits = _iterate_loadings(sample, density, [int(target) for target in targets], options)
+        return _iterate_loadings(sample, density, [int(target) for target in targets], options)
     except SolverError as error:
         if len(targets) == 1:
             return [WeightedLasso(density.quantile, targets[0], f"not solved: {error}")]
         return [weighted_lassos(sample, density, [target], options)[0] for target in targets]
-    return [
-        replace(fit, joint=check_target(sample, fit.target, fit.support))
-        if options.joint_check and fit.status == OK
-        else fit
-        for fit in fits
-    ]
 
 
 def _iterate_loadings(
@@ -129,7 +121,7 @@ def _starting_support(sample: Sample, gram: Gram, target: int, options: Options)
     if options.loadings == "iterated":
         strength = 1 + np.abs(gram.rows([target])[0]) / np.maximum(gram.spread, np.sqrt(COLLINEAR))
         strength[target] = 0.0
-        count = min(_STARTING_CONTROLS, sample.free_rows // 4)  # leave a residual even in a tiny sample
+        count = min(STARTING_CONTROLS, sample.free_rows // 4)  # leave a residual even in a tiny sample
         support = np.union1d(support, largest(strength.round(10), count))
     return np.delete(support, support == target)
 

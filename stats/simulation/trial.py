@@ -18,7 +18,7 @@ from orthoqr.stats.inference.influence import influence_of
 from orthoqr.stats.inference.model import NotEstimable
 from orthoqr.stats.inference.panel_bias import left_with_bias
 from orthoqr.stats.inference.score_region import ScoreTest
-from orthoqr.stats.inference.specification import OMITTED_CONTROLS, discoveries
+from orthoqr.stats.inference.specification import discoveries
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import OK, Bands, Density, Estimate
 from orthoqr.stats.selection.density import density_values
@@ -94,7 +94,7 @@ def judge(
         [(each.estimate, each.omitted_p_value, each.bias_left) for each in every]
     ).T
     law = law_of(every)
-    confounded = discoveries(omitted.reshape(len(methods), -1), OMITTED_CONTROLS).ravel()
+    confounded = discoveries(omitted.reshape(len(methods), -1)).ravel()
     missed = {band.method: _band_missed(band, truth) for band in bands}
     return Trial(
         repetition.number,

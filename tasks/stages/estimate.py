@@ -20,7 +20,6 @@ STAGE = Stage(
     reads=(
         "weighting",
         "joint_check",
-        "reselect",
         "outcome_refit",
         "auxiliary_refit",
         "score",

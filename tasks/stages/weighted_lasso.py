@@ -20,7 +20,6 @@ STAGE = Stage(
         "lasso_multiplier",
         "loadings",
         "weighting",
-        "joint_check",
     ),
     stays_in_store=True,
 )

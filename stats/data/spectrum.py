@@ -1,0 +1,51 @@
+"""The design's principal components under the sampling weights, which all targets and quantiles share."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.constants import MOST_PRODUCTS
+from orthoqr.stats.data.sample import Sample, once_per_sample
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """√w·W = U·diag(√variances)·V'. Only the smaller of U and V is held."""
+
+    sample: Sample
+    variances: Floats
+    vectors: Floats  # U for a wide design, and V·diag(√variances) for a tall one
+
+    def coordinates(self, columns: Indices) -> Floats:
+        """U'·√w·W, for these columns."""
+        if self.sample.p > self.sample.n:
+            return self.vectors.T @ self.sample.weighted(columns)
+        return self.vectors[columns].T
+
+    def products(self, coordinates: Floats) -> Floats:
+        """Every column's product with the vectors that have these rows of coordinates."""
+        products, sample = coordinates @ self.vectors.T, self.sample
+        return (
+            sample.matrix.transposed_times(np.sqrt(sample.weights) * products)
+            if sample.p > sample.n
+            else products
+        )
+
+
+@once_per_sample
+def spectrum_of(sample: Sample) -> Spectrum | None:
+    """None where both the rows and the columns are so many that it would take minutes."""
+    fewer, more = sorted((sample.n, sample.p))
+    if fewer**2 * (more + 5 * fewer) > MOST_PRODUCTS:  # the cross products, and then their eigenvectors
+        return None
+    if sample.p > sample.n:
+        products = np.asarray(sum(part @ part.T for part in map(sample.weighted, sample.panels())))
+    else:
+        products = sample.matrix.cross_products(np.arange(sample.p), sample.weights)
+    variances, vectors = np.linalg.eigh(products)
+    variances = variances.clip(min=0.0)
+    # A copy of the sample, or it would keep its own entry alive.
+    return Spectrum(
+        replace(sample), variances, vectors if sample.p > sample.n else vectors * np.sqrt(variances)
+    )

@@ -1,0 +1,105 @@
+"""The forward search: what the Lassos missed, found for the outcome and the targets together."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtri
+
+from orthoqr.stats.arrays import Flags, Floats, Indices
+from orthoqr.stats.constants import FALSE_ENTRIES, FALSE_SHARE, MOST_CONTROLS
+from orthoqr.stats.data.basis import basis_of
+from orthoqr.stats.data.sample import Sample
+from orthoqr.stats.records import SparseFit, empty
+from orthoqr.stats.selection.families import SPANNED_BELOW, families_of
+from orthoqr.stats.selection.outcome import plain_fit
+from orthoqr.stats.solvers.lasso import COLLINEAR
+
+
+@dataclass(frozen=True, eq=False)
+class Unexplained:
+    """What some controls leave of the targets and of the outcome's quantile, and how columns go with that.
+
+    The *scores* are the targets' residuals, made orthonormal, and last the signs of the outcome's plain fit.
+    Each has unit variance. There are none if the controls span a target, or leave no rows.
+    """
+
+    sample: Sample
+    targets: Indices
+    controls: Indices
+    fit: SparseFit
+    spare_rows: int
+    directions: Floats = empty(np.float64)  # orthonormal rows for the weighted controls, then the targets
+    scores: Floats = empty(np.float64)  # a row each, times the sampling weights
+    products: Floats = empty(np.float64)  # of every column with every score
+    lengths: Floats = empty(np.float64)  # each column's sum of squares, given what a score is orthogonal to
+    added: Indices = empty(np.int64)  # the controls that the search found
+
+    @property
+    def is_new(self) -> Flags:
+        """Whether the controls and the targets leave something of each column."""
+        return np.asarray(self.lengths[-1] > SPANNED_BELOW * self.sample.n)
+
+    @cached_property
+    def design_effects(self) -> Floats:
+        """How much clusters and sampling weights widen each product's variance. It is at least 1."""
+        sample, origin = self.sample, np.zeros(self.sample.p)
+        if sample.clusters is None and np.ptp(sample.weights) == 0:
+            return np.ones_like(self.products)
+        variances = sample.matrix.mean_products(self.scores**2, origin, squared=True)
+        if sample.clusters is not None:
+            clustered = [sample.cluster_spread(sample.matrix, score, origin) ** 2 for score in self.scores]
+            variances = np.maximum(variances, clustered)
+        return np.asarray(np.maximum(variances * sample.n / self.spare_rows, 1.0))
+
+
+def search(sample: Sample, targets: Indices, controls: Indices, near: SparseFit) -> Unexplained:
+    """Add the column or family that best predicts the scores, and refit, until none does beyond chance."""
+    left = _unexplained(sample, targets, np.setdiff1d(controls, targets), near)
+    while left.scores.size and (entering := _best_candidate(left)).size:
+        left = _unexplained(sample, targets, np.union1d(left.controls, entering), left.fit)
+    return replace(left, added=np.setdiff1d(left.controls, controls))
+
+
+def _unexplained(sample: Sample, targets: Indices, controls: Indices, near: SparseFit) -> Unexplained:
+    use, root = np.concatenate([controls, targets]), np.sqrt(sample.weights)
+    basis = basis_of(columns := sample.weighted(use))
+    directions, first = basis.transform.T @ columns.T[basis.kept], np.searchsorted(basis.kept, len(controls))
+    spare = sample.free_rows - len(directions) - 1
+    if np.sum(basis.transform.diagonal()[first:] ** -2.0 > COLLINEAR * sample.n) < len(targets) or spare < 1:
+        return Unexplained(sample, targets, controls, near, spare)
+    solution = plain_fit(sample, near.quantile, use, near)
+    fit = replace(near, intercept=solution.intercept, support=use, coef=solution.coef)
+    signs = root * solution.dual * solution.residuals.any()
+    vectors = root * np.vstack([directions, signs / (np.linalg.norm(signs) or 1.0)])
+    products = sample.matrix.transposed_times(vectors)
+    given_controls = sample.n - np.sum(products[:first] ** 2, axis=0)
+    given_targets = given_controls - np.sum(products[first:-1] ** 2, axis=0)
+    lengths = np.array([*[given_controls] * len(targets), given_targets])
+    scores, products = np.sqrt(spare) * vectors[first:], np.sqrt(spare) * products[first:]
+    return Unexplained(sample, targets, controls, fit, spare, directions, scores, products, lengths)
+
+
+def _best_candidate(left: Unexplained) -> Indices:
+    """The columns of the candidate whose χ² most exceeds its critical value; none if none does."""
+    sample, families = left.sample, families_of(left.sample)
+    alone = np.divide(left.products**2, left.lengths, out=np.zeros_like(left.lengths), where=left.is_new)
+    explained = np.hstack([alone, families.explained(sample, left.products, left.targets)])
+    sizes = np.append(left.is_new, families.members @ (1.0 * left.is_new)).astype(np.int64)
+
+    chosen = len(left.controls) - np.isin(sample.always, left.controls).sum()
+    false_entries = max(FALSE_ENTRIES * max(len(left.targets), 1), FALSE_SHARE * (chosen + 1))
+    counts = np.flatnonzero(np.bincount(sizes))
+    critical = np.full(counts[-1] + 1, np.inf)
+    counts = counts[(counts > 0) & (counts + len(left.controls) <= MOST_CONTROLS * sample.free_rows)]
+    critical[counts] = chdtri(counts * len(left.scores), min(false_entries / len(sizes), 1.0))
+    if not np.any(explained.sum(axis=0) > critical[sizes]):  # design effects take a pass, and only lower it
+        return np.empty(0, np.int64)
+
+    shared = (families.members @ left.design_effects.T).T / np.diff(families.members.indptr)
+    # A cluster's own dummy can never stand out from the spread over clusters, so factors go by the rows.
+    shared[:, families.is_factor & (sample.clusters is not None)] = 1.0
+    excess = ((explained / np.hstack([left.design_effects, shared])).sum(axis=0) - critical[sizes]).round(6)
+    if excess[best := int(excess.argmax())] <= 0:
+        return np.empty(0, np.int64)
+    return np.setdiff1d([best] if best < sample.p else families.columns(best - sample.p), left.targets)
