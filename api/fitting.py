@@ -147,7 +147,7 @@ def fit(
         score_refit: Refit the controls at each value that the score test tries.
         bias_correction: With `absorb`, remove the bias of short panels by the jackknife.
         drop_singletons: Drop the rows that `absorb` or `always` fits exactly.
-        joint_check: Test the controls that selection left out in blocks, and bring in those that matter.
+        joint_check: Search for the controls that both Lassos missed, and sum up the rest in a ridge index.
         qr_penalty: The penalty of the outcome's quantile regression: the normal bound, or simulated.
         qr_multiplier: The constant in that penalty. A larger one selects fewer controls.
         penalty_risk: The chance that noise outweighs a penalty.
@@ -161,7 +161,7 @@ def fit(
         lasso_penalty: The rule for its penalty.
         lasso_multiplier: The constant in its penalty. A larger one selects fewer controls.
         loadings: Whether its penalty loadings are iterated, or updated once.
-        reselect: Where the outcome's fit chose the target, add what it chooses without the target.
+        reselect: It no longer does anything.
         outcome_refit: Build the score on the outcome's refit, not on its penalised fit.
         auxiliary_refit: Build the score on the target's refit, not on its penalised fit.
         score: Project the score off all the selected controls, or build it as the paper prints it.

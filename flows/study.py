@@ -68,6 +68,7 @@ def _run_plan(
             densities={density.quantile: density for density in records_of(plan.stages["density"])},
             estimates=records_of(plan.stages["estimate"]),
             bands=records_of(plan.stages["bands"]),
+            common_fits=records_of(plan.stages.get("common_fit", [])),
             stages=counts,
             data_digest=plan.data,
         )

@@ -9,6 +9,7 @@ from orthoqr.common.counts import Counts
 from orthoqr.common.notes import DataNotes
 from orthoqr.report.marks import Marks
 from orthoqr.stats.arrays import Floats, Roots
+from orthoqr.stats.records import CommonFit
 
 
 @dataclass(frozen=True)
@@ -64,3 +65,4 @@ class Findings:
     effects: pd.DataFrame | None = None
     _roots: Roots | None = None  # (method, target, quantile, entry), for the correlation between targets
     _root_draws: int = 0
+    _common_fits: tuple[CommonFit, ...] = ()  # their targets are places in `run.targets`

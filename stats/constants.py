@@ -6,6 +6,9 @@
 THRESHOLD = 0.1
 #: A density is held within this factor of the mean, so that no row can decide a fit by its weight.
 DENSITY_CLIP = 3.0
+#: The gaps are shrunk as if their noise were so many times its variance. Noisy weights cost precision, and
+#: also favour the rows that chance packed near the fit, which overstates the slope.
+DENSITY_NOISE = 3.0
 #: Fixed effects need so many rows each between the density's two fits, or the gap is mostly chance.
 FEWEST_ROWS_BETWEEN = 1.5
 #: The Lasso's first loadings come from a fit on so many columns, as in Belloni, Chernozhukov and Hansen.

@@ -62,7 +62,7 @@ class Density:
     floor: float = 0.0
     ceiling: float = inf
     vanishes_below: float = 0.0  # rows whose 1/f is no more than this get f = 0
-    crossed: int = 0  # rows where the fitted quantiles are in the wrong order
+    crossed: int = 0  # rows where the fitted quantiles, once shrunk, are in the wrong order
     clipped: int = 0
     supplied: Floats = empty(np.float64)  # the user's own f, which replaces the formula
 
@@ -118,6 +118,22 @@ class Estimate:
     periods: float = nan  # these three are the `PanelBias`, in the user's units
     bias_removed: float = 0.0
     bias_left: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class CommonFit:
+    """One method's fit of all the targets at one quantile, as effects along the directions of their span."""
+
+    method: str
+    quantile: float
+    status: str = "no target has an estimate"
+    targets: Indices = empty(np.int64)
+    transform: Floats = empty(np.float64)  # flattened (target, direction): their effects, in the user's units
+    estimates: Floats = empty(np.float64)  # these four have an entry for each direction
+    std_errors: Floats = empty(np.float64)
+    degrees_of_freedom: Floats = empty(np.float64)
+    kernel_rows: Floats = empty(np.float64)
+    correlation: Floats = empty(np.float64)  # flattened (direction, direction)
 
 
 @dataclass(frozen=True, eq=False)

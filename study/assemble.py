@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from orthoqr.common.counts import Counts
-from orthoqr.common.text import listed_names, without_password
+from orthoqr.common.text import without_password
 from orthoqr.report.findings import Run
-from orthoqr.report.marks import Marks, selects_nothing
+from orthoqr.report.marks import Marks
 from orthoqr.stats.arrays import Indices
-from orthoqr.stats.records import OK, Bands, Density, Estimate, Step
+from orthoqr.stats.records import OK, Bands, CommonFit, Density, Estimate, Step
 from orthoqr.study.design import Design
 from orthoqr.study.estimate_cube import EstimateCube, line_up
+from orthoqr.study.remarks import remarks
 from orthoqr.study.result import Result
 from orthoqr.study.spec import Study
 from orthoqr.study.warning_rules import find_warnings
@@ -39,6 +40,7 @@ def assemble_result(
     bands: Sequence[Bands],
     stages: Counts,
     data_digest: str,
+    common_fits: Sequence[CommonFit] = (),
 ) -> Result:
     """The records may come in any order."""
     cube = line_up(study.method, study.quantiles, design, estimates, bands)
@@ -58,7 +60,7 @@ def assemble_result(
             columns=sample.p,
             clusters=None if sample.clusters is None else sample.n_clusters,
             critical_values=_critical_values(cube),
-            data=replace(design.notes, remarks=design.notes.remarks + _dropped_controls(cube, design)),
+            data=replace(design.notes, remarks=[*design.notes.remarks, *remarks(study, design, cube)]),
             data_digest=data_digest,
             study=_without_passwords(study.settings()),
             options=asdict(study.options),
@@ -72,6 +74,18 @@ def assemble_result(
         effects=_effects(cube, design) if design.absorbed else None,
         _roots=cube.roots(),
         _root_draws=max((each.root_draws for each in bands), default=0),
+        _common_fits=_in_users_order(common_fits, cube),
+    )
+
+
+def _in_users_order(common_fits: Sequence[CommonFit], cube: EstimateCube) -> tuple[CommonFit, ...]:
+    """Those that succeeded, with their targets as places in the table."""
+    places = {target.column: place for place, target in enumerate(cube.targets)}
+    found = sorted(common_fits, key=lambda fit: (fit.method, fit.quantile))
+    return tuple(
+        replace(fit, targets=np.array([places[column] for column in fit.targets.tolist()]))
+        for fit in found
+        if fit.status == OK
     )
 
 
@@ -150,19 +164,6 @@ def _effects(cube: EstimateCube, design: Design) -> pd.DataFrame:
     columns["level"] = _text([level for factor in factors for level in factor.levels]).take(places)
     columns["effect"] = np.ravel([cube.records[cell].level_effects[positions] for cell in fitted])
     return pd.DataFrame(columns, copy=False)
-
-
-def _dropped_controls(cube: EstimateCube, design: Design) -> list[str]:
-    """A remark on the controls that a fit was told to keep, and left out because its others span them."""
-    sample, dropped = design.sample, np.zeros(design.sample.p, np.bool_)
-    for record in cube.records:
-        promised = np.arange(sample.p) if selects_nothing(record.method) else sample.always
-        if record.status == OK and len(promised):
-            dropped[np.setdiff1d(promised, np.append(record.controls, record.target))] = True
-    if not dropped.any():
-        return []
-    names = listed_names((design.names[j] for j in np.argsort(sample.column_order) if dropped[j]), most=12)
-    return [f"Left out of the fits, because other controls span them, which changes no estimate: {names}."]
 
 
 def _densities(densities: Mapping[float, Density]) -> pd.DataFrame:

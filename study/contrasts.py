@@ -12,13 +12,18 @@ from orthoqr.common.errors import InputError
 from orthoqr.common.text import counted, legible, quoted
 from orthoqr.report.findings import Findings
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.inference.contrasts import JointEstimates, allowing_for_noise, correlation_of
+from orthoqr.stats.inference.contrasts import (
+    CommonEstimates,
+    JointEstimates,
+    allowing_for_noise,
+    correlation_of,
+)
 from orthoqr.stats.records import OK
 from orthoqr.study.lookup import Names, known_method, known_name, known_quantile, targets_asked
 
 _WEAK = (
-    "these estimates nearly cancel, so a real effect may be missed: fit again with a large level as the "
-    "reference, use poly() for powers, or make the sum that you want a target of its own"
+    "these estimates come from separate fits and nearly cancel, so a real effect may be missed: fit again "
+    "with fewer targets, which then get one common fit"
 )
 
 
@@ -45,7 +50,7 @@ class Difference:
 class Contrast:
     """A weighted sum of effects at one quantile, spelt out in `target`. The rest is as in `Difference`.
 
-    `note` also says when the estimates cancel so nearly that the interval is much longer than it need be.
+    `note` also says when it rests on separate fits that cancel so nearly that its interval is too long.
     """
 
     method: str
@@ -107,9 +112,8 @@ def contrast(
     method, quantile = known_method(method, run.methods), known_quantile(quantile, run.quantiles)
     cells = cells_of(result, method, [*terms], [quantile])
     require_estimates(result, cells)
-    estimates, factors = _at_one_quantile(result, cells), np.array([*terms.values()])
+    estimates, (factors,), note = _together(result, method, quantile, cells, np.array([[*terms.values()]]))
     total = estimates.combination(factors, run.options["level"])
-    note = _note(result, method, estimates.share_of_noise(factors[None]))
     return Contrast(method, spelt_sum(terms), quantile, **asdict(total), note=note)
 
 
@@ -120,7 +124,7 @@ def joint_test(result: Findings, targets: Names, quantile: float | None, method:
         raise InputError("Ask for at least one target.")
     cells = cells_of(result, method, names, [quantile])
     require_estimates(result, cells)
-    estimates, each = _at_one_quantile(result, cells), np.eye(len(names))
+    estimates, each, note = _together(result, method, quantile, cells, np.eye(len(names)))
     test = estimates.wald_test(each)
     if isnan(test.statistic):
         cause = "is too little independent variation" if run.clusters is None else "are too few clusters"
@@ -128,12 +132,25 @@ def joint_test(result: Findings, targets: Names, quantile: float | None, method:
             f"There {cause} behind these {counted(len(names), 'target')} to test them together. "
             "Test fewer, or read their adjusted p-values in the table."
         )
-    note = _note(result, method, estimates.share_of_noise(each))
     return JointTest(method, tuple(names), quantile, test.statistic, test.p_value, note)
 
 
-def _note(result: Findings, method: str, share_of_noise: float) -> str:
-    return "; ".join(filter(None, [result.run.marks.note(method), _WEAK if share_of_noise > 0.5 else ""]))
+def _together(
+    result: Findings, method: str, quantile: float, cells: Indices, weights: Floats
+) -> tuple[JointEstimates, Floats, str]:
+    """The estimates behind these weighted sums of the cells, their weights in the sums, and a note."""
+    run = result.run
+    note, places = run.marks.note(method), cells // len(run.quantiles) % len(run.targets)
+    for fit in result._common_fits if len(cells) > 1 else ():
+        if (fit.method, fit.quantile) == (method, quantile):
+            square = len(fit.targets), len(fit.targets)
+            numbers = fit.estimates, fit.std_errors, fit.correlation.reshape(square), fit.degrees_of_freedom
+            estimates = CommonEstimates(*numbers, fit.kernel_rows, clusters=run.clusters or inf)
+            rows = [*map(fit.targets.tolist().index, places.tolist())]
+            return estimates, weights @ fit.transform.reshape(square)[rows], note
+    separate = _at_one_quantile(result, cells)
+    is_weak = len(cells) > 1 and separate.share_of_noise(weights) > 0.5
+    return separate, weights, "; ".join(filter(None, [note, _WEAK * is_weak]))
 
 
 def cells_of(result: Findings, method: str, targets: Sequence[str], quantiles: Sequence[float]) -> Indices:

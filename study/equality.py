@@ -18,6 +18,8 @@ def same_findings(one: Any, other: Any) -> bool:
     if is_dataclass(one):
         names = [field.name for field in fields(one) if field.name not in _OF_THE_CACHE]
         return type(other) is type(one) and all(_same_field(one, other, name) for name in names)
+    if isinstance(one, tuple) and isinstance(other, tuple):
+        return len(one) == len(other) and all(map(same_findings, one, other))
     if isinstance(one, dict) and isinstance(other, dict):
         return one.keys() == other.keys() and all(same_findings(one[key], other[key]) for key in one)
     return type(other) not in (pd.DataFrame, np.ndarray) and bool(

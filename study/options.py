@@ -49,7 +49,7 @@ _RULES = {
         "Weight the rows by their density, or not at all, as a plain quantile regression does."
     ),
     "joint_check": Rule(
-        "Test the columns that selection left out in blocks, and bring in those that matter."
+        "Search for the controls that both Lassos missed, and sum up the rest in a ridge index."
     ),
     "qr_penalty": Rule("Stage 1's penalty: the normal bound, or simulated."),
     "qr_multiplier": Rule("c in stage 1's penalty.", between=_POSITIVE),
@@ -68,7 +68,7 @@ _RULES = {
     "lasso_penalty": Rule("λ = 2c√n·Φ⁻¹, or the supplement's √n·Φ⁻¹/h."),
     "lasso_multiplier": Rule("c in the Lasso's penalty.", between=_POSITIVE),
     "loadings": Rule("Iterate the penalty loadings, or update them once."),
-    "reselect": Rule("Where stage 1 chose the target, add what it chooses without the target."),
+    "reselect": Rule("It no longer does anything."),
     "outcome_refit": Rule("Build the score on the refit of y, not on its penalised fit."),
     "auxiliary_refit": Rule("Build the score on the refit of the target, not on its penalised fit."),
     "score": Rule("Project the score off all the selected controls, or build it as printed."),

@@ -14,10 +14,12 @@ import pandas as pd
 from orthoqr.common.notes import DataNotes
 from orthoqr.report.findings import Findings, Run
 from orthoqr.stats.arrays import Floats, Roots
+from orthoqr.stats.records import OK, CommonFit
 from orthoqr.study.warnings import OrthoqrWarning
 
 FORMAT_VERSION = 1
 _FRAMES = ("table", "tests", "controls", "densities", "effects")
+_COMMON_ARRAYS = ("transform", "estimates", "std_errors", "degrees_of_freedom", "kernel_rows", "correlation")
 
 
 class NewerFormatError(Exception):
@@ -42,6 +44,7 @@ def to_json(result: Findings) -> str:
         }
         | ({} if result._kernel_rows is None else {"kernel_rows": _encode_floats(result._kernel_rows)})
         | ({} if result._roots is None else {"roots": _encode_roots(result._roots, result._root_draws)})
+        | ({"common_fits": [*map(_encode_common_fit, result._common_fits)]} if result._common_fits else {})
     )
     head = {
         "format_version": FORMAT_VERSION,
@@ -109,6 +112,7 @@ def _findings(stored: dict[str, Any]) -> Findings:
         else None,
         _roots=_decode_roots(results["roots"], shape) if "roots" in results else None,
         _root_draws=results.get("roots", {}).get("draws", 0),
+        _common_fits=tuple(map(_decode_common_fit, results.get("common_fits", []))),
     )
 
 
@@ -148,6 +152,16 @@ def _encode_roots(roots: Roots, draws: int) -> dict[str, Any]:
 def _decode_roots(stored: dict[str, Any], shape: tuple[int, ...]) -> Roots:
     flat = np.frombuffer(b64decode(stored["base64"]), stored["dtype"])
     return flat.reshape(*shape, flat.size // prod(shape))
+
+
+def _encode_common_fit(fit: CommonFit) -> dict[str, Any]:
+    arrays = {name: _encode_floats(getattr(fit, name)) for name in _COMMON_ARRAYS}
+    return {"method": fit.method, "quantile": fit.quantile, "targets": fit.targets.tolist(), **arrays}
+
+
+def _decode_common_fit(stored: dict[str, Any]) -> CommonFit:
+    arrays = {name: _decode_floats(stored[name]) for name in _COMMON_ARRAYS}
+    return CommonFit(stored["method"], stored["quantile"], OK, np.array(stored["targets"]), **arrays)
 
 
 def _encode_frame(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:

@@ -46,6 +46,7 @@ def run_trial(
     graph = study_graph(
         repetition.sample, "", repetition.targets, scenario.quantiles, methods, repetition.options
     )
+    graph.pop("common_fit", None)
     if len(repetition.targets) * len(scenario.quantiles) == 1:
         graph["bands"] = []  # a lone effect's band is its interval
     compute_here(repetition.sample, graph.values())

@@ -131,11 +131,20 @@ def usual_change(sample: Sample, column: int) -> float:
     return float(sample.scale[column] * max(step, 2.0))
 
 
+def fitted_slopes(sample: Sample, estimate: Estimate) -> Floats:
+    """The fitted quantiles, less the intercept and any fixed effects."""
+    use, coef = np.append(estimate.target, estimate.controls), estimate.outcome_coef[1:]
+    fitted = sample.plain_matrix.times(use, coef[: len(use)])
+    return (
+        fitted + coef[-1] * sample.plain_matrix.batch_times(estimate.index[None])[0]
+        if estimate.index.size
+        else fitted
+    )
+
+
 def sticks_to_grid(sample: Sample, estimate: Estimate, step: float) -> bool:
     """Whether the fitted quantiles gather at one point of the outcome's step. Strong controls spread them."""
-    fitted = sample.plain_matrix.times(
-        np.append(estimate.target, estimate.controls), estimate.outcome_coef[1:]
-    )
+    fitted = fitted_slopes(sample, estimate)
     return estimate.untangled or bool(abs(np.exp(2j * np.pi * fitted / step).mean()) > 0.25)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from orthoqr.stats.arrays import Flags, Floats, Indices
+from orthoqr.stats.arrays import Flags, Floats
 from orthoqr.stats.compiled import kernel
 from orthoqr.stats.data.dense import by_column
 from orthoqr.stats.data.sample import Sample
@@ -65,7 +65,7 @@ def _usual_values(columns: Floats) -> Floats:
 
 
 @kernel
-def _first_free(taken: Flags, rows: Indices) -> int:
+def _first_free(taken: Flags, rows: NDArray[np.int32]) -> int:
     """Give these rows to the first factor that has none of them; the last one takes whatever is left."""
     for factor in range(len(taken) - 1):
         for row in rows:

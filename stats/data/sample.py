@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.data.dense import DenseMatrix
 from orthoqr.stats.data.effects import FixedEffects, crossed
 from orthoqr.stats.data.matrix import Matrix
 from orthoqr.stats.data.rounding import spread_over_cells
@@ -89,6 +90,13 @@ class Sample:
     def matrix_under(self, weights: Floats) -> Matrix:
         """The matrix for least squares with these weights, which must take out the effects too."""
         return replace(self.matrix, weights=weights) if isinstance(self.matrix, WithinMatrix) else self.matrix
+
+    def with_columns(self, columns: Floats) -> "Sample":
+        """The same rows and fixed effects with other columns, which are taken as standardised."""
+        count, plain = columns.shape[1], DenseMatrix(np.asfortranarray(columns))
+        matrix = plain if self.effects is None else WithinMatrix(plain, self.effects, self.weights)
+        order = np.arange(count)
+        return replace(self, matrix=matrix, always=order[:0], scale=np.ones(count), column_order=order)
 
     def content(self) -> list[NDArray[Any] | None]:
         """Every array that a stage can read, whichever fields there are."""

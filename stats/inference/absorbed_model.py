@@ -59,9 +59,8 @@ class AbsorbedModel(SelectedModel):
         """Every factor's effects end to end, as they go with the columns as the user gave them."""
         slopes = coef[1:]
         if self.untangled:
-            slopes = np.linalg.lstsq(self.columns(self.matrix)[:, 1:], self.regressors[:, 1:] @ slopes, None)[
-                0
-            ]
+            fitted = self.regressors[:, 1:] @ slopes
+            slopes = np.asarray(np.linalg.lstsq(self.columns(self.matrix)[:, 1:], fitted, rcond=None)[0])
         rest = self.sample.outcome - self.residuals(coef) - self.columns(self._within.plain)[:, 1:] @ slopes
         of_levels = self._within.absorption.coefficients(rest)
         return np.concatenate(self.effects.by_factor(*of_levels, self.sample.weights)[1])

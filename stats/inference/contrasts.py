@@ -6,12 +6,11 @@ from math import inf, nan, sqrt
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Roots
+from orthoqr.stats.constants import STITCHING_NOISE
 from orthoqr.stats.distributions import ErrorLaw
 
 #: The correlation of the tested combinations is taken for singular below this eigenvalue.
 _SINGULAR = 1e-6
-#: What rests on m kernel rows has a relative variance near 1/m. Simulated joint tests need twice that.
-_NOISE = 2.0
 
 
 def correlation_of(roots: Roots) -> Floats:
@@ -24,7 +23,7 @@ def correlation_of(roots: Roots) -> Floats:
 
 
 def _own_noise(kernel_rows: Floats) -> Floats:
-    return np.asarray(_NOISE / (kernel_rows + _NOISE))
+    return np.asarray(STITCHING_NOISE / (kernel_rows + STITCHING_NOISE))
 
 
 def allowing_for_noise(correlation: Floats, kernel_rows: Floats) -> Floats:
@@ -74,21 +73,19 @@ class JointEstimates:
     def combination(self, weights: Floats, level: float) -> Combination:
         (terms,), (largest,) = self._standardized(weights[None])
         error = float(largest) * sqrt(max(terms @ self.correlation @ terms, 0))
-        estimate, law = float(weights @ self.values), self._law(np.min(self.degrees_of_freedom))
+        estimate, law = float(weights @ self.values), self._law(terms[None])
         margin = error * float(law.critical_values(1 - level))
         p_value = float(law.p_values(estimate / error)) if error else nan
         return Combination(estimate, error, estimate - margin, estimate + margin, p_value)
 
     def wald_test(self, restrictions: Floats) -> WaldTest:
         """That each row of the restrictions gives zero."""
-        (terms, largest), count = self._standardized(restrictions), len(restrictions)
-        variances, directions = np.linalg.eigh(terms @ self.correlation @ terms.T)
-        # Estimates that each rest on few of the clusters pool their degrees of freedom, as in Welch's test.
-        pooled = float(np.min(self.degrees_of_freedom)) * (count + 1) / 2
-        law = self._law(min(pooled, self.clusters - 1))
-        if variances[0] < _SINGULAR or law.degrees_of_freedom < count:
+        (terms, _), count = self._standardized(restrictions), len(restrictions)
+        basis = np.linalg.qr(terms.T)[0].T  # the same hypothesis, however nearly the rows coincide
+        variances, directions = np.linalg.eigh(basis @ self.correlation @ basis.T)
+        if variances[0] < _SINGULAR or (law := self._law(basis)).degrees_of_freedom < count:
             return WaldTest()
-        statistic = float(np.sum((restrictions @ self.values / largest @ directions) ** 2 / variances))
+        statistic = float(np.sum((basis @ (self.values / self.errors) @ directions) ** 2 / variances))
         return WaldTest(statistic, law.joint_p_value(statistic, count))
 
     def share_of_noise(self, restrictions: Floats) -> float:
@@ -104,7 +101,20 @@ class JointEstimates:
         largest = np.abs(terms).max(axis=1)
         return terms / largest[:, None], largest
 
-    def _law(self, freedom: float) -> ErrorLaw:
+    def _law(self, terms: Floats) -> ErrorLaw:
+        # Estimates that each rest on few of the clusters pool their degrees of freedom, as in Welch's test.
+        freedom = min(float(np.min(self.degrees_of_freedom)) * (len(terms) + 1) / 2, self.clusters - 1)
         if len(self.values) > 1 and self.correlation_draws < inf:
             freedom = 1 / (1 / freedom + 1 / self.correlation_draws)
         return ErrorLaw(freedom, float(np.min(self.kernel_rows)))
+
+
+class CommonEstimates(JointEstimates):
+    """Those of a common fit's directions. Each counts for the law as much as it does for the hypothesis."""
+
+    def _law(self, terms: Floats) -> ErrorLaw:
+        count, shares = len(terms), np.sum(terms**2, axis=0) / np.sum(terms**2)
+        # The noise of the covariance's entries, as in Pustejovsky and Tipton's test.
+        noise = (2 * shares @ (1 / self.degrees_of_freedom) + (count - 1) / (self.clusters - 1)) / (count + 1)
+        freedom = max(1 / noise, min(count, self.clusters - 1)) if noise else inf
+        return ErrorLaw(freedom, float(1 / (shares @ (1 / self.kernel_rows))))

@@ -10,11 +10,9 @@ from orthoqr.stats.data.dense import DenseMatrix
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.inference.absorbed_model import AbsorbedModel
 from orthoqr.stats.inference.full_model import FullModel
-from orthoqr.stats.inference.model import TARGET, NotEstimable, SelectedModel
+from orthoqr.stats.inference.model import NO_INDEX, TARGET, NotEstimable, SelectedModel
 from orthoqr.stats.records import BEYOND_THE_DATA, SPANNED, Estimate
 from orthoqr.stats.solvers.lasso import COLLINEAR
-
-NO_INDEX = np.empty(0)
 
 
 def identified_model(

@@ -1,6 +1,6 @@
 """The small model in which one effect is estimated: an intercept, the target and its selected controls."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from orthoqr.stats.records import SparseFit
 from orthoqr.stats.solvers.quantile import solve_quantile
 
 TARGET = 1  # the target's place in (1, target, controls)
+NO_INDEX = np.empty(0)
 
 
 class NotEstimable(Exception):
@@ -37,7 +38,7 @@ class SelectedModel:
     controls: Indices
     density: Floats
     power: int
-    index: Floats  # the ridge index's coefficient on every column; empty if it is no control
+    index: Floats = field(default_factory=NO_INDEX.copy)  # the ridge index, as coefficients on all columns
     untangled: bool = False  # nearly collinear controls are rewritten to the same span
 
     @cached_property
@@ -86,7 +87,7 @@ class SelectedModel:
 
     @cached_property
     def inverse_jacobian(self) -> Floats:
-        return np.linalg.inv(self.jacobian)
+        return np.asarray(np.linalg.inv(self.jacobian))
 
     def cross_products(self, weights: Floats) -> Floats:
         return self._cross_products(weights, slice(None))

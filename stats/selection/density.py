@@ -8,7 +8,7 @@ import numpy as np
 
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.bandwidth import density_bandwidth
-from orthoqr.stats.constants import DENSITY_CLIP, FEWEST_ROWS_BETWEEN
+from orthoqr.stats.constants import DENSITY_CLIP, DENSITY_NOISE, FEWEST_ROWS_BETWEEN
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.distributions import sign_covariance
 from orthoqr.stats.options import Options
@@ -60,7 +60,7 @@ def estimate_density(
     density = Density(quantile, bandwidth, intercept=intercept, support=support, coef=coef, crossed=crossed)
     if not options.density_shrinkage:
         return replace(density, vanishes_below=vanishing)
-    noise = _quotient_variance(stencil, [fit.quantile for fit in fits]) * len(support)
+    noise = DENSITY_NOISE * _quotient_variance(stencil, [fit.quantile for fit in fits]) * len(support)
     return _shrink_and_clip(sample, density, sparsity / intercept, noise / effective_rows(sample.weights))
 
 
@@ -94,6 +94,7 @@ def _shrink_and_clip(sample: Sample, density: Density, relative: Floats, noise: 
         coef=kept * density.coef,
         floor=density.intercept / DENSITY_CLIP,
         ceiling=density.intercept * DENSITY_CLIP,
+        crossed=int(np.sum(shrunk <= 0)),
         clipped=int(np.sum((shrunk < 1 / DENSITY_CLIP) | (shrunk > DENSITY_CLIP))),
     )
 

@@ -38,7 +38,7 @@ class Families:
         """The sum of squares of each vector's fit on each family, from its products with every column."""
         squares, count = (self.bases @ products.T).T ** 2, len(self.is_factor)
         explained = np.array([np.bincount(self.owners, each, count) for each in squares], np.float64)
-        for family in np.flatnonzero(self.members @ sample.dense(without, np.ones(len(without)))):
+        for family in np.flatnonzero(self.members @ sample.dense(without, np.ones(len(without)))).tolist():
             others = np.setdiff1d(self.columns(family), without)
             explained[:, family] = np.sum((products[:, others] @ _orthonormal(sample, others).T) ** 2, axis=1)
         return explained

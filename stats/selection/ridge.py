@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from math import inf, nan
 
 import numpy as np
+from scipy.linalg import svdvals
 from scipy.special import chdtrc
 
 from orthoqr.stats.arrays import Floats
@@ -43,13 +44,10 @@ def ridge_index(left: Unexplained) -> RidgeIndex:
     if min(len(own.kept), len(new.kept)) < count:
         return RidgeIndex()
 
-    effects, share_left = (
-        left.design_effects.mean(axis=1),
-        np.linalg.svd(beyond_targets.T @ own.transform, 0, 0),
-    )
+    effects, share_left = left.design_effects.mean(axis=1), svdvals(beyond_targets.T @ own.transform) ** 2
     for_outcome = np.sum((beyond_targets @ (left.scores[-1] / np.sqrt(sample.weights)) @ new.transform) ** 2)
     p_value = float(chdtrc(count, for_outcome / effects[-1])) if sample.p > sample.free_rows / 2 else nan
-    if evidence <= INDEX_EVIDENCE * effects[:-1].mean() or share_left.min() ** 2 <= INDEX_LEFT:
+    if evidence <= INDEX_EVIDENCE * effects[:-1].mean() or share_left.min() <= INDEX_LEFT:
         return RidgeIndex(p_value=p_value)
     return RidgeIndex(coef * np.sqrt(sample.n) / np.linalg.norm(indexes, axis=1, keepdims=True), p_value)
 

@@ -55,13 +55,13 @@ class Unexplained:
 
 def search(sample: Sample, targets: Indices, controls: Indices, near: SparseFit) -> Unexplained:
     """Add the column or family that best predicts the scores, and refit, until none does beyond chance."""
-    left = _unexplained(sample, targets, np.setdiff1d(controls, targets), near)
+    left = unexplained(sample, targets, np.setdiff1d(controls, targets), near)
     while left.scores.size and (entering := _best_candidate(left)).size:
-        left = _unexplained(sample, targets, np.union1d(left.controls, entering), left.fit)
+        left = unexplained(sample, targets, np.union1d(left.controls, entering), left.fit)
     return replace(left, added=np.setdiff1d(left.controls, controls))
 
 
-def _unexplained(sample: Sample, targets: Indices, controls: Indices, near: SparseFit) -> Unexplained:
+def unexplained(sample: Sample, targets: Indices, controls: Indices, near: SparseFit) -> Unexplained:
     use, root = np.concatenate([controls, targets]), np.sqrt(sample.weights)
     basis = basis_of(columns := sample.weighted(use))
     directions, first = basis.transform.T @ columns.T[basis.kept], np.searchsorted(basis.kept, len(controls))

@@ -15,7 +15,7 @@ from orthoqr.tasks.store.entries import decode
 from orthoqr.tasks.store.files import Files
 
 #: The fields that hold numbers of the sample's columns.
-_COLUMN_FIELDS = ("target", "support", "joint", "controls")
+_COLUMN_FIELDS = ("target", "targets", "support", "joint", "controls")
 
 
 def read_stage(cache: str | os.PathLike[str], stage: str, *, data: str | None = None) -> pd.DataFrame:

@@ -1,0 +1,24 @@
+"""One fit of all the targets, for contrasts and joint tests: a unit for each (τ, method)."""
+
+from orthoqr.stats.estimators.common_fit import common_fit
+from orthoqr.stats.options import Options
+from orthoqr.stats.records import CommonFit, Density, Estimate
+from orthoqr.tasks.stages import density, estimate, penalized_qr, refit
+from orthoqr.tasks.units import Stage, Units, single
+from orthoqr.tasks.version import VERSION
+
+#: It repeats these stages in small, for the targets together.
+_READS = [name for module in (penalized_qr, refit, density, estimate) for name in module.STAGE.reads]
+
+STAGE = Stage("common_fit", VERSION, CommonFit, reads=tuple(dict.fromkeys(_READS)))
+
+
+def units(estimates: Units[Estimate], supplied: Units[Density] | None, options: Options) -> Units[CommonFit]:
+    return Units(
+        STAGE,
+        STAGE.key(options, estimates.key, estimates.members, supplied and supplied.key),
+        lambda _: single(
+            common_fit, estimates.held(estimates.members), supplied and supplied.record, options
+        ),
+        inputs=[estimates, *filter(None, [supplied])],
+    )
