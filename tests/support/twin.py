@@ -1,0 +1,225 @@
+"""The whole default for one target, as plainly as it can be written. It is the specification.
+
+It shares no code with the product, and spells out its own constants. Column 0 of `x` is the target. Without
+clusters `groups` is None. Fixed effects are tested against dummies instead, in `test_panels.py`.
+"""
+
+from types import SimpleNamespace
+
+import numpy as np
+from scipy import sparse, stats
+from scipy.optimize import linprog
+
+from support.reference import lasso, with_intercept
+
+
+def quantile_fit(x, y, tau, w, penalty=0.0):
+    """The coefficients, the residuals, and each row's sign: τ, τ − 1, or between them for a row on the fit."""
+    x, n = with_intercept(x), len(y)
+    price = np.append(0, np.broadcast_to(penalty, x.shape[1] - 1))
+    rows = sparse.hstack([x, -x, sparse.eye(n), -sparse.eye(n)])
+    lp = linprog(np.concatenate([price, price, tau * w, (1 - tau) * w]), A_eq=rows, b_eq=y)
+    coef = lp.x[: len(price)] - lp.x[len(price) : 2 * len(price)]
+    return coef, np.where(abs(y - x @ coef) > 1e-9, y - x @ coef, 0), lp.eqlin.marginals / w
+
+
+def less_fit(values, x, w):
+    """What weighted least squares on x and an intercept leaves of the values."""
+    x, root = with_intercept(x), np.sqrt(w)
+    return values - x @ np.linalg.lstsq(root[:, None] * x, (root * values.T).T, rcond=1e-9)[0]
+
+
+def spread(x, scores, groups):
+    """Of each column's product with the scores: over the rows, or over the clusters if that is larger."""
+    terms = x * scores[:, None]
+    sums = terms if groups is None else np.array([terms[groups == g].sum(axis=0) for g in set(groups)])
+    return np.sqrt(np.maximum((terms**2).sum(axis=0), (sums**2).sum(axis=0)) / len(x))
+
+
+def effective(weights):
+    return weights.sum() ** 2 / (weights @ weights)
+
+
+def quantile_of(values, share, w):
+    if np.ptp(w) == 0:
+        return np.quantile(values, share)
+    order = np.argsort(values)
+    return values[order][np.cumsum(w[order]) >= share * w.sum()][0]
+
+
+def noise_bound(x):
+    return stats.norm.isf(0.1 / np.log(len(x)) / (2 * x.shape[1]))
+
+
+def for_outcome(x, y, u, w, groups):
+    """Stages 1 and 2: the columns that a penalised fit keeps."""
+    penalty, loadings = 0.85 * noise_bound(x) * np.sqrt(len(y) * u * (1 - u)), spread(x, w, None)
+    coef, residuals, _ = quantile_fit(x, y, u, w, penalty * loadings)
+    if groups is not None:
+        terms = x * (w * quantile_fit(x[:, abs(coef[1:]) > 1e-9], y, u, w)[2])[:, None]
+        sums = np.array([terms[groups == g].sum(axis=0) for g in set(groups)])
+        loadings = np.maximum(loadings, np.sqrt((sums**2).sum(axis=0) / (len(y) * u * (1 - u))))
+        coef, residuals, _ = quantile_fit(x, y, u, w, penalty * loadings)
+    scale = quantile_of(abs(residuals), 0.5, w) / 0.6745
+    return set(np.flatnonzero(abs(coef[1:]) >= 0.1 * scale * penalty / len(y)))
+
+
+def density(x, y, tau, w, groups):
+    """Stage 3: from the gap between two fits, shrunk towards its mean and clipped."""
+    h = min(len(y) ** (-1 / 6), tau * (1 - tau) / 2)
+    used = x[:, sorted(set.union(*(for_outcome(x, y, u, w, groups) for u in (tau - h, tau, tau + h))))]
+    gap = quantile_fit(used, y, tau - h, w)[1] - quantile_fit(used, y, tau + h, w)[1]
+    relative = gap / np.average(gap, weights=w) - 1
+    noise = 3 * used.shape[1] / effective(w) * (1 - 2 * h) / (2 * h)
+    kept = max(1 - noise / max(np.average(relative**2, weights=w), 1e-12), 0)
+    return 2 * h / np.average(gap, weights=w) / np.clip(1 + kept * relative, 1 / 3, 3)
+
+
+def for_target(x, w, groups):
+    """Stage 4: a Lasso under these weights, whose loadings come from its own refit."""
+    (n, _), z, x = x.shape, noise_bound(x), less_fit(x, x[:, :0], w)
+    d, others, root = x[:, 0], x[:, 1:], np.sqrt(w)
+    chosen = np.sort(np.argsort(-abs((w * d) @ others) / np.sqrt(w @ others**2))[:5])
+    for _ in range(10):
+        loadings = spread(others, w * less_fit(d, others[:, chosen], w), groups)
+        overfit = np.exp(0.8**2 * max(len(chosen) * z**2 / n - 0.5, 0) / 2)
+        loadings *= min(overfit, np.sqrt(n / (n - len(chosen))) / 0.8)
+        before, penalty = chosen, 2 * 0.8 * z / np.sqrt(n) * loadings
+        if np.array_equal(chosen := np.flatnonzero(lasso(root[:, None] * others, root * d, penalty)), before):
+            break
+    return set(1 + chosen)
+
+
+def families(x, w):
+    """The factors, whose dummies are never on together; and each column with those that nearly give it."""
+    (n, p), factors, found = x.shape, [], []
+    unusual = {j: x[:, j] != np.median(x[:, j]) for j in range(p)}
+    for j in sorted((j for j in range(p) if unusual[j].sum() < n / 2), key=lambda j: unusual[j].sum()):
+        free = [each for each in factors if not any((unusual[j] & unusual[k]).any() for k in each)]
+        free[0].add(j) if free else factors.append({j})
+    for j in range(p):
+        predictors, left = [], x
+        while len(predictors) < 8 and (lengths := w @ left**2 / n)[j] > 1e-12:
+            gains = ((w * left[:, j]) @ left / n) ** 2 / np.maximum(lengths, 1e-12) * (np.arange(p) != j)
+            if gains.max() <= (1 - p ** (-4 / n)) * lengths[j]:
+                break
+            predictors.append(gains.argmax())
+            left = less_fit(x, x[:, predictors], w)
+        if w @ left[:, j] ** 2 / n <= 0.25:
+            found.append(frozenset({j, *np.flatnonzero(w @ left**2 / n < 1e-9)}))
+    factors = {frozenset(each) for each in factors if len(each) > 1}
+    return factors, factors | set(found)
+
+
+def search(x, y, tau, w, groups, controls):
+    """Add the column or family with the largest χ² for the target and the outcome, while one is beyond chance."""
+    (n, p), (factors, every_family) = x.shape, families(x, w)
+    while True:
+        given = [sorted(controls), [0, *sorted(controls)]]
+        spare = n - len(controls) - 2
+        scores = [less_fit(x[:, 0], x[:, given[0]], w), quantile_fit(x[:, given[1]], y, tau, w)[2]]
+        scores = [score * np.sqrt(spare / (w @ score**2)) for score in scores]
+        effects = [np.maximum(spread(x, w * score, groups) ** 2 * n / spare, 1) for score in scores]
+        effects = np.array(effects if groups is not None or np.ptp(w) else np.ones((2, p)))
+        candidates = [{j} for j in range(p)] + list(every_family)
+        risk, excess = max(0.2, 0.05 * (len(controls) + 1)) / len(candidates), []
+        for columns in candidates:
+            new, chi2 = len(columns - controls - {0}), 0
+            for score, effect, beside in zip(scores, effects, given, strict=True):
+                left = less_fit(score, x[:, sorted(columns - {0}) + beside * (len(columns) == 1)], w)
+                exempt = groups is not None and columns in factors
+                chi2 += (spare - w @ left**2) / (1 if exempt else effect[list(columns)].mean())
+            excess.append(chi2 - stats.chi2.isf(risk, 2 * new) if 0 < new <= 0.6 * n - len(controls) else -1)
+        if max(excess) <= 0:
+            return sorted(controls), effects[0].mean()
+        controls = (controls | candidates[np.argmax(excess)]) - {0}
+
+
+def ridge_index(x, w, controls, design_effect):
+    """The likeliest ridge fit of the target's residual on the other columns, as no column or one."""
+    (n, p), left = x.shape, np.sqrt(w)[:, None] * less_fit(x, x[:, controls], w)
+    r, others, fits = left[:, 0], left[:, 1:], []
+    for ratio in 2.0 ** np.arange(-5, 11) / max(n, p):
+        covariance = np.eye(n) + ratio * others @ others.T
+        u = np.linalg.solve(covariance, r)
+        evidence = -np.linalg.slogdet(covariance)[1] - (n - len(controls) - 1) * np.log(r @ u / (r @ r))
+        fits.append((evidence, u @ others))
+    evidence, coef = max(fits, key=lambda fit: fit[0])
+    if evidence <= 2 * design_effect or np.corrcoef(r, others @ coef)[0, 1] ** 2 >= 0.9:
+        return x[:, :0]
+    return x[:, 1:] @ coef[:, None]
+
+
+def standard_error(x, y, tau, w, groups, f, power):
+    """The score's spread over its slope, with the degrees of freedom. Rows count by w·f^power."""
+    (coef, residuals, signs), q = quantile_fit(x, y, tau, w * f**power), tau * (1 - tau)
+    weights, regressors = w * f ** (power + 1), with_intercept(x)
+    hat = regressors @ np.linalg.inv((regressors.T * weights) @ regressors) @ regressors.T
+    slack = 1 - weights * hat.diagonal()
+
+    # The target is partialled out among the rows near the fit, as far as that differs by more than noise.
+    z, distances = stats.norm.ppf(tau), abs(f * residuals)
+    hall_sheather = (stats.norm.ppf(0.975) ** 2 * 1.5 * stats.norm.pdf(z) ** 2 / (2 * z**2 + 1)) ** (1 / 3)
+    share = 2 * min(hall_sheather / effective(w) ** (1 / 3), tau, 1 - tau)
+    width = quantile_of(distances[distances > 0], share, w[distances > 0])
+    near = (distances > 0) * np.exp(-((distances / width) ** 2))
+    near /= np.average(near, weights=weights)
+    terms = (near - 1) * less_fit(x[:, 0], x[:, 1:], weights)
+    seen = weights @ (terms - less_fit(terms, x[:, 1:], weights)) ** 2
+    noise = (weights * (1 - slack)) @ terms**2
+    left = less_fit(x[:, 0], x[:, 1:], weights * (1 + max(1 - noise / seen, 0) * (near - 1)))
+    v, free = w * f**power * left, np.average(slack, weights=weights * left**2)
+
+    independent, freedom = np.sqrt(q * v @ v), np.inf
+    if groups is not None:  # each cluster's sum, as if the fit had not seen it
+        members, inflation = [groups == g for g in set(groups)], 1
+        sums = [(v + (f * v * m) @ hat * w * f**power) @ (signs * m) for m in members]
+        visible = 1 - sum((weights * left * m) @ hat @ (weights * left * m) for m in members) / (
+            weights @ left**2
+        )
+        count = effective(np.array([v**2 @ m for m in members]))
+        freedom = max(min(count - 1, 2 * visible * count), 1)
+        error = max(np.linalg.norm(sums), independent / 2 * (count < 10))
+    elif power == 0:  # the model may be an approximation, so the signs count as they fell
+        error, inflation = max(np.linalg.norm(signs * v), independent), np.sqrt(1 / free)
+    else:
+        error, inflation = independent, np.sqrt(np.average(signs**2, weights=slack) / q / free)
+
+    reach = max(2.5, effective(weights * left**2) ** (1 / 4)) * inflation * max(error, independent)
+    guess = share / (2 * width) * (weights @ left**2) / free
+    for _ in range(4):
+        held = [y - (coef[1] + side * reach / guess) * x[:, 0] for side in (-1, 1)]
+        falls = np.subtract(*(quantile_fit(x[:, 1:], each, tau, w * f**power)[2] for each in held)) * v
+        slope = falls.sum() / (2 * reach / guess)
+        if 1 / 1.5 < slope / guess < 1.5:
+            break
+        guess = max(slope, guess / 10)
+    rows = max(effective(abs(falls)), 3)
+    allowance = stats.t.ppf(0.975, 1 / (1 / freedom + 1 / rows)) / stats.t.ppf(0.975, freedom)
+    return coef[1], error * inflation * allowance / slope, freedom
+
+
+def default(y, x, tau, w=None, groups=None, weighting="density"):
+    w = np.ones(len(y)) if w is None else w / w.mean()
+    x = x - np.average(x, axis=0, weights=w)
+    scale, power = np.sqrt(np.average(x**2, axis=0, weights=w)), int(weighting == "density")
+    x = x / scale
+
+    f = density(x, y, tau, w, groups)
+    selected = (
+        for_outcome(x, y, tau, w, groups) | for_target(x, w * (f / f.mean()) ** (1 + power), groups)
+    ) - {0}
+    controls, design_effect = search(x, y, tau, w, groups, selected)
+    index = ridge_index(x, w, controls, design_effect)
+    estimate, error, freedom = standard_error(
+        np.hstack([x[:, [0, *controls]], index]), y, tau, w, groups, f, power
+    )
+    return SimpleNamespace(
+        estimate=estimate / scale[0],
+        std_error=error / scale[0],
+        margin=error / scale[0] * stats.t.ppf(0.975, freedom),
+        controls=controls,
+        searched=sorted(set(controls) - selected),
+        has_index=index.size > 0,
+        is_weighted=np.ptp(f) > 1e-9,
+    )
