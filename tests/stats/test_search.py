@@ -1,19 +1,17 @@
-"""Confounders that no column shows alone are brought in; those that cannot be are announced."""
+"""The search brings in confounders that the Lassos miss, and the ridge index stands for many weak ones."""
 
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import orthoqr
+from orthoqr.stats.data import spectrum
 from orthoqr.stats.data.preparation import prepare_sample
-from orthoqr.stats.selection import blocks
-from orthoqr.stats.selection.block_tests import BlockTests
+from orthoqr.stats.selection import families
 from orthoqr.stats.simulation.designs import Scenario, draw_dataset
 from orthoqr.stats.simulation.scenarios import APPLIED, MASKED
-from support import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::orthoqr.OrthoqrWarning")
 
@@ -39,7 +37,7 @@ def test_masked_confounders_are_brought_in(scenario):
 
 
 @pytest.mark.parametrize("name", ["age-squared", "parts-and-total", "two-measurements", "year-cubed"])
-def test_without_the_check_they_are_missed_and_with_it_the_controls_show_the_step(name):
+def test_without_the_search_they_are_missed_and_with_it_the_controls_show_the_step(name):
     data = draw_dataset(Scenario("", n=600, p=700, applied=name), np.random.default_rng(0))
     assert errors(fit(data, joint_check=False))[0] > 4
     controls = fit(data).controls
@@ -69,26 +67,46 @@ def test_the_answer_does_not_hinge_on_how_the_controls_are_written(people):
     assert (abs(rows.estimate - 1) < 3 * rows.std_error).all()
 
 
-def test_the_block_test_is_the_f_test_without_the_target():
-    rng = np.random.default_rng(0)
-    sample = prepare_sample(rng.normal(size=80), rng.normal(size=(80, 9)))
-    x, tests, decisions = sample.matrix.values, BlockTests(sample), []
-    for size in np.linspace(0, 1, 60):
-        scores = reference.projection_residual(
-            reference.with_intercept(x[:, [1]]), rng.normal(size=80) + size * x[:, 2] + x[:, 0]
-        )
-        left = reference.projection_residual(reference.with_intercept(x[:, 1:]), scores)
-        statistic = (scores @ scores - left @ left) / 7 / (left @ left / 71)
-        decisions.append(stats.f.sf(statistic, 7, 71) < 0.02)
-        assert bool(tests.failing(scores, np.array([1]), target=0)) == decisions[-1]
-    assert 10 < sum(decisions) < 50
+@pytest.mark.parametrize("p", [60, 300])
+def test_noise_is_seldom_brought_in_or_warned_of(p):
+    results = [fit(draw_dataset(Scenario("", p=p), np.random.default_rng(seed))) for seed in range(30)]
+    added = [(result.controls.chosen_by == "joint").sum() for result in results]
+    assert max(added) <= 6 and np.mean(added) < 1
+    assert sum("OmittedControlsWarning" in names(result) for result in results) <= 2
 
 
-def test_noise_is_seldom_brought_in_or_warned_of():
-    for p, most in ((60, 6), (300, 0)):
-        results = [fit(draw_dataset(Scenario("", p=p), np.random.default_rng(seed))) for seed in range(30)]
-        assert sum((result.controls.chosen_by == "joint").sum() > 10 for result in results) <= most
-        assert sum("OmittedControlsWarning" in names(result) for result in results) <= 4
+def equal_confounders(seed, count, n=300, p=360):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(n, p))
+    confounder = x[:, :count].sum(axis=1) / np.sqrt(count)
+    d = confounder + rng.normal(size=n)
+    return 0.5 * d + confounder + rng.normal(size=n), d, x
+
+
+def has_index(result):
+    return any("ridge index" in remark for remark in result.run.data.remarks)
+
+
+@pytest.mark.parametrize("count", [15, 60])
+def test_many_weak_confounders_among_more_columns_than_rows_are_adjusted_for(count):
+    samples = [equal_confounders(seed, count) for seed in range(12)]
+    plain, adjusted = (
+        np.median([errors(orthoqr.fit_arrays(*sample, joint_check=check))[0] for sample in samples])
+        for check in (False, True)
+    )
+    assert adjusted < 1.5 < 2.5 < plain
+
+
+def test_a_design_too_large_for_its_principal_components_gets_the_first_step_of_the_index(monkeypatch):
+    sample = equal_confounders(0, 200, n=1500, p=300)
+    exact, plain = orthoqr.fit_arrays(*sample), orthoqr.fit_arrays(*sample, joint_check=False)
+    monkeypatch.setattr(spectrum, "MOST_PRODUCTS", 0)
+    first_step = orthoqr.fit_arrays(*sample)
+    assert has_index(exact) and has_index(first_step) and not has_index(plain)
+    assert first_step.table.estimate[0] != exact.table.estimate[0]
+    assert errors(first_step, exact.table.estimate[0])[0] < errors(plain)[0] / 3
+    sparse_signal = equal_confounders(0, 1, n=1500, p=300)
+    assert not has_index(orthoqr.fit_arrays(*sparse_signal))
 
 
 def test_sampling_that_depends_on_the_outcome_does_not_pass_for_confounding():
@@ -99,7 +117,7 @@ def test_sampling_that_depends_on_the_outcome_does_not_pass_for_confounding():
     assert sum("OmittedControlsWarning" in names(fit(data, weights=data.weights)) for data in samples) <= 4
 
 
-def test_many_weak_confounders_among_more_columns_than_rows_are_announced():
+def test_what_the_index_cannot_fully_mend_is_announced():
     scenario = Scenario("", coefficients="dense")
     results = [fit(draw_dataset(scenario, np.random.default_rng(seed))) for seed in range(20)]
     found = [
@@ -135,7 +153,7 @@ def test_one_of_a_full_set_of_dummies_is_not_identified_among_more_columns_than_
     assert table.status.str.contains("span the target").all()
 
 
-def test_a_large_block_does_not_lower_the_bar_for_single_columns():
+def test_a_large_family_does_not_lower_the_bar_for_single_columns():
     """Noise that is picked for fitting the outcome's signs would shrink the standard error."""
     scenario = Scenario("", n=320, p=500, applied="unit-effects")
     results = [fit(draw_dataset(scenario, np.random.default_rng(seed))) for seed in range(12)]
@@ -143,20 +161,16 @@ def test_a_large_block_does_not_lower_the_bar_for_single_columns():
 
 
 def test_near_copies_are_found_among_more_columns_than_are_all_compared(monkeypatch):
-    monkeypatch.setattr(blocks, "_MOST_COMPARED", 300)
+    monkeypatch.setattr(families, "MOST_COMPARED", 300)
     x = np.random.default_rng(0).normal(size=(100, 1000))
     x[:, 990:] = x[:, :10] + 0.05 * x[:, 990:]
     sample = prepare_sample(x[:, 20], x)
-    found = {frozenset(sample.column_order[block]) for block in blocks.find_blocks(sample, 90)[0]}
-    assert all(any({j, 990 + j} <= block for block in found) for j in range(10))
+    found = [set(sample.column_order[row > 0]) for row in families.families_of(sample).members.toarray()]
+    assert all(any({j, 990 + j} <= family for family in found) for j in range(10))
 
 
-def test_a_targets_numbers_do_not_depend_on_its_companions_when_every_column_is_kept(people):
-    study = {"data": people, "outcome": "y", "controls": "d + age + agesq + C(region)", "quantiles": [0.3]}
-    together = orthoqr.fit(targets=["d", "age", "agesq"], **study).table.iloc[0]
-    alone = orthoqr.fit(targets="d", **study).table.iloc[0]
-    assert (together.estimate, together.std_error, together.n_controls) == (
-        alone.estimate,
-        alone.std_error,
-        21,
-    )
+def test_a_targets_numbers_do_not_depend_on_its_companions():
+    y, d, x = equal_confounders(0, 60)
+    together, alone = orthoqr.fit_arrays(y, np.column_stack([d, x[:, :2]]), x[:, 2:]), orthoqr.fit_arrays(y, d, x)
+    numbers = ["estimate", "std_error", "n_controls"]
+    assert has_index(alone) and list(together.table.loc[0, numbers]) == list(alone.table.loc[0, numbers])
