@@ -1,4 +1,4 @@
-"""The design's principal components under the sampling weights, which all targets and quantiles share."""
+"""The design's principal components, which all targets and quantiles share. Every row counts once."""
 
 from dataclasses import dataclass, replace
 
@@ -11,26 +11,22 @@ from orthoqr.stats.data.sample import Sample, once_per_sample
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """√w·W = U·diag(√variances)·V'. Only the smaller of U and V is held."""
+    """W less its means is U·diag(√variances)·V'. Only the smaller of U and V is held."""
 
     sample: Sample
     variances: Floats
     vectors: Floats  # U for a wide design, and V·diag(√variances) for a tall one
 
     def coordinates(self, columns: Indices) -> Floats:
-        """U'·√w·W, for these columns."""
+        """U'·W, for these columns."""
         if self.sample.p > self.sample.n:
-            return self.vectors.T @ self.sample.weighted(columns)
+            return self.vectors.T @ _centred(self.sample, columns)
         return self.vectors[columns].T
 
     def products(self, coordinates: Floats) -> Floats:
         """Every column's product with the vectors that have these rows of coordinates."""
         products, sample = coordinates @ self.vectors.T, self.sample
-        return (
-            sample.matrix.transposed_times(np.sqrt(sample.weights) * products)
-            if sample.p > sample.n
-            else products
-        )
+        return sample.matrix.transposed_times(products) if sample.p > sample.n else products
 
 
 @once_per_sample
@@ -40,12 +36,18 @@ def spectrum_of(sample: Sample) -> Spectrum | None:
     if fewer**2 * (more + 5 * fewer) > MOST_PRODUCTS:  # the cross products, and then their eigenvectors
         return None
     if sample.p > sample.n:
-        products = np.asarray(sum(part @ part.T for part in map(sample.weighted, sample.panels())))
+        parts = (_centred(sample, panel) for panel in sample.panels())
+        products = np.asarray(sum(part @ part.T for part in parts))
     else:
-        products = sample.matrix.cross_products(np.arange(sample.p), sample.weights)
+        sums = sample.matrix.transposed_times(ones := np.ones(sample.n))
+        products = sample.matrix.cross_products(np.arange(sample.p), ones) - np.outer(sums, sums / sample.n)
     variances, vectors = np.linalg.eigh(products)
     variances = variances.clip(min=0.0)
-    # A copy of the sample, or it would keep its own entry alive.
-    return Spectrum(
-        replace(sample), variances, vectors if sample.p > sample.n else vectors * np.sqrt(variances)
-    )
+    if sample.p <= sample.n:
+        vectors *= np.sqrt(variances)
+    return Spectrum(replace(sample), variances, vectors)  # a copy, or it would keep its own entry alive
+
+
+def _centred(sample: Sample, columns: Indices) -> Floats:
+    taken = sample.matrix.take(columns)
+    return np.asarray(taken - taken.mean(axis=0))

@@ -29,7 +29,7 @@ from orthoqr.stats.selection.search import Unexplained, search, unexplained
 
 def has_common_fit(sample: Sample, targets: int, options: Options) -> bool:
     most = min(MOST_IN_COMMON, sample.free_rows / ROWS_PER_COMMON_TARGET)
-    return 2 <= targets <= most and options.std_error == "sandwich"
+    return 2 <= targets <= most and (options.std_error, options.score) == ("sandwich", "projected")
 
 
 def common_fit(

@@ -3,6 +3,9 @@
 It is the ridge regression of the target's residual on all the columns that were left out. If their
 coefficients are like random draws, and the penalty is the one that this implies, then what the index leaves
 of the target is on average uncorrelated with their part in the outcome too.
+
+It ignores the sampling weights. A row's own residual is part of its index, and a part that grew with the
+row's weight would undo that weight.
 """
 
 from dataclasses import dataclass
@@ -36,6 +39,9 @@ def ridge_index(left: Unexplained) -> RidgeIndex:
         return RidgeIndex()
     spectrum = spectrum_of(sample)
     coef, evidence = _first_step(left) if spectrum is None else _likeliest_ridge(left, spectrum)
+    effects = left.design_effects.mean(axis=1)
+    if evidence <= INDEX_EVIDENCE * effects[:-1].mean():
+        return RidgeIndex()
     coef[:, left.fit.support] = 0.0
     indexes = np.sqrt(sample.weights) * sample.matrix.batch_times(coef)
     beyond_controls = indexes - indexes @ left.directions[:-count].T @ left.directions[:-count]
@@ -44,10 +50,9 @@ def ridge_index(left: Unexplained) -> RidgeIndex:
     if min(len(own.kept), len(new.kept)) < count:
         return RidgeIndex()
 
-    effects, share_left = left.design_effects.mean(axis=1), svdvals(beyond_targets.T @ own.transform) ** 2
     for_outcome = np.sum((beyond_targets @ (left.scores[-1] / np.sqrt(sample.weights)) @ new.transform) ** 2)
     p_value = float(chdtrc(count, for_outcome / effects[-1])) if sample.p > sample.free_rows / 2 else nan
-    if evidence <= INDEX_EVIDENCE * effects[:-1].mean() or share_left.min() <= INDEX_LEFT:
+    if svdvals(beyond_targets.T @ own.transform).min() ** 2 <= INDEX_LEFT:
         return RidgeIndex(p_value=p_value)
     return RidgeIndex(coef * np.sqrt(sample.n) / np.linalg.norm(indexes, axis=1, keepdims=True), p_value)
 
@@ -62,9 +67,8 @@ def _likeliest_ridge(left: Unexplained, spectrum: Spectrum) -> tuple[Floats, flo
     columns = spectrum.coordinates(left.fit.support)
     basis = basis_of(columns)
     directions, size = columns[:, basis.kept] @ basis.transform, len(basis.kept) - count
-    own = np.linalg.inv(
-        basis.transform[size:, size:]
-    )  # the targets' residuals are directions[:, size:] @ own
+    # The targets' residuals are directions[:, size:] @ own.
+    own = np.linalg.inv(basis.transform[size:, size:])
 
     ratios = _RATIOS / max(sample.n, sample.p)
     shrinkage = 1 / (1 + np.outer(ratios, spectrum.variances))
@@ -72,9 +76,8 @@ def _likeliest_ridge(left: Unexplained, spectrum: Spectrum) -> tuple[Floats, flo
     factors = np.linalg.cholesky(moments)
     logs = 2 * np.log(np.diagonal(factors, axis1=1, axis2=2))
     residual = own.T @ factors[:, size:, size:]
-    taken_out = np.linalg.slogdet(np.eye(count) - ratios[:, None, None] * residual @ residual.swapaxes(1, 2))[
-        1
-    ]
+    explained = ratios[:, None, None] * residual @ residual.swapaxes(1, 2)
+    _, taken_out = np.linalg.slogdet(np.eye(count) - explained)
     volume = logs[:, :size].sum(axis=1) - np.log(shrinkage).sum(axis=1) + taken_out
     evidence = -count * volume - (left.spare_rows + count) * (logs[:, size:].sum(axis=1) - taken_out)
 
@@ -88,5 +91,5 @@ def _first_step(left: Unexplained) -> tuple[Floats, float]:
     coef = left.products[:-1] * left.is_new
     lengths = left.lengths[0] * left.is_new
     # Its variance is that of columns which are uncorrelated but for chance.
-    excess = np.sum(coef**2) - len(coef) * lengths.sum()
+    excess = np.sum(coef**2 / left.design_effects[:-1]) - len(coef) * lengths.sum()
     return coef, max(excess, 0.0) ** 2 / (2 * len(coef) * (lengths @ lengths or inf))

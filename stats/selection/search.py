@@ -85,7 +85,9 @@ def _best_candidate(left: Unexplained) -> Indices:
     sample, families = left.sample, families_of(left.sample)
     alone = np.divide(left.products**2, left.lengths, out=np.zeros_like(left.lengths), where=left.is_new)
     explained = np.hstack([alone, families.explained(sample, left.products, left.targets)])
-    sizes = np.append(left.is_new, families.members @ (1.0 * left.is_new)).astype(np.int64)
+    # A family's basis can see what cross products cannot, such as a year's fourth power given its square.
+    is_out = 1 - sample.dense(left.fit.support, np.ones(len(left.fit.support)))
+    sizes = np.append(left.is_new, families.members @ is_out).astype(np.int64)
 
     chosen = len(left.controls) - np.isin(sample.always, left.controls).sum()
     false_entries = max(FALSE_ENTRIES * max(len(left.targets), 1), FALSE_SHARE * (chosen + 1))

@@ -1,6 +1,7 @@
 """Stage 1: the penalised quantile regression, a unit for each u."""
 
 from dataclasses import replace
+from typing import Any
 
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import SparseFit
@@ -12,6 +13,10 @@ STAGE = Stage("penalized_qr", VERSION, SparseFit, reads=("qr_penalty", "qr_multi
 
 
 def units(sample_digest: str, u: float, options: Options) -> Units[SparseFit]:
-    # Only the pivotal penalty is drawn, so only then does a new seed recompute the fits.
-    stage = replace(STAGE, reads=(*STAGE.reads, "seed")) if options.qr_penalty == "pivotal" else STAGE
-    return Units(STAGE, stage.key(options, sample_digest, u), lambda _: single(penalized_fit, u, options))
+    key = seeded(STAGE, options).key(options, sample_digest, u)
+    return Units(STAGE, key, lambda _: single(penalized_fit, u, options))
+
+
+def seeded(stage: Stage[Any], options: Options) -> Stage[Any]:
+    """Only the pivotal penalty is drawn, so only then does a new seed recompute a stage that uses it."""
+    return replace(stage, reads=(*stage.reads, "seed")) if options.qr_penalty == "pivotal" else stage

@@ -65,7 +65,7 @@ def test_prune_by_age(cache):
     for entry in entries(cache, "bands"):
         os.utime(entry / "zarr.json", (0, 0))
     prune(cache, "--older-than", "30")
-    assert computed(fit(cache=cache)) == (0, 0, 0, 0, 0, 1)
+    assert computed(fit(cache=cache)) == (0, 0, 0, 0, 0, 1, 0)
 
 
 def test_prune_as_a_dry_run(cache):

@@ -79,7 +79,9 @@ def test_a_confounder_that_only_the_targets_show_is_a_control():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(400, 100))
     d = 3 * x[:, :2] + rng.normal(size=(400, 2))
-    result = orthoqr.fit_arrays(0.12 * x[:, :2].sum(axis=1) + rng.normal(size=400), d, x, method=["double_selection", "naive"])
+    result = orthoqr.fit_arrays(
+        0.12 * x[:, :2].sum(axis=1) + rng.normal(size=400), d, x, method=["double_selection", "naive"]
+    )
     valid, naive = (result.contrast({"d0": 1, "d1": 1}, method=method) for method in result.run.methods)
     assert valid.std_error > 2 * naive.std_error
 
@@ -87,6 +89,6 @@ def test_a_confounder_that_only_the_targets_show_is_a_control():
 def test_it_is_a_cached_stage_that_only_several_targets_need(tmp_path):
     def computed(targets):
         stages = orthoqr.fit(workers(), "y", targets, ["job", *CONTROLS], [0.3, 0.5], cache=tmp_path).stages
-        return stages.set_index("stage").computed.get("common_fit")
+        return stages.get("common_fit", {}).get("computed")
 
     assert [computed("job"), computed("job"), computed("job[T.b]")] == [2, 0, None]

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -76,7 +77,8 @@ def test_a_contrast_is_the_effect_under_another_reference_level(result):
     assert gap.std_error == pytest.approx(refit.std_error, rel=0.1)
 
 
-def test_a_contrast_and_a_joint_test_follow_from_the_covariance(result):
+def test_without_a_common_fit_a_contrast_and_a_joint_test_follow_from_the_covariance(result):
+    common, result = result, replace(result, _common_fits=())
     covariance = result.covariance(0.3, targets="arm").to_numpy()
     values = result.table.query("quantile == 0.3 and target in @ARMS").estimate.to_numpy()[:2]
     weights = np.array([0.5, -2.0])
@@ -89,6 +91,8 @@ def test_a_contrast_and_a_joint_test_follow_from_the_covariance(result):
     test = result.joint_test("arm", 0.3)
     assert test.targets == tuple(ARMS)
     assert test.statistic == pytest.approx(values @ np.linalg.solve(covariance, values))
+    from_one_fit = common.contrast(dict(zip(ARMS, weights, strict=True)), 0.3)
+    assert 0 < abs(from_one_fit.estimate - total.estimate) < total.std_error / 2
 
 
 def test_of_one_target_both_are_its_row_of_the_table():
@@ -150,10 +154,12 @@ def test_the_joint_test_holds_its_level_where_estimates_nearly_cancel():
     assert np.mean(np.array(p_values) < 0.05) < 0.09
 
 
-def test_a_note_says_when_estimates_cancel_too_nearly_for_a_sharp_test():
+def test_a_note_says_when_separate_fits_cancel_too_nearly_for_a_sharp_test():
     data = trial(1000).assign(age=20 + np.arange(1000) % 40)
     raw, orthogonal = (orthoqr.fit(data, "y", f"poly(age, 3, raw={raw})", "x") for raw in (True, False))
-    assert "use poly()" in raw.joint_test("poly*").note
+    assert raw.joint_test("poly*").note == ""
+    raw, orthogonal = (replace(result, _common_fits=()) for result in (raw, orthogonal))
+    assert "one common fit" in raw.joint_test("poly*").note
     assert orthogonal.joint_test("poly*").note == ""
     first, second, _ = raw.run.targets
     errors = raw.table.std_error

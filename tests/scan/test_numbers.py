@@ -29,6 +29,7 @@ def density_in(cache, table, quantile):
 @pytest.mark.parametrize("spread_of_weights", [0, 0.5])
 def test_the_statistic_is_that_of_plain_formulas(weighting, spread_of_weights, tmp_path):
     table = people(1100)  # past one stretch of the sums
+    table["y"] += 3 * table.ancestry**2 * np.random.default_rng(3).normal(size=len(table))
     table["w"] = np.exp(spread_of_weights * np.random.default_rng(2).normal(size=len(table)))
     calls = genotypes(table, 70).astype(float)
     # Its mean is not linear in the controls, so the weights of its fit matter; and it is far from null.

@@ -5,9 +5,8 @@ import pytest
 from scipy import stats
 
 import orthoqr
-from orthoqr.stats.bandwidth import hall_sheather
 from orthoqr.stats.inference.score_steps import score_root, score_steps
-from support import reference
+from support import reference, twin
 
 pytestmark = pytest.mark.filterwarnings("ignore::orthoqr.OrthoqrWarning")
 
@@ -33,28 +32,11 @@ def check_loss(effect):
 
 def test_sandwich_formula():
     y, columns = reference.confounded(5, n=901, p=4)
-    x, f = reference.with_intercept(columns), 1 / (4 + 1.5 * columns[:, 1])
-    coef = reference.quantile_fit(columns, y, TAU, weights=f)
-    e, g = f * (y - x @ coef), f[:, None] * x
-    free = abs(e) > 1e-8
-    b, z = hall_sheather(free.sum(), TAU), stats.norm.ppf(TAU)
-    relative = 0.5 * (stats.norm.ppf(TAU + b) - stats.norm.ppf(TAU - b))
-    kernel = free * stats.norm.pdf(e, scale=relative * min(e[free].std(), stats.iqr(e[free]) / 1.34))
-    kernel *= stats.norm.pdf(z) / stats.norm.pdf(z, scale=np.hypot(1, relative))
-
-    def effective(shares):
-        return shares.sum() ** 2 / (shares @ shares)
-
-    pooled = 6 / (6 + effective(f**2 * kernel))
-    steadied = (1 - pooled) * kernel + pooled * np.average(kernel, weights=f**2)
-    root = np.sqrt(steadied)
-    others = np.delete(g, 1, axis=1)
-    v = g[:, 1] - others @ np.linalg.lstsq(root[:, None] * others, root * g[:, 1], rcond=None)[0]
-    slope = kernel @ v**2
-    expected = np.sqrt(TAU * (1 - TAU) * (v @ v)) / slope * (1 + 1.5 / effective(kernel * v**2))
+    f = 1 / (4 + 1.5 * columns[:, 1])
+    estimate, error, _ = twin.standard_error(columns, y, TAU, np.ones(901), None, f, power=1)
     row = orthoqr.fit_arrays(y, columns[:, 0], columns[:, 1:], TAU, always=range(4), density=f).table.iloc[0]
-    assert [row.estimate, row.std_error] == pytest.approx([coef[1], expected], rel=1e-6)
-    assert row.ci_high - row.estimate == pytest.approx(1.959964 * expected)
+    assert [row.estimate, row.std_error] == pytest.approx([estimate, error], rel=1e-6)
+    assert row.ci_high - row.estimate == pytest.approx(1.959964 * error)
 
 
 @pytest.mark.parametrize("design", ["wrong density", "weights", "clusters"])

@@ -78,7 +78,7 @@ def test_the_matrix_holds_the_residuals_on_the_dummies(entries, monkeypatch):
         (matrix.transposed_times(vectors), vectors @ w),
         (matrix.mean_products(vectors, means), vectors @ (w - means) / sample.n),
         (matrix.mean_products(vectors, means, squared=True), vectors @ (w - means) ** 2 / sample.n),
-        (matrix.cross_products(every), w.T @ w),
+        (matrix.cross_products(every, sample.weights), w.T * sample.weights @ w),
         (
             matrix.cluster_spread(vectors[0], 0 * means, clusters) ** 2,
             np.sum((dummies(clusters).T * vectors[0] @ w) ** 2, axis=0) / sample.n,

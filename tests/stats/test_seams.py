@@ -109,8 +109,8 @@ class ShiftedSparse:
         sums = np.eye(clusters.max() + 1)[clusters].T @ (self._centred(means) * scores[:, None])
         return np.linalg.norm(sums, axis=0) / np.sqrt(len(scores))
 
-    def cross_products(self, columns):
-        return self.take(columns).T @ self.take(columns)
+    def cross_products(self, columns, weights):
+        return self.take(columns).T * weights @ self.take(columns)
 
     def stored(self):
         return self._stored, self._shift

@@ -19,7 +19,7 @@ from orthoqr.stats.selection.density import (
     estimate_density,
     supplied_density,
 )
-from orthoqr.stats.selection.outcome import penalized_fit, select_without, threshold_and_refit
+from orthoqr.stats.selection.outcome import penalized_fit, threshold_and_refit
 from orthoqr.stats.selection.penalty import quantile_penalty
 from orthoqr.stats.selection.weighted_lasso import weighted_lassos
 from support import reference
@@ -77,20 +77,11 @@ def test_weighted_penalised_fit_and_its_threshold():
     assert sample.always[0] in threshold_and_refit(sample, fit, Options()).support
 
 
-def test_reselection_uncovers_a_column_that_the_target_stood_in_for():
-    rng = np.random.default_rng(0)
-    x = rng.normal(size=(N, P))
-    x[:, 0] += 0.5 * x[:, 1]
-    y = 3 * x[:, 0] + rng.normal(size=N)
-    sample = prepare_sample(y, x)
-    fit = penalized_fit(sample, 0.5, Options())
-    selected = select_without(sample, fit, int(np.argmin(sample.column_order)), Options())
-    assert 1 not in sample.column_order[fit.support]
-    assert 1 in sample.column_order[selected]
-    for reselect in (True, False):
-        alone = {"reselect": reselect, "lasso_multiplier": 50, "joint_check": False}
-        controls = orthoqr.fit_arrays(y, x[:, 0], x[:, 1:], **alone).controls
-        assert ("x0" in set(controls.control)) == reselect
+def test_the_retired_reselection_is_accepted_and_says_that_it_does_nothing():
+    y, x = reference.confounded(3, n=N)
+    usual, changed = (orthoqr.fit_arrays(y, x[:, 0], x[:, 1:], **keys) for keys in ({}, {"reselect": False}))
+    assert usual.table.equals(changed.table)
+    assert "reselect" in " ".join(changed.run.data.remarks) and not usual.run.data.remarks
 
 
 def test_relative_threshold():
@@ -138,7 +129,7 @@ def test_shrunken_density():
     low, high = (reference.quantile_fit(union, sample.outcome, u) for u in (0.5 - h, 0.5 + h))
     gap = reference.with_intercept(union) @ (high - low)
     relative = gap / gap.mean()
-    kept = 1 - union.shape[1] / N * (1 - 2 * h) / (2 * h) / relative.var()
+    kept = 1 - 3 * union.shape[1] / N * (1 - 2 * h) / (2 * h) / relative.var()
     shrunk = 1 + kept * (relative - 1)
 
     density = estimate_density(sample, 0.5, penalized, refits, options)

@@ -11,9 +11,9 @@ from click.testing import CliRunner
 import orthoqr
 from orthoqr.cli import main
 
-STAGES = ("penalized_qr", "refit", "density", "weighted_lasso", "estimate", "bands")
+STAGES = ("penalized_qr", "refit", "density", "weighted_lasso", "estimate", "bands", "common_fit")
 SMALL = {"outcome": "y", "targets": ["x0", "x3"], "quantiles": [0.25, 0.5]}
-SMALL_UNITS = (6, 6, 2, 4, 4, 1)
+SMALL_UNITS = (6, 6, 2, 4, 4, 1, 2)
 #: Long enough, and in enough batches, to be disturbed midway.
 LONG = {"outcome": "y", "targets": "all", "quantiles": [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8], "draws": 200}
 LONG_UNITS = 7 * 140
@@ -65,7 +65,7 @@ def command(*arguments):
 
 
 def computed(result):
-    assert tuple(result.stages) == STAGES
+    assert tuple(result.stages) in (STAGES, STAGES[:-1])  # the common fit is for a few targets
     return tuple(counts["computed"] for counts in result.stages.values())
 
 

@@ -14,7 +14,7 @@ from support.reference import lasso, with_intercept
 
 
 def quantile_fit(x, y, tau, w, penalty=0.0):
-    """The coefficients, the residuals, and each row's sign: τ, τ − 1, or between them for a row on the fit."""
+    """The coefficients, the residuals, and the signs: τ, τ − 1, or between them for a row on the fit."""
     x, n = with_intercept(x), len(y)
     price = np.append(0, np.broadcast_to(penalty, x.shape[1] - 1))
     rows = sparse.hstack([x, -x, sparse.eye(n), -sparse.eye(n)])
@@ -112,7 +112,7 @@ def families(x, w):
 
 
 def search(x, y, tau, w, groups, controls):
-    """Add the column or family with the largest χ² for the target and the outcome, while one is beyond chance."""
+    """Add the column or family with the largest χ² for target and outcome, while one is beyond chance."""
     (n, p), (factors, every_family) = x.shape, families(x, w)
     while True:
         given = [sorted(controls), [0, *sorted(controls)]]
@@ -136,8 +136,8 @@ def search(x, y, tau, w, groups, controls):
 
 
 def ridge_index(x, w, controls, design_effect):
-    """The likeliest ridge fit of the target's residual on the other columns, as no column or one."""
-    (n, p), left = x.shape, np.sqrt(w)[:, None] * less_fit(x, x[:, controls], w)
+    """The likeliest unweighted ridge fit of the target's residual on the other columns: no column, or one."""
+    (n, p), left = x.shape, less_fit(x, x[:, controls], np.ones(len(x)))
     r, others, fits = left[:, 0], left[:, 1:], []
     for ratio in 2.0 ** np.arange(-5, 11) / max(n, p):
         covariance = np.eye(n) + ratio * others @ others.T
@@ -145,9 +145,11 @@ def ridge_index(x, w, controls, design_effect):
         evidence = -np.linalg.slogdet(covariance)[1] - (n - len(controls) - 1) * np.log(r @ u / (r @ r))
         fits.append((evidence, u @ others))
     evidence, coef = max(fits, key=lambda fit: fit[0])
-    if evidence <= 2 * design_effect or np.corrcoef(r, others @ coef)[0, 1] ** 2 >= 0.9:
-        return x[:, :0]
-    return x[:, 1:] @ coef[:, None]
+    index = x[:, 1:] @ coef[:, None]
+    before, after = (
+        w @ less_fit(x[:, 0], np.hstack([x[:, controls], *more]), w) ** 2 for more in ([], [index])
+    )
+    return index if evidence > 2 * design_effect and after > 0.1 * before else x[:, :0]
 
 
 def standard_error(x, y, tau, w, groups, f, power):

@@ -46,7 +46,7 @@ def test_a_cache_on_s3_through_its_life(endpoint):
     bucket.Object(chunks["estimate"].replace("c.0", "zarr.json")).delete()  # as if killed before the marker
     assert command("cache", "verify", "--cache", CACHE).output.count("damaged: ") == 2
     mended = fit(cache=CACHE)
-    assert computed(mended) == (0, 1, 0, 0, 2, 0)
+    assert computed(mended) == (0, 1, 0, 0, 2, 0, 0)
     assert_same_numbers(mended, local)
     assert command("cache", "verify", "--cache", CACHE).exit_code == 0
 

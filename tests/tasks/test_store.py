@@ -116,7 +116,7 @@ def test_a_damaged_entry_is_noticed_and_recomputed(cold, cache, name, damage):
     check = command("cache", "verify", "--cache", cache)
     assert check.exit_code == 1 and check.output.count("damaged: ") == len(STAGES)
     rerun = fit(cache=cache)
-    assert computed(rerun) == (1, 1, 1, 2, 2, 1)
+    assert computed(rerun) == (1, 1, 1, 2, 2, 1, 1)
     assert_same_numbers(rerun, cold[1])
     assert snapshot(cache) == whole
 
@@ -127,7 +127,11 @@ def test_damaged_group_metadata_is_noticed_and_mended(cold, cache, damage):
     groups = [path for pattern in ("", "*/", "*/*/") for path in cache.glob(f"{pattern}zarr.json")]
     for path in groups:
         damage(path)
-    assert command("cache", "verify", "--cache", cache).output.count("damaged: ") == len(groups) == 8
+    assert (
+        command("cache", "verify", "--cache", cache).output.count("damaged: ")
+        == len(groups)
+        == 2 + len(STAGES)
+    )
     rerun = fit(cache=cache)
     assert sum(computed(rerun)) == 0
     assert_same_numbers(rerun, cold[1])
