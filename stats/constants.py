@@ -19,7 +19,7 @@ FAMILY_PREDICTORS = 8
 FAMILY_LEFT = 0.25
 #: The search admits so many noise columns on average. Each one moves the estimate a little.
 FALSE_ENTRIES = 0.2
-#: Or this share of the controls, if that is more: where many have been found, more are likely.
+#: Or this share of the finds so far, if that is more, since many promise more. A family is one find.
 FALSE_SHARE = 0.05
 #: The search stops at so many controls for each row, which leaves rows to measure the error by.
 MOST_CONTROLS = 0.6

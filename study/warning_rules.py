@@ -106,9 +106,9 @@ def _omitted_controls(sample: Sample, cube: EstimateCube) -> OrthoqrWarning | No
         return None
     targets, quantiles = cube.targets_where(confounded), cube.quantiles_where(confounded)
     return warnings.OmittedControlsWarning(
-        "Together, the controls that were left out still predict both the outcome and "
-        f"{listed_names(targets)} at {listed_quantiles(quantiles)}, and {sample.p - 1:,} are too many to "
-        f"keep with {sample.n:,} rows. The estimate may be biased, and its interval may miss. Name the "
+        "Together, the controls that were left out predict both the outcome and "
+        f"{listed_names(targets)} at {listed_quantiles(quantiles)}, and {sample.n:,} rows cannot adjust "
+        f"fully for {sample.p - 1:,}. The estimate may be biased, and its interval may miss. Name the "
         "confounders that you know of in always; or replace many similar controls by a few summaries, such "
         "as their means or principal components; or use more rows.",
         targets,

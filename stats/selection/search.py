@@ -56,8 +56,9 @@ class Unexplained:
 def search(sample: Sample, targets: Indices, controls: Indices, near: SparseFit) -> Unexplained:
     """Add the column or family that best predicts the scores, and refit, until none does beyond chance."""
     left = unexplained(sample, targets, np.setdiff1d(controls, targets), near)
-    while left.scores.size and (entering := _best_candidate(left)).size:
-        left = unexplained(sample, targets, np.union1d(left.controls, entering), left.fit)
+    found = len(np.setdiff1d(left.controls, sample.always))
+    while left.scores.size and (entering := _best_candidate(left, found)).size:
+        left, found = unexplained(sample, targets, np.union1d(left.controls, entering), left.fit), found + 1
     return replace(left, added=np.setdiff1d(left.controls, controls))
 
 
@@ -80,7 +81,7 @@ def unexplained(sample: Sample, targets: Indices, controls: Indices, near: Spars
     return Unexplained(sample, targets, controls, fit, spare, directions, scores, products, lengths)
 
 
-def _best_candidate(left: Unexplained) -> Indices:
+def _best_candidate(left: Unexplained, found: int) -> Indices:
     """The columns of the candidate whose χ² most exceeds its critical value; none if none does."""
     sample, families = left.sample, families_of(left.sample)
     alone = np.divide(left.products**2, left.lengths, out=np.zeros_like(left.lengths), where=left.is_new)
@@ -89,8 +90,7 @@ def _best_candidate(left: Unexplained) -> Indices:
     is_out = 1 - sample.dense(left.fit.support, np.ones(len(left.fit.support)))
     sizes = np.append(left.is_new, families.members @ is_out).astype(np.int64)
 
-    chosen = len(left.controls) - np.isin(sample.always, left.controls).sum()
-    false_entries = max(FALSE_ENTRIES * max(len(left.targets), 1), FALSE_SHARE * (chosen + 1))
+    false_entries = max(FALSE_ENTRIES * max(len(left.targets), 1), FALSE_SHARE * (found + 1))
     counts = np.flatnonzero(np.bincount(sizes))
     critical = np.full(counts[-1] + 1, np.inf)
     counts = counts[(counts > 0) & (counts + len(left.controls) <= MOST_CONTROLS * sample.free_rows)]

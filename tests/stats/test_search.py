@@ -118,8 +118,7 @@ def test_sampling_that_depends_on_the_outcome_does_not_pass_for_confounding():
 
 
 def test_what_the_index_cannot_fully_mend_is_announced():
-    scenario = Scenario("", coefficients="dense")
-    results = [fit(draw_dataset(scenario, np.random.default_rng(seed))) for seed in range(20)]
+    results = [orthoqr.fit_arrays(*equal_confounders(seed, 60)) for seed in range(30)]
     found = [
         w for result in results for w in result.warnings if isinstance(w, orthoqr.OmittedControlsWarning)
     ]

@@ -4,6 +4,7 @@ It shares no code with the product, and spells out its own constants. Column 0 o
 clusters `groups` is None. Fixed effects are tested against dummies instead, in `test_panels.py`.
 """
 
+from itertools import count
 from types import SimpleNamespace
 
 import numpy as np
@@ -114,7 +115,7 @@ def families(x, w):
 def search(x, y, tau, w, groups, controls):
     """Add the column or family with the largest χ² for target and outcome, while one is beyond chance."""
     (n, p), (factors, every_family) = x.shape, families(x, w)
-    while True:
+    for finds in count(len(controls)):
         given = [sorted(controls), [0, *sorted(controls)]]
         spare = n - len(controls) - 2
         scores = [less_fit(x[:, 0], x[:, given[0]], w), quantile_fit(x[:, given[1]], y, tau, w)[2]]
@@ -122,7 +123,7 @@ def search(x, y, tau, w, groups, controls):
         effects = [np.maximum(spread(x, w * score, groups) ** 2 * n / spare, 1) for score in scores]
         effects = np.array(effects if groups is not None or np.ptp(w) else np.ones((2, p)))
         candidates = [{j} for j in range(p)] + list(every_family)
-        risk, excess = max(0.2, 0.05 * (len(controls) + 1)) / len(candidates), []
+        risk, excess = max(0.2, 0.05 * (finds + 1)) / len(candidates), []
         for columns in candidates:
             new, chi2 = len(columns - controls - {0}), 0
             for score, effect, beside in zip(scores, effects, given, strict=True):
@@ -179,9 +180,9 @@ def standard_error(x, y, tau, w, groups, f, power):
         visible = 1 - sum((weights * left * m) @ hat @ (weights * left * m) for m in members) / (
             weights @ left**2
         )
-        count = effective(np.array([v**2 @ m for m in members]))
-        freedom = max(min(count - 1, 2 * visible * count), 1)
-        error = max(np.linalg.norm(sums), independent / 2 * (count < 10))
+        worth = effective(np.array([v**2 @ m for m in members]))
+        freedom = max(min(worth - 1, 2 * visible * worth), 1)
+        error = max(np.linalg.norm(sums), independent / 2 * (worth < 10))
     elif power == 0:  # the model may be an approximation, so the signs count as they fell
         error, inflation = max(np.linalg.norm(signs * v), independent), np.sqrt(1 / free)
     else:
