@@ -78,6 +78,26 @@ def repetition(samples: int = 8) -> Iterator[Row]:
         yield row(work, duration(seconds), f"`rq.fit.lasso`: {duration(peer)}", seconds / peer)
 
 
+def sparse_signal(n: int, p: int, targets: int, seed: int = 0) -> Callable[[], object]:
+    """Independent columns, of which one matters. Whatever else is selected is chance."""
+    random = np.random.default_rng(seed)
+    columns = random.normal(size=(n, p))
+    return partial(orthoqr.fit_arrays, columns[:, 0] + random.normal(size=n), *np.hsplit(columns, [targets]))
+
+
+def chance() -> Iterator[Row]:
+    """What selection by chance can cost."""
+    times = [best_time(sparse_signal(2000, 500, 10, seed), budget=1)[0] for seed in range(25)]
+    work = "2,000 x 500 with 10 targets: the slowest of 25 samples"
+    yield row(work, duration(max(times)), f"the quickest: {duration(min(times))}", max(times) / min(times))
+    ours = best_time(sparse_signal(6000, 1200, 150), budget=8)[0] / 150
+    columns, residuals = np.random.default_rng(0).normal(size=(1200, 6000)), np.ones(6000)
+    product, _ = best_time(lambda: columns @ residuals)
+    yield row(
+        "6,000 x 1,200, 150 targets: per target", duration(ours), f"W'r: {duration(product)}", ours / product
+    )
+
+
 def large_study() -> Iterator[Row]:
     work = "2,000 x 2,000, 500 targets, 9 quantiles"
     ours = best_time(study(2000, 2000, 500, DECILES), budget=20)[0] / (500 * len(DECILES))
@@ -151,7 +171,7 @@ def _least_wall_time(arguments: tuple[str, ...], repeats: int = 7, **settings: s
 def main() -> None:
     warnings.simplefilter("ignore", orthoqr.OrthoqrWarning)
     study(100, 10, 2)()  # compiles
-    parts = (india_study, all_genes, repetition, large_study, scaling, start_up, first_fit)
+    parts = (india_study, all_genes, repetition, chance, large_study, scaling, start_up, first_fit)
     chosen = [part for part in parts if part.__name__ in sys.argv[1:]] or parts
     rows = [each for part in chosen for each in part()]
     print(markdown_table(("work", "orthoqr", "yardstick", "ratio"), rows))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,18 +47,9 @@ class DenseMatrix:
         return _cluster_spread(by_column(self.values), means, scores, clusters.copy())
 
     def cross_products(self, columns: Indices, weights: Floats) -> Floats:
-        if np.array_equal(columns, np.arange(self.shape[1])) and np.all(weights == 1):
-            return self._cross_products
-        taken = self.take(columns)
-        taken *= np.sqrt(weights)[:, None]
+        is_whole = np.array_equal(columns, np.arange(self.shape[1])) and np.all(weights == 1)
+        taken = self.values if is_whole else self.take(columns) * np.sqrt(weights)[:, None]
         return taken.T @ taken
-
-    @cached_property
-    def _cross_products(self) -> Floats:
-        """Kept, since spans, families and the ridge index all want them."""
-        products = self.values.T @ self.values
-        products.flags.writeable = False
-        return products
 
     def stored(self) -> tuple[Floats, Floats]:
         return self.values, np.zeros(self.shape[1])

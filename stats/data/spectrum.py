@@ -6,6 +6,7 @@ import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.constants import MOST_PRODUCTS
+from orthoqr.stats.data.overlap import cross_products
 from orthoqr.stats.data.sample import Sample, once_per_sample
 
 
@@ -40,7 +41,8 @@ def spectrum_of(sample: Sample) -> Spectrum | None:
         products = np.asarray(sum(part @ part.T for part in parts))
     else:
         sums = sample.matrix.transposed_times(ones := np.ones(sample.n))
-        products = sample.matrix.cross_products(np.arange(sample.p), ones) - np.outer(sums, sums / sample.n)
+        equal = replace(sample, weights=ones) if np.ptp(sample.weights) else sample
+        products = cross_products(equal, np.arange(sample.p)) - np.outer(sums, sums / sample.n)
     variances, vectors = np.linalg.eigh(products)
     variances = variances.clip(min=0.0)
     if sample.p <= sample.n:

@@ -14,8 +14,8 @@ from scipy import sparse
 from orthoqr.stats.arrays import Flags, Floats, Indices
 from orthoqr.stats.compiled import kernel
 from orthoqr.stats.constants import FAMILY_LEFT, FAMILY_PREDICTORS, MOST_COMPARED
-from orthoqr.stats.data.basis import basis_of, sound_basis
 from orthoqr.stats.data.dummies import factors_among
+from orthoqr.stats.data.overlap import cross_products, orthonormal
 from orthoqr.stats.data.sample import Sample, once_per_sample
 from orthoqr.stats.solvers.lasso import COLLINEAR
 
@@ -40,7 +40,7 @@ class Families:
         explained = np.array([np.bincount(self.owners, each, count) for each in squares], np.float64)
         for family in np.flatnonzero(self.members @ sample.dense(without, np.ones(len(without)))).tolist():
             others = np.setdiff1d(self.columns(family), without)
-            explained[:, family] = np.sum((products[:, others] @ _orthonormal(sample, others).T) ** 2, axis=1)
+            explained[:, family] = np.sum((products[:, others] @ orthonormal(sample, others).T) ** 2, axis=1)
         return explained
 
 
@@ -49,7 +49,7 @@ def families_of(sample: Sample) -> Families:
     """Each factor's dummies, and each column with those that nearly give it."""
     factors = [tuple(each) for each in factors_among(sample) if len(each) < sample.free_rows]
     found = [np.array(each) for each in dict.fromkeys(factors + _with_predictors(sample))]
-    bases = [_orthonormal(sample, columns) for columns in found]
+    bases = [orthonormal(sample, columns) for columns in found]
     directions = [(columns, row) for columns, basis in zip(found, bases, strict=True) for row in basis]
     return Families(
         _sparse_rows([(columns, np.ones(len(columns))) for columns in found], sample.p),
@@ -57,17 +57,6 @@ def families_of(sample: Sample) -> Families:
         _sparse_rows(directions, sample.p),
         np.repeat(np.arange(len(found)), [len(basis) for basis in bases]).astype(np.int64),
     )
-
-
-def _orthonormal(sample: Sample, columns: Indices) -> Floats:
-    """Rows of coefficients on these columns, which give an orthonormal basis under the sampling weights."""
-    if not len(columns):
-        return np.empty((0, 0))
-    basis = sound_basis(sample.matrix.cross_products(columns, sample.weights))
-    basis = basis or basis_of(sample.weighted(columns))
-    rows = np.zeros((len(basis.kept), len(columns)))
-    rows[:, basis.kept] = basis.transform.T
-    return rows
 
 
 def _sparse_rows(rows: list[tuple[Indices, Floats]], width: int) -> sparse.csr_array:
@@ -84,7 +73,7 @@ def _with_predictors(sample: Sample) -> list[tuple[int, ...]]:
     # The share of a column's variance that chance is unlikely to explain, in all p² pairs of columns.
     beyond_chance, found = 1 - sample.p ** (-4 / sample.free_rows), []
     for piece in map(np.sort, np.array_split(order, ceil(sample.p / MOST_COMPARED))):
-        products = sample.matrix.cross_products(piece, sample.weights) / sample.n
+        products = cross_products(sample, piece) / sample.n
         rows = _predictors(products, beyond_chance, FAMILY_PREDICTORS, FAMILY_LEFT, COLLINEAR)
         found += [tuple(np.unique(piece[row[row >= 0]]).tolist()) for row in rows[rows[:, 0] >= 0]]
     return found

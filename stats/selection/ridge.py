@@ -39,6 +39,9 @@ def ridge_index(left: Unexplained) -> RidgeIndex:
         return RidgeIndex()
     spectrum = spectrum_of(sample)
     coef, evidence = _first_step(left) if spectrum is None else _likeliest_ridge(left, spectrum)
+    effects, is_wide = left.design_effects.mean(axis=1), sample.p > sample.free_rows / 2
+    if not (is_likely := evidence > INDEX_EVIDENCE * effects[:-1].mean()) and not is_wide:
+        return RidgeIndex()
     coef[:, left.fit.support] = 0.0
     indexes = np.sqrt(sample.weights) * sample.matrix.batch_times(coef)
     beyond_controls = indexes - indexes @ left.directions[:-count].T @ left.directions[:-count]
@@ -47,10 +50,9 @@ def ridge_index(left: Unexplained) -> RidgeIndex:
     if min(len(own.kept), len(new.kept)) < count:
         return RidgeIndex()
 
-    effects, share_left = left.design_effects.mean(axis=1), svdvals(beyond_targets.T @ own.transform) ** 2
     for_outcome = np.sum((beyond_targets @ (left.scores[-1] / np.sqrt(sample.weights)) @ new.transform) ** 2)
-    p_value = float(chdtrc(count, for_outcome / effects[-1])) if sample.p > sample.free_rows / 2 else nan
-    if evidence <= INDEX_EVIDENCE * effects[:-1].mean() or share_left.min() <= INDEX_LEFT:
+    p_value = float(chdtrc(count, for_outcome / effects[-1])) if is_wide else nan
+    if not is_likely or svdvals(beyond_targets.T @ own.transform).min() ** 2 <= INDEX_LEFT:
         return RidgeIndex(p_value=p_value)
     return RidgeIndex(coef * np.sqrt(sample.n) / np.linalg.norm(indexes, axis=1, keepdims=True), p_value)
 

@@ -8,7 +8,7 @@ from scipy.special import chdtri
 
 from orthoqr.stats.arrays import Flags, Floats, Indices
 from orthoqr.stats.constants import FALSE_ENTRIES, FALSE_SHARE, MOST_CONTROLS
-from orthoqr.stats.data.basis import basis_of
+from orthoqr.stats.data.overlap import products_with
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.records import SparseFit, empty
 from orthoqr.stats.selection.families import SPANNED_BELOW, families_of
@@ -29,7 +29,7 @@ class Unexplained:
     controls: Indices
     fit: SparseFit
     spare_rows: int
-    directions: Floats = empty(np.float64)  # orthonormal rows for the weighted controls, then the targets
+    basis: Floats = empty(np.float64)  # rows of coefficients that make the fit's columns orthonormal
     scores: Floats = empty(np.float64)  # a row each, times the sampling weights
     products: Floats = empty(np.float64)  # of every column with every score
     lengths: Floats = empty(np.float64)  # each column's sum of squares, given what a score is orthogonal to
@@ -39,6 +39,11 @@ class Unexplained:
     def is_new(self) -> Flags:
         """Whether the controls and the targets leave something of each column."""
         return np.asarray(self.lengths[-1] > SPANNED_BELOW * self.sample.n)
+
+    @cached_property
+    def directions(self) -> Floats:
+        """Orthonormal rows for the weighted controls, and then the targets."""
+        return self.basis @ self.sample.weighted(self.fit.support).T
 
     @cached_property
     def design_effects(self) -> Floats:
@@ -63,22 +68,25 @@ def search(sample: Sample, targets: Indices, controls: Indices, near: SparseFit)
 
 
 def unexplained(sample: Sample, targets: Indices, controls: Indices, near: SparseFit) -> Unexplained:
-    use, root = np.concatenate([controls, targets]), np.sqrt(sample.weights)
-    basis = basis_of(columns := sample.weighted(use))
-    directions, first = basis.transform.T @ columns.T[basis.kept], np.searchsorted(basis.kept, len(controls))
-    spare = sample.free_rows - len(directions) - 1
-    if np.sum(basis.transform.diagonal()[first:] ** -2.0 > COLLINEAR * sample.n) < len(targets) or spare < 1:
+    use = np.concatenate([controls, targets])
+    basis, products = products_with(sample, use)
+    first, spare = len(basis) - len(targets), sample.free_rows - len(basis) - 1
+    own = np.abs(basis[max(first, 0) :, len(controls) :].diagonal())
+    if first < 0 or spare < 1 or not np.all((own > 0) & (own**2 * COLLINEAR * sample.n < 1)):
         return Unexplained(sample, targets, controls, near, spare)
     solution = plain_fit(sample, near.quantile, use, near)
     fit = replace(near, intercept=solution.intercept, support=use, coef=solution.coef)
-    signs = root * solution.dual * solution.residuals.any()
-    vectors = root * np.vstack([directions, signs / (np.linalg.norm(signs) or 1.0)])
-    products = sample.matrix.transposed_times(vectors)
+    signs = solution.dual * solution.residuals.any()
+    signs /= np.sqrt(sample.weights @ signs**2) or 1.0
+    scores = sample.weights * np.array([*(sample.matrix.times(use, row) for row in basis[first:]), signs])
     given_controls = sample.n - np.sum(products[:first] ** 2, axis=0)
-    given_targets = given_controls - np.sum(products[first:-1] ** 2, axis=0)
-    lengths = np.array([*[given_controls] * len(targets), given_targets])
-    scores, products = np.sqrt(spare) * vectors[first:], np.sqrt(spare) * products[first:]
-    return Unexplained(sample, targets, controls, fit, spare, directions, scores, products, lengths)
+    lengths = np.array(
+        [*[given_controls] * len(targets), given_controls - np.sum(products[first:] ** 2, axis=0)]
+    )
+    products = np.vstack([products[first:], sample.matrix.transposed_times(scores[-1])])
+    return Unexplained(
+        sample, targets, controls, fit, spare, basis, spare**0.5 * scores, spare**0.5 * products, lengths
+    )
 
 
 def _best_candidate(left: Unexplained, found: int) -> Indices:

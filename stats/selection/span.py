@@ -5,6 +5,7 @@ import numpy as np
 from orthoqr.stats.arrays import Indices
 from orthoqr.stats.constants import MOST_SPAN_PRODUCTS
 from orthoqr.stats.data.basis import sound_factor
+from orthoqr.stats.data.overlap import cross_products
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.solvers.lasso import independent_columns
 
@@ -19,7 +20,7 @@ def spanning_columns(sample: Sample) -> dict[int, Indices]:
     """
     if not 0 < sample.p <= _MOST_COLUMNS * sample.free_rows or sample.n * sample.p**2 > MOST_SPAN_PRODUCTS:
         return {}
-    gram = sample.matrix.cross_products(np.arange(sample.p), sample.weights)
+    gram = cross_products(sample, np.arange(sample.p))
     kept = np.arange(sample.p) if sound_factor(gram) is not None else independent_columns(gram.copy())
     spanned = np.setdiff1d(np.arange(sample.p), kept)
     if not spanned.size:

@@ -4,7 +4,6 @@ It shares no code with the product, and spells out its own constants. Column 0 o
 clusters `groups` is None. Fixed effects are tested against dummies instead, in `test_panels.py`.
 """
 
-from itertools import count
 from types import SimpleNamespace
 
 import numpy as np
@@ -115,7 +114,7 @@ def families(x, w):
 def search(x, y, tau, w, groups, controls):
     """Add the column or family with the largest χ² for target and outcome, while one is beyond chance."""
     (n, p), (factors, every_family) = x.shape, families(x, w)
-    for finds in count(len(controls)):
+    for finds in range(len(controls), p):
         given = [sorted(controls), [0, *sorted(controls)]]
         spare = n - len(controls) - 2
         scores = [less_fit(x[:, 0], x[:, given[0]], w), quantile_fit(x[:, given[1]], y, tau, w)[2]]
@@ -132,8 +131,9 @@ def search(x, y, tau, w, groups, controls):
                 chi2 += (spare - w @ left**2) / (1 if exempt else effect[list(columns)].mean())
             excess.append(chi2 - stats.chi2.isf(risk, 2 * new) if 0 < new <= 0.6 * n - len(controls) else -1)
         if max(excess) <= 0:
-            return sorted(controls), effects[0].mean()
+            break
         controls = (controls | candidates[np.argmax(excess)]) - {0}
+    return sorted(controls), effects[0].mean()
 
 
 def ridge_index(x, w, controls, design_effect):
