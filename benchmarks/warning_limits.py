@@ -57,18 +57,24 @@ def clustered(quantile: float, clusters: int, treated: int, rng: Generator) -> A
     }
 
 
+def dense(confounders: int, strength: float, rng: Generator) -> Arguments:
+    """Equal confounders among more columns than rows. Here everything is normal."""
+    x = rng.normal(size=(300, 360))
+    shared = strength * x[:, :confounders].sum(axis=1) / np.sqrt(confounders)
+    return {"y": shared + rng.normal(size=300), "d": shared + rng.normal(size=300), "x": x}
+
+
 GRIDS: dict[str, list[partial[Arguments]]] = {
+    "OmittedControlsWarning": [partial(dense, *each) for each in product((1, 5, 15, 60), (0.5, 1))],
     "FewTailRowsWarning": [
         partial(tail, *each)
-        for each in product((0.1, 0.9, 0.95), (3, 5, 10, 20, 40, 80), (0, 10, 30))
+        for each in product((0.1, 0.9, 0.95), (3, 5, 10, 20, 40), (0, 10, 30))
         if each[2] < 4 * each[1]
     ],
-    "RareTargetWarning": [partial(rare, *each) for each in product((0.1, 0.5, 0.9), (1, 2, 3, 5, 8, 15))]
-    + [partial(clustered, quantile, 60, treated) for quantile in (0.5, 0.8) for treated in (2, 3, 5, 8, 15)],
-    "FewClustersWarning": [
-        partial(clustered, *each, 0) for each in product((0.5, 0.8), (5, 8, 12, 20, 30, 50))
-    ]
-    + [partial(clustered, 0.5, clusters, clusters // 2) for clusters in (6, 12, 20, 30, 50)],
+    "RareTargetWarning": [partial(rare, *each) for each in product((0.1, 0.5, 0.9), (1, 2, 3, 5, 10))]
+    + [partial(clustered, quantile, 60, treated) for quantile in (0.5, 0.8) for treated in (2, 3, 5, 10)],
+    "FewClustersWarning": [partial(clustered, *each, 0) for each in product((0.5, 0.8), (5, 10, 20, 40))]
+    + [partial(clustered, 0.5, clusters, clusters // 2) for clusters in (6, 12, 24)],
 }
 
 
@@ -96,7 +102,7 @@ def main() -> None:
             found.append(trials(name, design, seeds))
             print(design.func.__name__, design.args, (100 * found[-1].mean()).round(1).to_dict(), flush=True)
         misses = 100 * pd.concat(found).groupby("warned").missed.mean()
-        rows.append((f"`{name}`", len(grid), f"{misses[True]:.1f}", f"{misses[False]:.1f}"))
+        rows.append((f"`{name}`", str(len(grid)), f"{misses[True]:.1f}", f"{misses[False]:.1f}"))
     print(markdown_table(("warning", "designs", "misses if given", "if not"), rows))
 
 

@@ -14,8 +14,8 @@ from orthoqr.study.design import Design
 from orthoqr.study.estimate_cube import EstimateCube
 from orthoqr.study.warnings import OrthoqrWarning, RareTargetWarning
 
-FEWEST_RARE_TAIL_ROWS = 10
-FEWEST_RARE_CLUSTERS = 10
+FEWEST_RARE_TAIL_ROWS = 5
+FEWEST_RARE_CLUSTERS = 5
 
 
 def rare_target(design: Design, cube: EstimateCube) -> OrthoqrWarning | None:

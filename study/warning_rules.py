@@ -23,10 +23,11 @@ from orthoqr.study.spec import Study
 from orthoqr.study.warnings import OrthoqrWarning
 
 MOST_MISSING = 0.5
-FEWEST_CLUSTERS = 50
-FEWEST_EFFECTIVE_CLUSTERS = 25
-FEWEST_TAIL_ROWS = 20
-FEWEST_TAIL_ROWS_PER_COEFFICIENT = 2.5  # far out; many coefficients bias a fit less towards the median
+# `benchmarks/warning_limits.py` measures the misses on each side of these limits.
+FEWEST_CLUSTERS = 20
+FEWEST_EFFECTIVE_CLUSTERS = 10
+FEWEST_TAIL_ROWS = 10
+FEWEST_TAIL_ROWS_PER_COEFFICIENT = 1.5  # far out; many coefficients bias a fit less towards the median
 LEAST_UNEXPLAINED = 0.02
 MOST_CROSSED = 0.1
 
@@ -191,7 +192,7 @@ def _few_clusters(sample: Sample) -> OrthoqrWarning | None:
         return None
     effective = diagnostics.effective_clusters(sample)
     if sample.n_clusters < FEWEST_CLUSTERS:
-        finding = f"There are only {sample.n_clusters} clusters, and the intervals need {FEWEST_CLUSTERS}."
+        finding = f"There are only {sample.n_clusters} clusters."
     elif effective < FEWEST_EFFECTIVE_CLUSTERS:
         finding = (
             f"A few of the {sample.n_clusters:,} clusters hold much of the sample: together they are worth "
@@ -200,8 +201,8 @@ def _few_clusters(sample: Sample) -> OrthoqrWarning | None:
     else:
         return None
     return warnings.FewClustersWarning(
-        f"{finding} Intervals and bands may be too short. Do not lean on a borderline p-value, and use "
-        "finer clusters only if those are independent too."
+        f"{finding} The standard errors are then noisy, and tests may reject too often. Do not lean on a "
+        "borderline p-value, and use finer clusters only if those are independent too."
     )
 
 

@@ -20,6 +20,9 @@ from orthoqr.study.warnings import OrthoqrWarning
 #: What genotype files use for a missing call.
 _USUAL_CODES = (-1, -9, -99, -127, -128, -999)
 
+#: Stricter than a study's, since a scan reads its p-values far out in the tails.
+FEWEST_TAIL_ROWS, FEWEST_TAIL_ROWS_PER_COEFFICIENT = 20, 2.5
+
 
 def find_scan_warnings(
     study: ScanStudy,
@@ -82,8 +85,8 @@ def _few_tail_rows(design: Design, fits: Sequence[NullFit]) -> OrthoqrWarning | 
     quantiles = np.array([fit.quantile for fit in fits if fit.status == OK])
     coefficients = np.array([len(fit.start) + 1 for fit in fits if fit.status == OK])
     beyond = effective_rows(design.sample.weights) * tail_share(quantiles)
-    needed = warning_rules.FEWEST_TAIL_ROWS_PER_COEFFICIENT * np.abs(2 * quantiles - 1) * coefficients
-    thin = beyond < np.maximum(warning_rules.FEWEST_TAIL_ROWS, needed.round(9))
+    needed = FEWEST_TAIL_ROWS_PER_COEFFICIENT * np.abs(2 * quantiles - 1) * coefficients
+    thin = beyond < np.maximum(FEWEST_TAIL_ROWS, needed.round(9))
     if not thin.any():
         return None
     return warnings.FewTailRowsWarning(

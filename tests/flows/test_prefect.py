@@ -51,7 +51,9 @@ def test_with_the_embedded_server_a_second_run_is_cached_and_starts_no_workers(
     assert all(f"Prefect task {stage}: Cached" in output for stage in STAGES)
     assert_same_numbers(orthoqr.load(tmp_path / "runs" / "study"), first)
     states = recorded(prefect_home, "select name, state_name from task_run order by start_time")
-    assert states[-12:] == [(stage, state) for state in ("Completed", "Cached") for stage in STAGES]
+    assert states[-2 * len(STAGES) :] == [
+        (stage, state) for state in ("Completed", "Cached") for stage in STAGES
+    ]
     assert [path.name for path in prefect_home.iterdir()] == ["orthoqr"]  # no database or profile of theirs
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from support.pipeline import SMALL_UNITS, assert_same_numbers, censored_frame, computed, fit, frame
 
-NOTHING = (0,) * 6
+NOTHING = (0,) * 7
 
 
 @pytest.fixture(scope="module")
@@ -28,24 +28,24 @@ def cache(filled, tmp_path):
     [
         ({}, NOTHING),
         ({"targets": ["x3", "x0"], "quantiles": [0.5, 0.25]}, NOTHING),
-        ({"level": 0.9}, (0, 0, 0, 0, 0, 1)),
-        ({"seed": 1}, (0, 0, 0, 0, 0, 1)),
-        ({"method": ["double_selection", "orthogonal_score"]}, (0, 0, 0, 0, 4, 1)),
-        ({"method": ["naive", "full"]}, (0, 0, 0, 0, 8, 2)),
-        ({"targets": ["x0", "x3", "x7"]}, (0, 0, 0, 2, 2, 1)),
-        ({"targets": ["x3"]}, (0, 0, 0, 0, 0, 1)),
-        ({"quantiles": [0.25, 0.5, 0.7]}, (3, 3, 1, 2, 2, 1)),
-        ({"quantiles": [0.25, 0.5, 0.625]}, (2, 2, 1, 2, 2, 1)),  # 0.625 is 0.5 + h
-        ({"std_error": "sigma2"}, (0, 0, 0, 0, 4, 1)),
-        ({"lasso_multiplier": 0.3}, (0, 0, 0, 4, 4, 1)),
-        ({"density_fits": "penalized"}, (0, 0, 2, 4, 4, 1)),
-        ({"bandwidth": 0.05}, (4, 4, 2, 4, 4, 1)),
-        ({"threshold": "absolute"}, (0, 6, 2, 4, 4, 1)),
+        ({"level": 0.9}, (0, 0, 0, 0, 0, 1, 0)),
+        ({"seed": 1}, (0, 0, 0, 0, 0, 1, 0)),
+        ({"method": ["double_selection", "orthogonal_score"]}, (0, 0, 0, 0, 4, 1, 2)),
+        ({"method": ["naive", "full"]}, (0, 0, 0, 0, 8, 2, 4)),
+        ({"targets": ["x0", "x3", "x7"]}, (0, 0, 0, 2, 2, 1, 2)),
+        ({"targets": ["x3"]}, (0, 0, 0, 0, 0, 1, 0)),
+        ({"quantiles": [0.25, 0.5, 0.7]}, (3, 3, 1, 2, 2, 1, 1)),
+        ({"quantiles": [0.25, 0.5, 0.625]}, (2, 2, 1, 2, 2, 1, 1)),  # 0.625 is 0.5 + h
+        ({"std_error": "sigma2"}, (0, 0, 0, 0, 4, 1, 0)),
+        ({"lasso_multiplier": 0.3}, (0, 0, 0, 4, 4, 1, 2)),
+        ({"density_fits": "penalized"}, (0, 0, 2, 4, 4, 1, 2)),
+        ({"bandwidth": 0.05}, (4, 4, 2, 4, 4, 1, 2)),
+        ({"threshold": "absolute"}, (0, 6, 2, 4, 4, 1, 2)),
         ({"qr_multiplier": 0.3}, SMALL_UNITS),
         ({"always": ["x9"]}, SMALL_UNITS),
         ({"weights": np.linspace(1, 2, 200)}, SMALL_UNITS),
         ({"cluster": np.arange(200) // 2}, SMALL_UNITS),
-        ({"density": np.linspace(0.2, 0.4, 200)}, (0, 0, 2, 4, 4, 1)),
+        ({"density": np.linspace(0.2, 0.4, 200)}, (0, 0, 2, 4, 4, 1, 2)),
     ],
     ids=lambda value: "-".join(value) if isinstance(value, dict) else "",
 )
@@ -74,7 +74,7 @@ def test_a_column_in_other_units_is_not_taken_for_the_same_data(cache):
 
 def test_other_supplied_densities_are_not_taken_for_the_same(cache):
     fit(cache=cache, density=np.linspace(0.2, 0.4, 200))
-    assert computed(fit(cache=cache, density=np.linspace(0.4, 0.2, 200))) == (0, 0, 2, 4, 4, 1)
+    assert computed(fit(cache=cache, density=np.linspace(0.4, 0.2, 200))) == (0, 0, 2, 4, 4, 1, 2)
 
 
 def test_the_name_and_time_of_the_file_do_not_matter(cache, tmp_path):
@@ -95,9 +95,9 @@ def test_the_names_and_order_of_the_columns_do_not_matter(cache):
 @pytest.mark.parametrize(
     ("arguments", "units"),
     [
-        ({"method": "naive"}, (2, 2, 0, 0, 4, 1)),
-        ({"method": "full"}, (0, 0, 0, 0, 4, 1)),
-        ({"density": np.full(200, 0.3)}, (2, 2, 2, 4, 4, 1)),
+        ({"method": "naive"}, (2, 2, 0, 0, 4, 1, 2)),
+        ({"method": "full"}, (0, 0, 0, 0, 4, 1, 2)),
+        ({"density": np.full(200, 0.3)}, (2, 2, 2, 4, 4, 1, 2)),
     ],
 )
 def test_only_the_stages_that_are_needed_run(arguments, units):

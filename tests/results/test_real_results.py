@@ -58,7 +58,7 @@ def test_a_spanned_target_names_its_columns_and_the_run_loads_back(data, tmp_pat
 
 def test_a_warning_from_fit_points_at_the_line_that_called_it(data):
     with pytest.warns(orthoqr.FewTailRowsWarning) as caught:
-        orthoqr.fit(data, outcome="y", targets=["d"], quantiles=[0.01])
+        orthoqr.fit(data, outcome="y", targets=["d"], quantiles=[0.005])
     assert {warning.filename for warning in caught} == {__file__}
 
 

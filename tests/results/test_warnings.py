@@ -26,17 +26,17 @@ def test_an_ordinary_study_has_no_warning():
 
 
 def test_few_rows_beyond_the_quantile_in_either_tail():
-    result = make_result(make_design(n=200), (0.05, 0.1, 0.5, 0.9, 0.91))
+    result = make_result(make_design(n=100), (0.05, 0.1, 0.5, 0.9, 0.91))
     warning = only(result, "FewTailRowsWarning")
     assert warning.quantiles == (0.05, 0.91)
-    assert "as few as 10," in warning.message
+    assert "as few as 5," in warning.message
 
 
 def test_tail_rows_are_effective_rows_under_weights():
-    weights = np.where(dummy(20), 1000.0, 1.0)  # (21,980)² / 20,001,980 = 24.15 effective rows
+    weights = np.where(dummy(10), 1000.0, 1.0)  # (11,990)² / 10,001,990 = 14.37 effective rows
     warning = only(make_result(make_design(weights=weights), 0.5), "FewTailRowsWarning")
     assert "effective" in warning.message
-    assert "12.1" in warning.message
+    assert "7.19" in warning.message
 
 
 def test_tail_rows_are_held_against_the_size_of_the_fit():
@@ -50,27 +50,27 @@ def test_tail_rows_are_held_against_the_size_of_the_fit():
 
 def test_a_rare_dummy_whichever_value_is_rare_and_its_products():
     values = {
-        "ones": dummy(50),
-        "zeros": ~dummy(60),
-        "product": dummy(70) * np.linspace(-1, 2, 2000),
-        "enough": dummy(100),
+        "ones": dummy(25),
+        "zeros": ~dummy(30),
+        "product": dummy(35) * np.linspace(-1, 2, 2000),
+        "enough": dummy(50),
     }
     warning = only(
         make_result(make_design([*values, "plain"], values=values), (0.1, 0.5)), "RareTargetWarning"
     )
     assert (warning.targets, warning.quantiles) == (("ones", "zeros", "product"), (0.1,))
-    assert "as few as 5 " in warning.message
+    assert "as few as 2.5 " in warning.message
 
 
 def test_a_dummy_that_is_on_in_few_clusters():
-    values = {"few": dummy(9 * 20), "enough": dummy(10 * 20)}
+    values = {"few": dummy(4 * 20), "enough": dummy(5 * 20)}
     design = make_design([*values], values=values, clusters=np.arange(2000) // 20)
     warning = only(make_result(design, 0.5), "RareTargetWarning")
     assert warning.targets == ("few",)
     assert "clusters" in warning.message
 
 
-@pytest.mark.parametrize(("rows", "quantiles"), [(99, (0.1,)), (100, None)])
+@pytest.mark.parametrize(("rows", "quantiles"), [(49, (0.1,)), (50, None)])
 def test_a_rare_reference_level_puts_its_whole_factor_in_doubt(rows, quantiles):
     row = np.arange(2000)
     values = {f"arm[T.{k}]": (row >= rows) & (row % 3 == k) for k in range(3)} | {"d": row % 2}
@@ -80,12 +80,12 @@ def test_a_rare_reference_level_puts_its_whole_factor_in_doubt(rows, quantiles):
     else:
         warning = only(result, "RareTargetWarning")
         assert (warning.targets, warning.quantiles) == (("arm[T.0]",), quantiles)
-        assert "reference level of 'arm[T.0]', as few as 9.9 " in warning.message
+        assert "reference level of 'arm[T.0]', as few as 4.9 " in warning.message
 
 
 def test_a_reference_level_in_few_clusters():
     cluster = np.arange(2000) // 20
-    values = {f"arm[T.{k}]": (cluster >= 9) & (cluster % 2 == k) for k in range(2)}
+    values = {f"arm[T.{k}]": (cluster >= 4) & (cluster % 2 == k) for k in range(2)}
     result = make_result(make_design([*values], values=values, clusters=cluster), 0.5)
     assert "in the reference level" in only(result, "RareTargetWarning").message
 
@@ -126,8 +126,8 @@ def test_rounding_is_not_a_point_mass(n):
 
 def test_few_clusters_or_a_few_that_dominate():
     rows = np.arange(2000)
-    assert make_result(make_design(clusters=rows % 50)).warnings == ()
-    assert "only 49" in only(make_result(make_design(clusters=rows % 49)), "FewClustersWarning").message
+    assert make_result(make_design(clusters=rows % 20)).warnings == ()
+    assert "only 19" in only(make_result(make_design(clusters=rows % 19)), "FewClustersWarning").message
     half_in_one = make_design(clusters=np.maximum(rows, 999))
     assert "about 4 " in only(make_result(half_in_one), "FewClustersWarning").message
 

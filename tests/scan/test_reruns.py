@@ -73,6 +73,16 @@ def test_whatever_decides_a_blocks_numbers_is_in_its_key(tmp_path):
         assert_same(scan(table, CALLS, cache=tmp_path, **arguments), scan(table, CALLS, **arguments))
 
 
+def test_the_search_for_the_outcomes_controls_is_in_the_key(tmp_path):
+    random = np.random.default_rng(0)
+    noise = {f"z{j}": random.normal(size=200) for j in range(80)}
+    table = TABLE.assign(**noise, again=TABLE.age + 0.05 * noise["z0"] ** 2)
+    table["y"] += 30 * (table.again - table.age)
+    searched, plain = (scan(table, CALLS, cache=tmp_path, joint_check=check) for check in (True, False))
+    assert_same(plain, scan(table, CALLS, joint_check=False))
+    assert not np.allclose(searched.table.p_value, plain.table.p_value)
+
+
 def test_an_interrupted_scan_resumes(tmp_path, monkeypatch):
     real, turns = Scanner.scan, iter([True, True, False])
 

@@ -66,7 +66,7 @@ def command(*arguments):
 
 def computed(result):
     assert tuple(result.stages) in (STAGES, STAGES[:-1])  # the common fit is for a few targets
-    return tuple(counts["computed"] for counts in result.stages.values())
+    return tuple(result.stages[stage]["computed"] if stage in result.stages else 0 for stage in STAGES)
 
 
 def assert_same_numbers(one, other):
