@@ -78,6 +78,7 @@ class WeightedLasso:
     coef: Floats = empty(np.float64)  # θ̂
     weighted: bool = True  # by the density
     solves: int = 0
+    joint: Indices = empty(np.int64)  # empty; kept for programs that read this stage's columns
 
 
 @dataclass(frozen=True, eq=False)
