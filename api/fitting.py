@@ -180,7 +180,7 @@ def fit(
         >>> result = orthoqr.fit(data, "log(wage)", "union", "(age + education + sex + training)**2")
         >>> result.table[["target", "quantile", "estimate", "std_error"]].round(3)
           target  quantile  estimate  std_error
-        0  union       0.5     0.226      0.019
+        0  union       0.5     0.227      0.017
     """
     arguments = dict(locals())
     if arguments.pop("unknown").get("by") is not None:
@@ -231,11 +231,11 @@ def fit_groups(
         >>> groups = orthoqr.fit_groups(orthoqr.example_data(), "log(wage)", "union", by="sex")
         >>> groups.table[["group", "target", "estimate", "std_error"]].round(3)
           group target  estimate  std_error
-        0     f  union     0.132      0.026
-        1     m  union     0.316      0.026
+        0     f  union     0.126      0.026
+        1     m  union     0.317      0.027
         >>> groups.tests[["target", "quantile", "statistic"]].round(1)
           target  quantile  statistic
-        0  union       0.5       26.0
+        0  union       0.5       26.3
     """
     if by is None:
         raise InputError("fit_groups needs by, the column that gives the groups.")
@@ -306,7 +306,7 @@ def fit_arrays(
         >>> y = 2 * d + x[:, 0] + random.normal(size=300)
         >>> orthoqr.fit_arrays(y, d, x).table[["target", "estimate", "ci_low", "ci_high"]].round(2)
           target  estimate  ci_low  ci_high
-        0      d      2.11    1.97     2.26
+        0      d      2.12    1.83      2.4
     """
     arguments = dict(locals())
     del arguments["options"]

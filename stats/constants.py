@@ -27,8 +27,10 @@ MOST_CONTROLS = 0.6
 INDEX_EVIDENCE = 2.0
 #: ... and it leaves this share of the target's residual. One that leaves less has only copied the target.
 INDEX_LEFT = 0.1
-#: The slope is measured at least so many standard errors to each side, to span the interval.
+#: The slope is measured at least so many standard errors to each side, to span the interval ...
 LEAST_REACH = 2.5
+#: ... or this share of Hall and Sheather's bandwidth. It is for normal noise, and skewed outcomes curve more.
+REACH_SHARE = 0.7
 #: The reach is set again if the slope differs from its guess by more than this factor.
 SLOPE_TOLERANCE = 1.5
 #: A fit must leave this share of the variation free. Dividing by less would only magnify noise.

@@ -27,7 +27,7 @@ class Comparison:
         >>> table = orthoqr.compare([orthoqr.fit(data, y, "union") for y in ("wage", "log(wage)")])
         >>> table.table[["result", "target", "estimate"]].round(2)
           result target  estimate
-        0    (1)  union      4.12
+        0    (1)  union      4.23
         1    (2)  union      0.23
     """
 
@@ -98,7 +98,7 @@ def compare(
         >>> print(orthoqr.compare({"alone": alone, "adjusted": adjusted}))
         target                        alone         adjusted
         ----------------------------------------------------
-        union               0.2741 (0.0230)  0.2163 (0.0205)
+        union               0.2741 (0.0223)  0.2176 (0.0210)
         ----------------------------------------------------
         rows                          2,000            2,000
         candidate controls                0                5

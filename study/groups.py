@@ -117,7 +117,7 @@ class Groups(Mapping[str, ResultT]):
         Examples:
             >>> gap = groups.difference("union", "m", "f")
             >>> print(f"{gap.target}: {gap.estimate:.2f} ({gap.std_error:.2f})")
-            union[sex=m] - union[sex=f]: 0.18 (0.04)
+            union[sex=m] - union[sex=f]: 0.19 (0.04)
         """
         levels = [known_name(_level_name(group), [*self], "group") for group in (first, second)]
         if levels[0] == levels[1]:

@@ -78,7 +78,7 @@ class Result(Findings):
         Examples:
             >>> gap = result.difference("union", 0.5, 0.25)
             >>> print(f"{gap.estimate:.3f} ({gap.std_error:.3f})")
-            0.023 (0.018)
+            0.025 (0.017)
         """
         return contrasts.difference(self, target, first, second, method)
 

@@ -18,9 +18,9 @@ class OrthoqrWarning(UserWarning):
 
         >>> import orthoqr
         >>> data = orthoqr.example_data()
-        >>> warning = orthoqr.fit(data, "log(wage)", "union", "age", quantiles=[0.5, 0.995]).warnings[0]
+        >>> warning = orthoqr.fit(data, "log(wage)", "union", "age", quantiles=[0.5, 0.997]).warnings[0]
         >>> warning.name, warning.targets, warning.quantiles
-        ('FewTailRowsWarning', ('union',), (0.995,))
+        ('FewTailRowsWarning', ('union',), (0.997,))
     """
 
     is_grave = False  # shown in red
@@ -85,7 +85,7 @@ class CensoredOutcomeWarning(OrthoqrWarning):
     Examples:
         >>> result = orthoqr.fit(data, "minimum(log(wage), 3.3)", "union", "age + education")
         >>> [warning.name for warning in result.warnings]
-        ['CensoredOutcomeWarning', 'WeightingWarning']
+        ['CensoredOutcomeWarning']
     """
 
 
@@ -110,7 +110,7 @@ class PaperPresetWarning(OrthoqrWarning):
 
 
 class OmittedControlsWarning(OrthoqrWarning):
-    """The controls that were left out still confound an effect, and are too many to keep.
+    """Together, the controls that were left out confound an effect, and are too many to adjust for fully.
 
     Examples:
         >>> import numpy as np
@@ -191,9 +191,9 @@ class FewTailRowsWarning(OrthoqrWarning):
     """Few rows lie beyond a quantile, in all or for each coefficient of the fit.
 
     Examples:
-        >>> result = orthoqr.fit(data, "log(wage)", "age", "education", quantiles=0.995)
+        >>> result = orthoqr.fit(data, "log(wage)", "age", "education", quantiles=0.997)
         >>> [warning.name for warning in result.warnings]
-        ['FewTailRowsWarning', 'CrossedQuantilesWarning']
+        ['FewTailRowsWarning']
     """
 
 
@@ -245,7 +245,9 @@ class CrossedQuantilesWarning(OrthoqrWarning):
     """The fitted quantiles behind the density are in the wrong order in many rows.
 
     Examples:
-        >>> result = orthoqr.fit(data, "wage", "union", "age + education", bandwidth=0.0005)
+        >>> import numpy as np
+        >>> d, x, noise = np.random.RandomState(0).uniform(-1, 1, (3, 5000))
+        >>> result = orthoqr.fit_arrays(np.exp(4 * x) * noise, d, x)  # the spread is far from linear
         >>> [warning.name for warning in result.warnings]
         ['CrossedQuantilesWarning']
     """

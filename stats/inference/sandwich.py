@@ -11,7 +11,7 @@ import numpy as np
 
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.bandwidth import hall_sheather
-from orthoqr.stats.constants import LEAST_FREE, LEAST_REACH, SLOPE_TOLERANCE
+from orthoqr.stats.constants import LEAST_FREE, LEAST_REACH, REACH_SHARE, SLOPE_TOLERANCE
 from orthoqr.stats.distributions import ErrorLaw
 from orthoqr.stats.inference.absorbed_model import AbsorbedModel
 from orthoqr.stats.inference.influence import Influence, standard_error
@@ -39,8 +39,7 @@ def sandwich(
         # Projection shrinks the instrument, and rows on the fit have smaller signs than the others.
         signs = np.average(score.signs**2, weights=slack) / (model.quantile * (1 - model.quantile))
         inflation = sqrt((1.0 if observed_signs else signs) / free)
-    # A longer reach lets more rows tell the slope. At this rate its bias still vanishes.
-    reach = max(LEAST_REACH, effective_rows(variation) ** (1 / 4)) * inflation * max(error.value, independent)
+    reach = _reach(effective_rows(variation), model.quantile) * inflation * max(error.value, independent)
     slope, rows = _slope(score, reach, guess=density * variation.sum() / free)
 
     if isinstance(model, AbsorbedModel):
@@ -78,6 +77,12 @@ def _partial_out_near_fit(model: SelectedModel, nearness: Floats) -> Floats:
     moments = (seen - noise) * model.cross_products(model.slope_weights * relative) + noise * model.jacobian
     direction = np.linalg.solve(moments, np.eye(len(moments))[TARGET])
     return np.asarray(direction / direction[TARGET])
+
+
+def _reach(rows: float, quantile: float) -> float:
+    """In standard errors. A longer one lets more rows tell the slope, and a shorter one meets less curve."""
+    bandwidth = hall_sheather(rows, quantile) * sqrt(rows / (quantile * (1 - quantile)))
+    return max(LEAST_REACH, REACH_SHARE * bandwidth)
 
 
 def _slope(score: Influence, reach: float, guess: float) -> tuple[float, float]:

@@ -188,7 +188,8 @@ def standard_error(x, y, tau, w, groups, f, power):
     else:
         error, inflation = independent, np.sqrt(np.average(signs**2, weights=slack) / q / free)
 
-    reach = max(2.5, effective(weights * left**2) ** (1 / 4)) * inflation * max(error, independent)
+    bandwidth = hall_sheather * effective(weights * left**2) ** (1 / 6) / np.sqrt(q)  # in standard errors
+    reach = max(2.5, 0.7 * bandwidth) * inflation * max(error, independent)
     guess = share / (2 * width) * (weights @ left**2) / free
     for _ in range(4):
         held = [y - (coef[1] + side * reach / guess) * x[:, 0] for side in (-1, 1)]
