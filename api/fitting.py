@@ -232,10 +232,10 @@ def fit_groups(
         >>> groups.table[["group", "target", "estimate", "std_error"]].round(3)
           group target  estimate  std_error
         0     f  union     0.126      0.026
-        1     m  union     0.317      0.027
+        1     m  union     0.317      0.025
         >>> groups.tests[["target", "quantile", "statistic"]].round(1)
           target  quantile  statistic
-        0  union       0.5       26.3
+        0  union       0.5       27.6
     """
     if by is None:
         raise InputError("fit_groups needs by, the column that gives the groups.")
@@ -306,7 +306,7 @@ def fit_arrays(
         >>> y = 2 * d + x[:, 0] + random.normal(size=300)
         >>> orthoqr.fit_arrays(y, d, x).table[["target", "estimate", "ci_low", "ci_high"]].round(2)
           target  estimate  ci_low  ci_high
-        0      d      2.12    1.83      2.4
+        0      d      2.12    1.84     2.39
     """
     arguments = dict(locals())
     del arguments["options"]

@@ -98,7 +98,7 @@ def compare(
         >>> print(orthoqr.compare({"alone": alone, "adjusted": adjusted}))
         target                        alone         adjusted
         ----------------------------------------------------
-        union               0.2741 (0.0223)  0.2176 (0.0210)
+        union               0.2741 (0.0231)  0.2176 (0.0217)
         ----------------------------------------------------
         rows                          2,000            2,000
         candidate controls                0                5

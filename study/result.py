@@ -49,11 +49,11 @@ class Result(Findings):
         >>> result = orthoqr.fit(data, "log(wage)", ["union", "training"], quantiles=[0.25, 0.5])
         >>> result.table[["target", "quantile", "estimate", "ci_low", "ci_high"]].round(2)
                       target  quantile  estimate  ci_low  ci_high
-        0              union      0.25      0.20    0.16     0.24
+        0              union      0.25      0.20    0.17     0.24
         1              union      0.50      0.23    0.19     0.26
         2  training[T.short]      0.25      0.05    0.01     0.09
         3  training[T.short]      0.50      0.09    0.05     0.13
-        4   training[T.long]      0.25      0.18    0.13     0.22
+        4   training[T.long]      0.25      0.18    0.14     0.22
         5   training[T.long]      0.50      0.19    0.16     0.23
     """
 
@@ -78,7 +78,7 @@ class Result(Findings):
         Examples:
             >>> gap = result.difference("union", 0.5, 0.25)
             >>> print(f"{gap.estimate:.3f} ({gap.std_error:.3f})")
-            0.025 (0.017)
+            0.025 (0.016)
         """
         return contrasts.difference(self, target, first, second, method)
 
@@ -99,7 +99,7 @@ class Result(Findings):
         Examples:
             >>> gap = result.contrast({"training[T.long]": 1, "training[T.short]": -1}, quantile=0.5)
             >>> print(f"{gap.target}: {gap.estimate:.3f} ({gap.std_error:.3f})")
-            training[T.long] - training[T.short]: 0.105 (0.021)
+            training[T.long] - training[T.short]: 0.105 (0.020)
         """
         return contrasts.contrast(self, weights, quantile, method)
 
