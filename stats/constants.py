@@ -21,6 +21,8 @@ FAMILY_LEFT = 0.25
 FALSE_ENTRIES = 0.2
 #: Or this share of the finds so far, if that is more, since many promise more. A family is one find.
 FALSE_SHARE = 0.05
+#: But no more than add this share to the estimate's variance. Each adds about log²(candidates) / rows.
+FALSE_COST = 0.08
 #: The search stops at so many controls for each row, which leaves rows to measure the error by.
 MOST_CONTROLS = 0.6
 #: The ridge index is used if its likelihood ratio exceeds Akaike's price for one parameter ...

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from orthoqr.stats.arrays import Flags, Floats, Indices
-from orthoqr.stats.constants import FALSE_ENTRIES, FALSE_SHARE, MOST_CONTROLS
+from orthoqr.stats.constants import FALSE_COST, FALSE_ENTRIES, FALSE_SHARE, MOST_CONTROLS
 from orthoqr.stats.data.overlap import products_with
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.records import SparseFit, empty
@@ -99,6 +99,7 @@ def _best_candidate(left: Unexplained, found: int) -> Indices:
     sizes = np.append(left.is_new, families.members @ is_out).astype(np.int64)
 
     false_entries = max(FALSE_ENTRIES * max(len(left.targets), 1), FALSE_SHARE * (found + 1))
+    false_entries = min(false_entries, FALSE_COST * left.spare_rows / np.log(len(sizes) + 1) ** 2)
     counts = np.flatnonzero(np.bincount(sizes))
     critical = np.full(counts[-1] + 1, np.inf)
     counts = counts[(counts > 0) & (counts + len(left.controls) <= MOST_CONTROLS * sample.free_rows)]

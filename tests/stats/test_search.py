@@ -159,6 +159,17 @@ def test_a_large_family_does_not_lower_the_bar_for_single_columns():
     assert np.mean([len(result.controls) for result in results]) < 39 + 2
 
 
+def test_few_rows_admit_little_noise_however_many_controls_the_lassos_found():
+    """Noise that fits both scores would move the estimate and shrink its error, and bands would miss."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(70, 12)) @ rng.normal(size=(12, 600)) + rng.normal(size=(70, 600))
+    controls = pd.concat(
+        orthoqr.fit_arrays(rng.normal(size=70), x[:, :40], x[:, 40:]).controls for _ in range(4)
+    )
+    added = (controls.chosen_by == "joint").sum() / 160
+    assert added < 0.08
+
+
 def test_near_copies_are_found_among_more_columns_than_are_all_compared(monkeypatch):
     monkeypatch.setattr(families, "MOST_COMPARED", 300)
     x = np.random.default_rng(0).normal(size=(100, 1000))

@@ -122,7 +122,8 @@ def search(x, y, tau, w, groups, controls):
         effects = [np.maximum(spread(x, w * score, groups) ** 2 * n / spare, 1) for score in scores]
         effects = np.array(effects if groups is not None or np.ptp(w) else np.ones((2, p)))
         candidates = [{j} for j in range(p)] + list(every_family)
-        risk, excess = max(0.2, 0.05 * (finds + 1)) / len(candidates), []
+        false_entries = min(max(0.2, 0.05 * (finds + 1)), 0.08 * spare / np.log(len(candidates) + 1) ** 2)
+        risk, excess = false_entries / len(candidates), []
         for columns in candidates:
             new, chi2 = len(columns - controls - {0}), 0
             for score, effect, beside in zip(scores, effects, given, strict=True):
