@@ -41,7 +41,7 @@ LEAST_FREE = 0.05
 LEAST_VISIBLE = 0.25
 #: With fewer clusters than this, their sums can nearly cancel by chance.
 FEW_CLUSTERS = 10
-#: What rests on m rows has a relative variance near 1/m. Tests stitched from separate fits need twice that.
+#: Tests stitched from separate fits take this, over its slope's degrees of freedom, as an estimate's noise.
 STITCHING_NOISE = 2.0
 #: The jackknife's parts have so many rows beyond the quantile. With less than one, they estimate another.
 PART_BEYOND = 2.0

@@ -33,7 +33,7 @@ class ErrorLaw:
 
     At the 95% point it is Student's t, or the normal without clusters: the standard error already allows for
     its own noise that far. Further out the noise matters more, so the tails are those of a t with fewer
-    degrees of freedom, about as many as the rows that the standard error rests on.
+    degrees of freedom: `kernel_rows`, those of the standard error's slope.
     """
 
     degrees_of_freedom: Floats | float

@@ -92,7 +92,7 @@ class Estimate:
     estimate: float = nan  # in the user's units
     std_error: float = nan  # in the user's units
     degrees_of_freedom: float = inf  # of the t distribution behind the interval
-    kernel_rows: float = inf  # m, the effective rows behind the sandwich's slope
+    kernel_rows: float = inf  # the degrees of freedom of the sandwich's slope
     controls: Indices = empty(np.int64)  # for a spanned target, the columns that span it
     chosen_by: Indices = empty(np.int64)  # `Step` flags, one per control
     index: Floats = empty(np.float64)  # the ridge index's coefficient on every column, if it is a control

@@ -64,7 +64,7 @@ def estimate_effect(
         estimate=float(solution.coef[TARGET] / scale),
         std_error=float(error.value / scale),
         degrees_of_freedom=float(error.degrees_of_freedom),
-        kernel_rows=influence.slope_rows,
+        kernel_rows=influence.slope_freedom,
         controls=model.controls,
         chosen_by=reasons[model.controls],
         index=model.index,

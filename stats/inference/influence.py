@@ -36,7 +36,7 @@ class Influence:
     direction: Floats
     sign_on_fit: str = "zero"  # of a row that Q passes through; or "below", or "balanced" at the optimum
     observed_signs: bool = False  # take each row's sign as it fell, not at its variance τ(1 − τ)
-    slope_rows: float = inf  # the effective rows that the direction's scale was measured on
+    slope_freedom: float = inf  # the degrees of freedom of the direction's scale
     given_signs: Floats | None = None  # with fixed effects, whose signs are not those of the residuals
     panel_bias: PanelBias | None = None
 

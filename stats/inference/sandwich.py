@@ -47,8 +47,10 @@ def sandwich(
     if observed_signs and sample.clusters is None:
         # Their spread is too small whenever the few rows beyond the quantile say little of the target.
         inflation *= max(independent / error.value, 1.0)
+    # A slope from m rows is as noisy as a deviation from m/2, which sets the far tails. At 95%, dividing by
+    # it already makes up for half of that, and t with m degrees of freedom for the rest.
     inflation *= float(ErrorLaw(error.degrees_of_freedom, rows).noise_allowance)
-    return replace(score, direction=inflation / slope * score.direction, slope_rows=rows)
+    return replace(score, direction=inflation / slope * score.direction, slope_freedom=rows / 2)
 
 
 def _nearness(model: SelectedModel, fit: Floats) -> tuple[Floats, float]:

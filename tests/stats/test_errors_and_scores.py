@@ -33,7 +33,7 @@ def check_loss(effect):
 def test_sandwich_formula():
     y, columns = reference.confounded(5, n=901, p=4)
     f = 1 / (4 + 1.5 * columns[:, 1])
-    estimate, error, _ = twin.standard_error(columns, y, TAU, np.ones(901), None, f, power=1)
+    estimate, error, *_ = twin.standard_error(columns, y, TAU, np.ones(901), None, f, power=1)
     row = orthoqr.fit_arrays(y, columns[:, 0], columns[:, 1:], TAU, always=range(4), density=f).table.iloc[0]
     assert [row.estimate, row.std_error] == pytest.approx([estimate, error], rel=1e-6)
     assert row.ci_high - row.estimate == pytest.approx(1.959964 * error)

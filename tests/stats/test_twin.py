@@ -51,6 +51,7 @@ def compare(design, tau, sampling, weighting="density", store=np.asarray):
     assert list(controls.control) == [f"x{j - 1}" for j in plain.controls]
     assert list(controls.control[controls.chosen_by == "joint"]) == [f"x{j - 1}" for j in plain.searched]
     assert any("ridge index" in remark for remark in result.run.data.remarks) == plain.has_index
+    assert row.p_value == pytest.approx(plain.p_value, rel=1e-4, abs=0)
     found = row.estimate, row.std_error, row.ci_high - row.estimate
     assert found == pytest.approx((plain.estimate, plain.std_error, plain.margin), rel=1e-6)
     return plain

@@ -155,7 +155,7 @@ def ridge_index(x, w, controls, design_effect):
 
 
 def standard_error(x, y, tau, w, groups, f, power):
-    """The score's spread over its slope, with the degrees of freedom. Rows count by w·f^power."""
+    """The spread over the slope, with degrees of freedom at 95% and beyond. Rows count by w·f^power."""
     (coef, residuals, signs), q = quantile_fit(x, y, tau, w * f**power), tau * (1 - tau)
     weights, regressors = w * f ** (power + 1), with_intercept(x)
     hat = regressors @ np.linalg.inv((regressors.T * weights) @ regressors) @ regressors.T
@@ -201,7 +201,7 @@ def standard_error(x, y, tau, w, groups, f, power):
         guess = max(slope, guess / 10)
     rows = max(effective(abs(falls)), 3)
     allowance = stats.t.ppf(0.975, 1 / (1 / freedom + 1 / rows)) / stats.t.ppf(0.975, freedom)
-    return coef[1], error * inflation * allowance / slope, freedom
+    return coef[1], error * inflation * allowance / slope, freedom, 1 / (1 / freedom + 1 / max(rows / 2, 3))
 
 
 def default(y, x, tau, w=None, groups=None, weighting="density"):
@@ -216,13 +216,15 @@ def default(y, x, tau, w=None, groups=None, weighting="density"):
     ) - {0}
     controls, design_effect = search(x, y, tau, w, groups, selected)
     index = ridge_index(x, w, controls, design_effect)
-    estimate, error, freedom = standard_error(
+    estimate, error, freedom, in_tails = standard_error(
         np.hstack([x[:, [0, *controls]], index]), y, tau, w, groups, f, power
     )
+    tails_over_usual = stats.t.ppf(0.975, in_tails) / stats.t.ppf(0.975, freedom)
     return SimpleNamespace(
         estimate=estimate / scale[0],
         std_error=error / scale[0],
         margin=error / scale[0] * stats.t.ppf(0.975, freedom),
+        p_value=2 * stats.t.sf(abs(estimate / error) * tails_over_usual, in_tails),
         controls=controls,
         searched=sorted(set(controls) - selected),
         has_index=index.size > 0,
