@@ -111,7 +111,8 @@ def test_a_run_on_the_releases_cache_is_a_cold_run_and_keeps_the_old_entries(rel
     assert_same_numbers(warm, cold)
     assert stored_study(release, cache).stages["estimate"] == {"computed": 0, "cached": len(cold.table)}
     assert command("cache", "verify", "--cache", cache).exit_code == 0
-    for stage, columns in among(recorded(release, "stages.json"), STAGES).items():
+    released_stages = [stage for stage in STAGES if stage != "common_fit"]
+    for stage, columns in among(recorded(release, "stages.json"), released_stages).items():
         assert set(columns["key"]) < set(orthoqr.read_stage(cache, stage).key), stage
 
 
