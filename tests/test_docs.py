@@ -148,7 +148,7 @@ def test_the_demo_is_the_study_that_the_tutorial_describes(demo_folder):
     result = orthoqr.load("runs/401k")
     effects = result.table.set_index("quantile")["estimate"]
     assert (len(effects), result.run.columns) == (9, 69)
-    assert (round(effects[0.5], 1), round(effects[0.9])) == (1.7, 13)
+    assert (round(effects[0.5], 2), round(effects[0.9])) == (1.75, 13)
 
 
 def test_the_panels_study_file_runs(demo_folder):
