@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from orthoqr.common.errors import CacheError, ClusterError, InputError, SolverError
-from orthoqr.study.warnings import (
+from orthoqr.common.warnings import (
     CensoredOutcomeWarning,
     CrossedQuantilesWarning,
     FewClustersWarning,

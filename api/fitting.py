@@ -10,15 +10,15 @@ from scipy import sparse
 
 from orthoqr.common.errors import InputError
 from orthoqr.common.file_formats import FileFormat
+from orthoqr.common.warnings import emit_warnings
 from orthoqr.flows.engine import Engine, engine_for_call
 from orthoqr.flows.study import run_study
 from orthoqr.inputs.design.build import design_from_arrays, design_from_table
-from orthoqr.study.design import Design, GroupDesigns
+from orthoqr.stats.data.design import Design, GroupDesigns
 from orthoqr.study.groups import Groups
-from orthoqr.study.lookup import Names
 from orthoqr.study.result import Result
-from orthoqr.study.spec import Study
-from orthoqr.study.warnings import emit_warnings
+from orthoqr.study.results.lookup import Names
+from orthoqr.study.spec.study import Study
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from orthoqr.common.warnings import emit_warnings
 from orthoqr.flows.engine import engine_for_call
 from orthoqr.flows.scan import run_scan
 from orthoqr.inputs.design.for_scan import design_of_scan
-from orthoqr.study.lookup import Names
+from orthoqr.study.results.lookup import Names
 from orthoqr.study.scan.result import Scan
-from orthoqr.study.warnings import emit_warnings
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -31,8 +31,8 @@ from orthoqr.flows.on_dask.local_process import LocalProcess
 from orthoqr.flows.on_dask.warm_up import warm_up
 from orthoqr.flows.study import run_study
 from orthoqr.inputs.design.build import build_design
-from orthoqr.study.design import Design
-from orthoqr.study.spec import Study, make_study, read_study
+from orthoqr.stats.data.design import Design
+from orthoqr.study.spec.study import Study, make_study, read_study
 
 HEADER = (
     "workers",

@@ -25,7 +25,7 @@ from orthoqr.flows.on_dask.cluster import local_cluster
 from orthoqr.flows.on_dask.warm_up import warm_up
 from orthoqr.flows.study import run_study
 from orthoqr.inputs.design.build import build_design
-from orthoqr.study.spec import make_study, read_study
+from orthoqr.study.spec.study import make_study, read_study
 
 Row = tuple[str, str, str]
 Timer = Callable[[Callable[[], object]], float]

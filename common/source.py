@@ -12,9 +12,10 @@ def digest_of_files(files: Iterable[Path]) -> str:
     return sha256("".join(sorted(map(_digest_of_file, files))).encode()).hexdigest()[:16]
 
 
-def digest_of_packages(*names: str) -> str:
+def digest_of_packages(*names: str, without: str | None = None) -> str:
     """Of every module in these packages, imported or not."""
-    return digest_of_files(file for name in names for file in _modules_under(name))
+    left_out = set(_modules_under(without) if without else ())
+    return digest_of_files(file for name in names for file in _modules_under(name) if file not in left_out)
 
 
 def digest_of_module(name: str) -> str:
@@ -29,8 +30,10 @@ def _file_of(module: str) -> Path:
 
 
 def _modules_under(package: str) -> list[Path]:
+    if (own := _file_of(package)).stem != "__init__":
+        return [own]
     # Editors leave files such as .#name.py, which are no modules.
-    return [file for file in _file_of(package).parent.rglob("*.py") if file.stem.isidentifier()]
+    return [file for file in own.parent.rglob("*.py") if file.stem.isidentifier()]
 
 
 @cache

@@ -11,7 +11,7 @@ from orthoqr.flows.on_prefect.flow import FLOW_NAME
 from orthoqr.flows.study import run_study
 from orthoqr.flows.study_file import default_out, study_to_run
 from orthoqr.inputs.design.build import build_design
-from orthoqr.study.run_folder import check_writable
+from orthoqr.study.run_folder.files import check_writable
 
 
 @flow(name=FLOW_NAME, flow_run_name=lambda: Path(flow_run.parameters["study"]).name, persist_result=False)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from orthoqr.flows.places import DEFAULT_CACHE, RUNS
-from orthoqr.study.spec import Study, make_study, read_study
+from orthoqr.study.spec.study import Study, make_study, read_study
 
 
 def study_to_run(path: str, **overrides: Any) -> Study:

@@ -6,7 +6,7 @@ from orthoqr.common.errors import InputError
 from orthoqr.common.memory import process_memory, readable
 from orthoqr.common.text import counted
 from orthoqr.stats.arrays import Floats
-from orthoqr.study.spec import Study
+from orthoqr.study.spec.study import Study
 
 #: A design of at least so many cells is stored sparse if at most this share of them can be nonzero.
 FEWEST_SPARSE_CELLS, _MOST_FILLED = 2**22, 0.15

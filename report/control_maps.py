@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from orthoqr.common.text import label, listed
-from orthoqr.report.marks import Marks, selects_nothing
+from orthoqr.report.marks import Marks
+from orthoqr.stats.estimands.conditional.estimators.registry import selects_nothing
 
 _STEP_LETTERS = {"outcome": "Y", "target": "D", "reselection": "R", "always": "A", "joint": "J"}
 

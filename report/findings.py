@@ -1,12 +1,13 @@
 """The plain records that the report shows."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import pandas as pd
 
 from orthoqr.common.counts import Counts
 from orthoqr.common.notes import DataNotes
+from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.report.marks import Marks
 from orthoqr.stats.arrays import Floats, Roots
 from orthoqr.stats.records import CommonFit
@@ -36,18 +37,6 @@ class Run:
         return Marks(self.study.get("preset", "robust"))
 
 
-class Caution(Protocol):
-    """A warning, as far as showing and saving it goes."""
-
-    message: str
-    targets: tuple[str, ...]
-    quantiles: tuple[float, ...]
-    is_grave: bool
-
-    @property
-    def name(self) -> str: ...
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Findings:
     """A `Result` without its methods."""
@@ -56,7 +45,7 @@ class Findings:
     tests: pd.DataFrame
     controls: pd.DataFrame
     densities: pd.DataFrame
-    warnings: tuple[Caution, ...]
+    warnings: tuple[OrthoqrWarning, ...]
     stages: Counts
     run: Run
     _correlation: Floats  # (method, target, quantile, quantile)
@@ -65,4 +54,5 @@ class Findings:
     effects: pd.DataFrame | None = None
     _roots: Roots | None = None  # (method, target, quantile, entry), for the correlation between targets
     _root_draws: int = 0
+    details: pd.DataFrame | None = None  # earlier releases saved none
     _common_fits: tuple[CommonFit, ...] = ()  # their targets are places in `run.targets`

@@ -9,9 +9,10 @@ from rich.console import Console
 from orthoqr.common.counts import Counts
 from orthoqr.common.notes import DataNotes
 from orthoqr.common.text import in_group, label
+from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.report import captions
 from orthoqr.report.comparison import Compared, comparison
-from orthoqr.report.findings import Caution, Findings, Run
+from orthoqr.report.findings import Findings, Run
 from orthoqr.report.grids import Grid, GridColumn
 from orthoqr.report.numbers import p_value_text
 from orthoqr.report.shortlist import shortlist_lines
@@ -27,7 +28,7 @@ class GroupFindings:
     data: DataNotes
     table: pd.DataFrame
     tests: pd.DataFrame
-    warnings: tuple[Caution, ...]
+    warnings: tuple[OrthoqrWarning, ...]
     stages: Counts
 
     @property

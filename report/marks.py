@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from orthoqr.stats.estimators.registry import ESTIMATORS, Controls
+from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS, selects_nothing
 
 _PAPER_FLAW = "uses the paper preset, whose intervals do not hold their level"
 
@@ -26,7 +26,3 @@ class Marks:
 
 def method_name(method: str) -> str:
     return method.replace("_", " ")
-
-
-def selects_nothing(method: str) -> bool:
-    return method in ESTIMATORS and ESTIMATORS[method].controls is Controls.ALL

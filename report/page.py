@@ -12,8 +12,8 @@ from orthoqr.report.control_maps import control_maps
 from orthoqr.report.findings import Findings
 from orthoqr.report.grids import main_grid, method_grid, tests_grid
 from orthoqr.report.groups import GroupFindings, groups_grid, groups_title
-from orthoqr.report.marks import selects_nothing
 from orthoqr.report.shortlist import matching_tests, shortlist_lines
+from orthoqr.stats.estimands.conditional.estimators.registry import selects_nothing
 
 _NOTEBOOK_LINES = 60
 _PAGE_LINES = 120

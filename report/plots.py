@@ -19,9 +19,9 @@ from matplotlib.ticker import MaxNLocator
 from orthoqr.common.text import label, level_label, quantile_label
 from orthoqr.report import captions
 from orthoqr.report.findings import Run
-from orthoqr.report.marks import Marks, selects_nothing
+from orthoqr.report.marks import Marks
 from orthoqr.report.shortlist import shortlist
-from orthoqr.stats.estimators.registry import ESTIMATORS
+from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS, selects_nothing
 
 MOST_PANELS = 12
 _MOST_FOREST_TARGETS = 40

@@ -10,8 +10,9 @@ from rich.console import Console
 from rich.text import Text
 
 from orthoqr.common.notes import DataNotes
+from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.report import captions
-from orthoqr.report.findings import Caution, Findings
+from orthoqr.report.findings import Findings
 from orthoqr.report.grids import Grid, GridColumn, main_grid, method_grid, tests_grid
 from orthoqr.report.shortlist import matching_tests, shortlist_lines
 
@@ -84,7 +85,7 @@ def _lines(result: Findings, rows: pd.DataFrame, width: int, rest_is_in: str | N
     yield from notes_and_warnings(run.data, result.warnings, width)
 
 
-def notes_and_warnings(data: DataNotes, warnings: Iterable[Caution], width: int) -> Iterator[Line]:
+def notes_and_warnings(data: DataNotes, warnings: Iterable[OrthoqrWarning], width: int) -> Iterator[Line]:
     notes = captions.data_notes(data)
     if notes:
         yield Line()

@@ -20,12 +20,20 @@ ABSORBED = "not identified: the fixed effects absorb the target"
 BEYOND_THE_DATA = "too few rows: less than one is expected beyond this quantile"
 
 
+class NotEstimable(Exception):
+    """One effect has no estimate. The message becomes its row's status."""
+
+    def __init__(self, status: str, spanning: Indices | None = None) -> None:
+        super().__init__(status)
+        self.spanning = np.empty(0, np.int64) if spanning is None else spanning
+
+
 def empty(dtype: type) -> Any:
     """A field whose default is an array without entries."""
     return field(default_factory=lambda: np.empty(0, dtype))
 
 
-class Step(IntFlag):
+class Reason(IntFlag):
     """Why a control is in the final fit. Several reasons can hold at once."""
 
     OUTCOME = 1  # stages 1 and 2: it predicts the outcome
@@ -79,46 +87,6 @@ class WeightedLasso:
     weighted: bool = True  # by the density
     solves: int = 0
     joint: Indices = empty(np.int64)  # empty; kept for programs that read this stage's columns
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """Stage 5: one method's answer for one quantile and target."""
-
-    method: str
-    quantile: float
-    target: int
-    status: str = OK  # or why there are no numbers
-    estimate: float = nan  # in the user's units
-    std_error: float = nan  # in the user's units
-    degrees_of_freedom: float = inf  # of the t distribution behind the interval
-    kernel_rows: float = inf  # the degrees of freedom of the sandwich's slope
-    controls: Indices = empty(np.int64)  # for a spanned target, the columns that span it
-    chosen_by: Indices = empty(np.int64)  # `Step` flags, one per control
-    index: Floats = empty(np.float64)  # the ridge index's coefficient on every column, if it is a control
-    unexplained: float = nan  # the share of the target's variance that the controls leave
-    untangled: bool = False  # nearly collinear controls were rewritten to the same span
-    # These four are coefficients on (1, target, controls, index).
-    outcome_coef: Floats = empty(np.float64)  # the fitted quantile
-    instrument_coef: Floats = empty(np.float64)  # v, before it is multiplied by f^density_power
-    influence_fit: Floats = empty(np.float64)
-    influence_direction: Floats = empty(np.float64)
-    sign_on_fit: str = "zero"  # this and the next complete the `Influence`
-    observed_signs: bool = False
-    density_power: int = 0
-    projected: bool = True  # whether the fitted quantile moves along v or along the target
-    search_low: float = nan  # where the score is searched, less the target's coefficient
-    search_high: float = nan
-    at_edge: bool = False  # the score's best step ends the search
-    omitted_p_value: float = nan  # of "the ridge index does not predict the outcome", in a wide design
-    weighting_p_value: float = nan  # of "the other weighting estimates the same effect"
-    other_weighting: float = nan  # that other estimate in the user's units, where the p-value is small
-    # The rest come with fixed effects. Vectors that would take another fit to rebuild are kept.
-    signs: Floats = empty(np.float64)  # each row's, in the `Influence`
-    level_effects: Floats = empty(np.float64)  # every factor's, end to end
-    periods: float = nan  # these three are the `PanelBias`, in the user's units
-    bias_removed: float = 0.0
-    bias_left: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

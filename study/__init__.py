@@ -1,1 +1,1 @@
-"""What is asked and what comes back: the study, its design, its result and its run folder."""
+"""What is asked and what comes back. Pickles name the modules at this level, so those stay here."""

@@ -12,7 +12,7 @@ from orthoqr.report.latex import latex_grid
 from orthoqr.report.markdown import markdown_grid
 from orthoqr.report.marks import method_name
 from orthoqr.report.terminal import SUMMARY_WIDTH, as_text
-from orthoqr.study.lookup import Names, Quantiles, rows_asked
+from orthoqr.study.results.lookup import Names, Quantiles, rows_asked
 
 
 @dataclass(frozen=True, eq=False, repr=False)

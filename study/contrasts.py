@@ -12,14 +12,14 @@ from orthoqr.common.errors import InputError
 from orthoqr.common.text import counted, legible, quoted
 from orthoqr.report.findings import Findings
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.inference.contrasts import (
+from orthoqr.stats.inference.covariance.contrasts import (
     CommonEstimates,
     JointEstimates,
     allowing_for_noise,
     correlation_of,
 )
 from orthoqr.stats.records import OK
-from orthoqr.study.lookup import Names, known_method, known_name, known_quantile, targets_asked
+from orthoqr.study.results.lookup import Names, known_method, known_name, known_quantile, targets_asked
 
 _WEAK = (
     "these estimates come from separate fits and nearly cancel, so a real effect may be missed: fit again "

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeVar, cast
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from orthoqr.common.counts import Counts, summed_counts
 from orthoqr.common.errors import InputError
 from orthoqr.common.notes import DataNotes
 from orthoqr.common.text import in_group, listed_names, quoted
+from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.report.findings import Findings
 from orthoqr.report.groups import GroupFindings, groups_grid, groups_lines
 from orthoqr.report.latex import latex_grid
@@ -20,12 +21,18 @@ from orthoqr.report.markdown import markdown_grid
 from orthoqr.report.terminal import REPR_WIDTH, SUMMARY_WIDTH, as_text
 from orthoqr.stats.arrays import Floats
 from orthoqr.study.contrasts import Contrast, cells_of, require_estimates, spelt_sum
-from orthoqr.study.equality import same_findings
-from orthoqr.study.group_tests import across_groups, equality_tests
-from orthoqr.study.lookup import Names, Quantiles, known_method, known_name, known_quantile, rows_asked
-from orthoqr.study.run_folder import write_groups
-from orthoqr.study.warning_rules import missing_rows
-from orthoqr.study.warnings import OrthoqrWarning
+from orthoqr.study.results.equality import same_findings
+from orthoqr.study.results.group_tests import across_groups, equality_tests
+from orthoqr.study.results.lookup import (
+    Names,
+    Quantiles,
+    known_method,
+    known_name,
+    known_quantile,
+    rows_asked,
+)
+from orthoqr.study.run_folder.files import write_groups
+from orthoqr.study.warnings.rules import missing_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,7 +87,7 @@ class Groups(Mapping[str, ResultT]):
         """Every group's, each with its group's name unless all the groups have it."""
         merged = [missing_rows(self.data)]
         for level, result in self.items():
-            for each in cast("tuple[OrthoqrWarning, ...]", result.warnings):
+            for each in result.warnings:
                 is_shared = all(each in other.warnings for other in self.values())
                 named = type(each)(
                     f"{in_group(self.by, level)}: {each.message}", each.targets, each.quantiles

@@ -12,12 +12,11 @@ from orthoqr.report.findings import Run as Run  # where results pickled by relea
 from orthoqr.study import contrasts
 from orthoqr.study.contrasts import Contrast, JointTest
 from orthoqr.study.contrasts import Difference as Difference
-from orthoqr.study.equality import same_findings
 from orthoqr.study.groups import Groups
-from orthoqr.study.lookup import Names, Quantiles, rows_asked
-from orthoqr.study.run_folder import read_run, write_run
-from orthoqr.study.run_format import StoredGroups
-from orthoqr.study.warnings import OrthoqrWarning
+from orthoqr.study.results.equality import same_findings
+from orthoqr.study.results.lookup import Names, Quantiles, rows_asked
+from orthoqr.study.run_folder.files import read_run, write_run
+from orthoqr.study.run_folder.run_format import StoredGroups
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,6 +36,7 @@ class Result(Findings):
         controls: A row for each control of each estimate, with the steps that chose it.
         densities: For each quantile, the bandwidth and the rows that crossed or were clipped.
         effects: With `absorb`, a row for each level's fixed effect in each fit; otherwise None.
+        details: A row for each of the table's, with what only this kind of effect has.
         warnings: Reasons to doubt the intervals.
         stages: The units of work that each stage computed, or found in the cache.
         run: The study, the resolved options, notes on the data, its digest and the software's versions.
@@ -56,8 +56,6 @@ class Result(Findings):
         4   training[T.long]      0.25      0.18    0.14     0.22
         5   training[T.long]      0.50      0.19    0.16     0.23
     """
-
-    warnings: tuple[OrthoqrWarning, ...]
 
     def difference(
         self, target: str, first: float, second: float, *, method: str | None = None

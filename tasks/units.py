@@ -17,7 +17,7 @@ class Stage(Generic[Record]):
     """A cached step of the pipeline."""
 
     name: str
-    version: int | str  # of its code: `tasks.version.VERSION` for all that is part of orthoqr
+    version: int | str  # of its code: from `tasks.version` for all that is part of orthoqr
     record: type[Record]  # a flat dataclass
     reads: tuple[str, ...] = ()  # the options that can change its output, given its inputs
     stays_in_store: bool = False  # later stages take its records by `held`, and the result needs none

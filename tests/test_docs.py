@@ -14,7 +14,7 @@ from click.testing import CliRunner
 
 import orthoqr
 from orthoqr.cli import main
-from orthoqr.study.options import RULES, resolve_options
+from orthoqr.study.spec.options import RULES, resolve_options
 from support import manual
 
 ROOT = Path(__file__).parents[1]

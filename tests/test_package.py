@@ -32,7 +32,16 @@ LAYERS = (
 FIT = ("fit", "data.csv", "--outcome", "y", "--targets", "x0,x3", "--quantiles", "0.25,0.5")
 
 ROOMS = {  # and so may these, within their layers
-    "stats": ("data", "solvers", "selection", "inference", "estimators", "scan", "simulation"),
+    "stats": (
+        "data",
+        "solvers",
+        "selection",
+        "inference",
+        "selected_model",
+        "checks",
+        "estimands",
+        "simulation",
+    ),
     "inputs": ("readers", "formulas", "features", "design"),
 }
 MODULES = {
@@ -68,6 +77,15 @@ def test_the_numerics_import_only_numpy_scipy_and_numba():
 def test_a_room_imports_none_after_it(layer, room):
     later = tuple(f"orthoqr.{layer}.{name}." for name in ROOMS[layer][ROOMS[layer].index(room) + 1 :])
     assert [(path, name) for path, name in imports(f"{layer}/{room}") if name.startswith(later)] == []
+
+
+def test_no_estimand_imports_another():
+    """Each has its own version in the cache, which covers only its own room and the shared code."""
+    rooms = [room.name for room in (ROOT / "stats/estimands").iterdir() if (room / "__init__.py").exists()]
+    assert "conditional" in rooms
+    for room in rooms:
+        others = tuple(f"orthoqr.stats.estimands.{other}." for other in rooms if other != room)
+        assert [name for _, name in imports(f"stats/estimands/{room}") if name.startswith(others)] == []
 
 
 def test_the_readers_know_nothing_of_a_study():

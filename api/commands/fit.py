@@ -7,7 +7,7 @@ import click
 from orthoqr.commands.engine_flags import engine_flags
 from orthoqr.commands.studies import carry_out
 from orthoqr.commands.study_flags import study_flags
-from orthoqr.study.spec import make_study
+from orthoqr.study.spec.study import make_study
 
 if TYPE_CHECKING:
     from orthoqr.flows.engine import Engine

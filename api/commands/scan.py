@@ -9,7 +9,7 @@ from orthoqr.commands.counts import print_preview, print_stages
 from orthoqr.commands.engine_flags import Callback, engine_flags
 from orthoqr.commands.study_flags import option_helps, with_flags
 from orthoqr.flows.places import RUNS
-from orthoqr.study.scan.spec import OPTIONS, REFUSED, ScanStudy
+from orthoqr.study.spec.scan import OPTIONS, REFUSED, ScanStudy
 
 if TYPE_CHECKING:
     from orthoqr.flows.engine import Engine
@@ -53,7 +53,7 @@ def command(
     from orthoqr.inputs.design.for_scan import design_of_scan
     from orthoqr.report.scan.text import scan_lines
     from orthoqr.report.terminal import print_lines
-    from orthoqr.study.run_folder import check_writable
+    from orthoqr.study.run_folder.files import check_writable
 
     if not dry_run:
         check_writable(out)

@@ -9,8 +9,8 @@ from orthoqr.commands.counts import print_preview, print_stages, print_table
 from orthoqr.commands.engine_flags import engine_flags
 from orthoqr.commands.study_flags import study_flags
 from orthoqr.flows.places import DEFAULT_CACHE, RUNS
-from orthoqr.study.options import RULES
-from orthoqr.study.spec import make_study
+from orthoqr.study.spec.options import RULES
+from orthoqr.study.spec.study import make_study
 
 if TYPE_CHECKING:
     from orthoqr.flows.engine import Engine
@@ -63,8 +63,8 @@ def command(
     from orthoqr.flows.simulation import plan_simulation, run_simulation
     from orthoqr.inputs.design.build import build_design
     from orthoqr.report.simulation_overview import overview
-    from orthoqr.study.design import Design
-    from orthoqr.study.run_folder import check_writable
+    from orthoqr.stats.data.design import Design
+    from orthoqr.study.run_folder.files import check_writable
     from orthoqr.study.simulation.experiment import make_experiment, plant_in
     from orthoqr.study.simulation.folder import save_simulation
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 
 from orthoqr.commands.counts import print_preview, print_stages
-from orthoqr.study.spec import Study
+from orthoqr.study.spec.study import Study
 
 if TYPE_CHECKING:
     from orthoqr.flows.engine import Engine
@@ -18,7 +18,7 @@ def carry_out(study: Study, engine: "Engine", out: str | None, dry_run: bool) ->
     from orthoqr.report.groups import print_groups
     from orthoqr.report.terminal import print_result
     from orthoqr.study.groups import Groups
-    from orthoqr.study.run_folder import check_writable
+    from orthoqr.study.run_folder.files import check_writable
 
     if out is not None and not dry_run:
         check_writable(out)

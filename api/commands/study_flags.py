@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from orthoqr.commands.engine_flags import Callback
-from orthoqr.study.options import RULES
-from orthoqr.study.spec import Study
+from orthoqr.study.spec.options import RULES
+from orthoqr.study.spec.study import Study
 
 _FROM_ELSEWHERE = ("data", "cache")
 

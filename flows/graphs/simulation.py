@@ -5,13 +5,15 @@ from dataclasses import asdict
 
 from orthoqr.common.source import digest_of_module
 from orthoqr.flows.graphs.study import compute_here, study_graph
-from orthoqr.stats.estimators.registry import ESTIMATORS
+from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS
+from orthoqr.stats.estimands.registry import ESTIMANDS
+from orthoqr.stats.estimands.seam import Question
 from orthoqr.stats.options import Options
 from orthoqr.stats.simulation.designs import Scenario
 from orthoqr.stats.simulation.planted import OwnTable
 from orthoqr.stats.simulation.trial import Trial, draw_repetition, judge
 from orthoqr.tasks.units import Stage, Units, batch, records_of
-from orthoqr.tasks.version import VERSION
+from orthoqr.tasks.version import SOURCE, VERSION
 
 STAGE = Stage("simulation", VERSION, Trial)
 
@@ -20,7 +22,7 @@ def units(
     table_digest: str, scenario: Scenario, methods: Sequence[str], repetitions: int, options: Options
 ) -> Units[Trial]:
     """The number of repetitions is no part of the key, so a longer run reuses a shorter one."""
-    code = [digest_of_module(ESTIMATORS[method].module) for method in methods]
+    code = [SOURCE, *(digest_of_module(ESTIMATORS[method].module) for method in methods)]
     key = STAGE.key(options, table_digest, asdict(options), asdict(scenario), methods, code)
     return Units(
         STAGE, key, lambda some: batch(run_trials, scenario, methods, some, options), range(repetitions)
@@ -43,12 +45,16 @@ def run_trial(
 ) -> Trial:
     """A repetition is too small for its stages to be worth caching or spreading."""
     repetition = draw_repetition(table, scenario, number, options)
-    graph = study_graph(
-        repetition.sample, "", repetition.targets, scenario.quantiles, methods, repetition.options
+    question = Question(
+        repetition.sample, repetition.targets, scenario.quantiles, methods, repetition.options
     )
-    graph.pop("common_fit", None)
+    graph = study_graph(ESTIMANDS[scenario.estimand].load(), question, "", with_extras=False)
     if len(repetition.targets) * len(scenario.quantiles) == 1:
-        graph["bands"] = []  # a lone effect's band is its interval
-    compute_here(repetition.sample, graph.values())
-    densities, estimates, bands = (records_of(graph[stage]) for stage in ("density", "estimate", "bands"))
-    return judge(repetition, methods, densities, estimates, bands)
+        graph.stages["bands"] = []  # a lone effect's band is its interval
+    compute_here(repetition.sample, graph.stages.values())
+    found = [
+        (each, context and context.record)
+        for units, context in graph.estimates
+        for each in units.records.values()
+    ]
+    return judge(repetition, methods, dict(found), records_of(graph.stages["bands"]))

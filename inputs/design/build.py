@@ -19,16 +19,16 @@ from orthoqr.inputs.design.splitting import shared_clusters, split_by_group
 from orthoqr.inputs.design.vectors import attach_vectors
 from orthoqr.inputs.memory import check_size_of_fit, check_size_of_result
 from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.data.design import Absorbed, Design, GroupDesigns, Target
 from orthoqr.stats.data.diagnostics import has_wild_value
 from orthoqr.stats.data.preparation import prepare_sample
 from orthoqr.stats.data.rounding import grids_of
 from orthoqr.stats.data.sample import Sample, jittered
-from orthoqr.stats.estimators.registry import ESTIMATORS, Controls
+from orthoqr.stats.estimands.conditional.estimators.registry import selects_nothing
 from orthoqr.stats.options import WITH_EFFECTS
 from orthoqr.stats.records import ABSORBED, SPANNED
 from orthoqr.stats.selection.span import spanning_columns
-from orthoqr.study.design import Absorbed, Design, GroupDesigns, Target
-from orthoqr.study.spec import Study, make_study
+from orthoqr.study.spec.study import Study, make_study
 
 
 def build_design(data: Any, study: Study) -> Design | GroupDesigns:
@@ -85,7 +85,7 @@ def design_from_arrays(
 def finish_design(draft: Draft, study: Study) -> Design:
     check_roles(draft, study)
     check_size_of_result(len(draft.targets), study)
-    keeps_all = any(ESTIMATORS[method].controls is Controls.ALL for method in study.method)
+    keeps_all = any(map(selects_nothing, study.method))
     check_size_of_fit(len(draft.outcome), len(draft.names if keeps_all else draft.always), study)
     if study.options.drop_singletons and (fewer := without_singletons(draft)) is not draft:
         check_roles(draft := fewer, study)

@@ -6,7 +6,7 @@ from orthoqr.common.errors import InputError
 from orthoqr.common.text import listed_names
 from orthoqr.inputs.design.draft import Draft
 from orthoqr.inputs.design.redundancy import is_constant
-from orthoqr.study.spec import Study
+from orthoqr.study.spec.study import Study
 
 #: Variances are squares of the outcome, and must stay well inside floating point.
 _LARGEST_OUTCOME = 1e100

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from orthoqr.common.text import counted, listed, quoted
+from orthoqr.common.warnings import MissingCodeWarning, OrthoqrWarning
 from orthoqr.inputs.design.products import is_product
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.data.storage import Columns, column, extremes
-from orthoqr.study.warnings import MissingCodeWarning, OrthoqrWarning
 
 #: 9, 99, 9998, 999.9, 97, 888 and the like; below zero also −1 to −9.
 _CODE = re.compile(r"-?(9+[5-9]?|9+\.9*[7-9]|8+|7+|6{3,}|9+0+)|-[1-9]|-1{2,}")

@@ -17,7 +17,7 @@ from orthoqr.inputs.formulas.variables import Variables
 from orthoqr.inputs.memory import stays_sparse
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.data.storage import Columns
-from orthoqr.study.spec import Study
+from orthoqr.study.spec.study import Study
 
 #: An atom, and whether a factor drops its reference level there.
 Coded = tuple[Atom, bool]

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field, replace
 
+from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.inputs.rows import Rows
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.data.storage import Columns, on_rows
-from orthoqr.study.warnings import OrthoqrWarning
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,8 +20,8 @@ from orthoqr.inputs.features.ids import match_by_id, match_by_position
 from orthoqr.inputs.features.opening import labelled, open_features
 from orthoqr.inputs.features.source import Features
 from orthoqr.stats.arrays import Indices
-from orthoqr.study.design import Design
-from orthoqr.study.scan.spec import REFUSED, ScanStudy, make_scan_study, refuse_other_keys
+from orthoqr.stats.data.design import Design
+from orthoqr.study.spec.scan import REFUSED, ScanStudy, make_scan_study, refuse_other_keys
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,8 +20,8 @@ from orthoqr.inputs.readers.levels import level_name
 from orthoqr.inputs.rows import choose_rows
 from orthoqr.stats.arrays import Flags, Floats
 from orthoqr.stats.data.storage import Columns, column, extremes, on_rows
-from orthoqr.study.arguments import as_list
-from orthoqr.study.spec import Study, make_study
+from orthoqr.study.spec.arguments import as_list
+from orthoqr.study.spec.study import Study, make_study
 
 #: Keys of a study that only a table gives meaning to.
 _TABLE_KEYS = ("data", "outcome", "targets", "controls", "factors", "reference", "missing", "by")

@@ -9,6 +9,7 @@ from typing import Any
 from orthoqr.common.errors import InputError
 from orthoqr.common.spelling import did_you_mean, known_spelling
 from orthoqr.common.text import listed_names, quoted
+from orthoqr.common.warnings import InterceptWarning, OrthoqrWarning
 from orthoqr.inputs.design.codes import code_warnings
 from orthoqr.inputs.design.coding import CodedColumns, code_terms
 from orthoqr.inputs.design.draft import Draft
@@ -23,9 +24,8 @@ from orthoqr.inputs.readers.files import read_table
 from orthoqr.inputs.readers.options import ReadingOptions
 from orthoqr.inputs.readers.table import Table
 from orthoqr.inputs.rows import choose_rows
-from orthoqr.study.arguments import matching
-from orthoqr.study.spec import Study
-from orthoqr.study.warnings import InterceptWarning, OrthoqrWarning
+from orthoqr.study.spec.arguments import matching
+from orthoqr.study.spec.study import Study
 
 
 def open_table(data: Any, study: Study) -> Table:

@@ -13,7 +13,7 @@ from orthoqr.inputs.formulas.terms import Atom
 from orthoqr.inputs.formulas.variables import Variables
 from orthoqr.inputs.readers.table import Table
 from orthoqr.stats.data.effects import crossed
-from orthoqr.study.spec import Study
+from orthoqr.study.spec.study import Study
 
 
 def cluster_columns(table: Table, study: Study) -> list[tuple[str, ...]]:

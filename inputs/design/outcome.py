@@ -10,7 +10,7 @@ from orthoqr.inputs.formulas.terms import Atom, plain_term
 from orthoqr.inputs.formulas.variables import Variables
 from orthoqr.inputs.readers.table import Table
 from orthoqr.stats.arrays import Floats
-from orthoqr.study.spec import Study
+from orthoqr.study.spec.study import Study
 
 _CALLS_AND_SIGNS = re.compile(r"[-+*/^({`]")
 #: In backticks, or a word that is neither a number nor a function's name.

@@ -9,8 +9,8 @@ from orthoqr.common.spelling import did_you_mean
 from orthoqr.common.text import listed_names
 from orthoqr.inputs.formulas.terms import Atom, Term, column_of, plain_term
 from orthoqr.inputs.readers.table import Table
-from orthoqr.study.arguments import matching
-from orthoqr.study.spec import NO_TARGETS, Study
+from orthoqr.study.spec.arguments import matching
+from orthoqr.study.spec.study import NO_TARGETS, Study
 
 _PIECE = re.compile(r"`[^`]*`|\w+|.", re.DOTALL)
 _PIECE_IN_BRACKETS = re.compile(rf"""(?<!\w)(?:"[^"]*"|'[^']*')|{_PIECE.pattern}""", re.DOTALL)

@@ -13,7 +13,7 @@ from orthoqr.inputs.formulas.terms import Atom, Term, plain_term
 from orthoqr.inputs.formulas.transforms import Expression
 from orthoqr.inputs.formulas.tree import check_expansion, leaves, operations
 from orthoqr.inputs.readers.table import Table
-from orthoqr.study.spec import Study
+from orthoqr.study.spec.study import Study
 
 _TOKEN = re.compile(
     r"""(?P<quoted> `[^`]*` | \bQ\((?:"[^"]*"|'[^']*')\) )

@@ -8,7 +8,7 @@ from formulaic.parser.types import ASTNode, Token
 
 from orthoqr.common.errors import InputError
 from orthoqr.inputs.memory import check_size
-from orthoqr.study.spec import Study
+from orthoqr.study.spec.study import Study
 
 #: formulaic forms every product before it drops the repeats, at a few microseconds each.
 _MOST_PRODUCTS = 5_000_000

@@ -13,7 +13,7 @@ from orthoqr.inputs.readers.columns import Column
 from orthoqr.inputs.readers.levels import level_name, levels_of
 from orthoqr.inputs.rows import Rows
 from orthoqr.stats.arrays import Floats
-from orthoqr.study.spec import Study
+from orthoqr.study.spec.study import Study
 
 #: Below this many levels, a factor is believed however few rows each level has.
 _FEW_LEVELS = 10

@@ -8,7 +8,7 @@ import pandas as pd
 
 from orthoqr.common.counts import Counts
 from orthoqr.common.notes import DataNotes
-from orthoqr.report.findings import Caution
+from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.arrays import Floats, Indices
 
 
@@ -34,7 +34,7 @@ class ScanFindings:
     table: pd.DataFrame
     tests: pd.DataFrame
     inflation: dict[float, float]
-    warnings: tuple[Caution, ...]
+    warnings: tuple[OrthoqrWarning, ...]
     stages: Counts
     run: ScanRun
 

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from orthoqr.stats.arrays import Flags, Floats
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.data.storage import extremes
-from orthoqr.stats.records import Estimate
 from orthoqr.stats.summaries import effective_groups, effective_rows, rounding_step
 
 _WILD_SHARE = 0.95
@@ -23,8 +23,7 @@ class Rarity:
     clusters: float = inf  # clusters that hold the rarer side; infinite without clusters
 
 
-@dataclass(frozen=True)
-class PointMass:
+class PointMass(NamedTuple):
     """A value that many rows share. It is the outcome's quantile from `start` to `start + share`."""
 
     value: float
@@ -129,23 +128,6 @@ def usual_change(sample: Sample, column: int) -> float:
     """A change of a column that the rows really show, in the user's units: 1 for a dummy."""
     step = rounding_step(sample.plain_matrix.take([column])[:, 0])
     return float(sample.scale[column] * max(step, 2.0))
-
-
-def fitted_slopes(sample: Sample, estimate: Estimate) -> Floats:
-    """The fitted quantiles, less the intercept and any fixed effects."""
-    use, coef = np.append(estimate.target, estimate.controls), estimate.outcome_coef[1:]
-    fitted = sample.plain_matrix.times(use, coef[: len(use)])
-    return (
-        fitted + coef[-1] * sample.plain_matrix.batch_times(estimate.index[None])[0]
-        if estimate.index.size
-        else fitted
-    )
-
-
-def sticks_to_grid(sample: Sample, estimate: Estimate, step: float) -> bool:
-    """Whether the fitted quantiles gather at one point of the outcome's step. Strong controls spread them."""
-    fitted = fitted_slopes(sample, estimate)
-    return estimate.untangled or bool(abs(np.exp(2j * np.pi * fitted / step).mean()) > 0.25)
 
 
 def point_masses(outcome: Floats, weights: Floats, least_share: float, least_rows: int) -> list[PointMass]:

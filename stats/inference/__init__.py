@@ -1,1 +1,1 @@
-"""From an estimate's influence to errors, intervals, bands and tests. No method is named here."""
+"""From any estimand's scores to errors, intervals, bands and tests."""

@@ -22,7 +22,7 @@ _MOST_SOLVES = {"iterated": 10, "two_step": 2}
 
 
 def weighted_lassos(
-    sample: Sample, density: Density, targets: Sequence[int], options: Options
+    sample: Sample, targets: Sequence[int], density: Density, options: Options
 ) -> list[WeightedLasso]:
     """Minimise Eₙ[w·f²(d − x'θ)²] + (λ/n)·Σ Γ_j|θ_j| for each target d, with Γ from the residuals."""
     if density.status != OK:
@@ -32,7 +32,7 @@ def weighted_lassos(
     except SolverError as error:
         if len(targets) == 1:
             return [WeightedLasso(density.quantile, targets[0], f"not solved: {error}")]
-        return [weighted_lassos(sample, density, [target], options)[0] for target in targets]
+        return [weighted_lassos(sample, [target], density, options)[0] for target in targets]
 
 
 def _iterate_loadings(

@@ -39,6 +39,7 @@ class Scenario:
     rounded: bool = False  # the outcome, to whole numbers
     periods: int = 0  # of a panel, whose units and periods have fixed effects
     two_way: bool = False  # its units and periods are clusters instead
+    estimand: str = "conditional"
     applied: str = ""  # a design of `applied.DESIGNS`, which then decides all but n, p and the quantiles
 
 

@@ -1,10 +1,11 @@
 """One repetition: its sample, and how far each method's answer on it is from the truth."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from math import nan
+from typing import Any
 from zlib import crc32
 
 import numpy as np
@@ -12,16 +13,13 @@ import numpy as np
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.data.preparation import prepare_sample
 from orthoqr.stats.data.sample import Sample, jittered
-from orthoqr.stats.estimators.registry import ESTIMATORS
-from orthoqr.stats.inference.groups import effect_of, law_of
-from orthoqr.stats.inference.influence import influence_of
-from orthoqr.stats.inference.model import NotEstimable
-from orthoqr.stats.inference.panel_bias import left_with_bias
-from orthoqr.stats.inference.score_region import ScoreTest
-from orthoqr.stats.inference.specification import discoveries
+from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS
+from orthoqr.stats.estimands.conditional.records import Estimate
+from orthoqr.stats.inference.effect import Effect
+from orthoqr.stats.inference.simultaneous.multiplicity import discoveries
+from orthoqr.stats.inference.simultaneous.summary import cell_of, law_of
 from orthoqr.stats.options import Options
-from orthoqr.stats.records import OK, Bands, Density, Estimate
-from orthoqr.stats.selection.density import density_values
+from orthoqr.stats.records import OK, Bands, NotEstimable
 from orthoqr.stats.selection.outcome import plain_fit
 from orthoqr.stats.simulation.designs import Scenario, draw_dataset, true_effect
 from orthoqr.stats.simulation.planted import OwnTable, plant
@@ -82,17 +80,14 @@ def draw_repetition(table: OwnTable | None, scenario: Scenario, number: int, opt
 def judge(
     repetition: Repetition,
     methods: Sequence[str],
-    densities: Sequence[Density],
-    estimates: Sequence[Estimate],
+    estimates: Mapping[Effect, Any],
     bands: Sequence[Bands],
 ) -> Trial:
-    """Hold the stages' records against the truth."""
-    truth, found = repetition.truth, {(each.method, effect_of(each)): each for each in estimates}
+    """Hold the stages' records against the truth. Each estimate comes with its context."""
+    truth, found = repetition.truth, {(each.method, cell_of(each)): each for each in estimates}
     every = [found[method, effect] for method in methods for effect in truth]
-    error, std_error = np.array([(e.estimate - truth[effect_of(e)], e.std_error) for e in every]).T
-    values, omitted, bias = np.array(
-        [(each.estimate, each.omitted_p_value, each.bias_left) for each in every]
-    ).T
+    error, std_error = np.array([(e.estimate - truth[cell_of(e)], e.std_error) for e in every]).T
+    values, omitted = np.array([(each.estimate, each.omitted_p_value) for each in every]).T
     law = law_of(every)
     confounded = discoveries(omitted.reshape(len(methods), -1)).ravel()
     missed = {band.method: _band_missed(band, truth) for band in bands}
@@ -101,23 +96,23 @@ def judge(
         error,
         std_error,
         law.p_values(error / std_error),
-        np.array([_score_test(repetition, each, densities) for each in every]),
-        np.where([truth[effect_of(each)] != 0 for each in every], law.p_values(values / std_error), nan),
-        (confounded | left_with_bias(bias, std_error)).astype(np.float64),
+        np.array([_score_test(repetition, each, estimates[each]) for each in every]),
+        np.where([truth[cell_of(each)] != 0 for each in every], law.p_values(values / std_error), nan),
+        (confounded | [each.is_doubtful for each in every]).astype(np.float64),
         np.array([missed.get(method, nan) for method in methods]),
         _oracle_error(repetition),
     )
 
 
-def _score_test(repetition: Repetition, estimate: Estimate, densities: Sequence[Density]) -> float:
-    if not ESTIMATORS[estimate.method].has_score_test or estimate.status != OK:
-        return nan
-    (density,) = (each for each in densities if each.quantile == estimate.quantile)
-    influence = influence_of(repetition.sample, estimate, density_values(repetition.sample, density))
-    with suppress(NotEstimable):
-        return ScoreTest(influence, estimate, repetition.options).p_value(
-            repetition.truth[effect_of(estimate)]
-        )
+def _score_test(repetition: Repetition, estimate: Effect, context: Any) -> float:
+    if (
+        isinstance(estimate, Estimate)
+        and ESTIMATORS[estimate.method].has_score_test
+        and estimate.status == OK
+    ):
+        with suppress(NotEstimable):
+            test = estimate.score_test(estimate.scores(repetition.sample, context), repetition.options)
+            return test.p_value(repetition.truth[cell_of(estimate)])
     return nan
 
 

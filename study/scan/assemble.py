@@ -10,16 +10,16 @@ from numpy.typing import NDArray
 from orthoqr.common.counts import Counts
 from orthoqr.report.scan.findings import ScanRun
 from orthoqr.stats.arrays import Floats
-from orthoqr.stats.inference.multiplicity import benjamini_hochberg, holm
+from orthoqr.stats.data.design import Design
+from orthoqr.stats.estimands.scan.controls import keeps_all
+from orthoqr.stats.estimands.scan.records import STATUS_TEXTS, NullFit, ScannedBlock, Status, joined
+from orthoqr.stats.estimands.scan.summary import cauchy_combination, inflation_factor
+from orthoqr.stats.inference.simultaneous.multiplicity import benjamini_hochberg, holm
 from orthoqr.stats.records import Density
-from orthoqr.stats.scan.controls import keeps_all
-from orthoqr.stats.scan.records import STATUS_TEXTS, NullFit, ScannedBlock, Status, joined
-from orthoqr.stats.scan.summary import cauchy_combination, inflation_factor
-from orthoqr.study.assemble import versions
-from orthoqr.study.design import Design
+from orthoqr.study.results.assemble import versions
 from orthoqr.study.scan.result import Scan
-from orthoqr.study.scan.spec import OPTIONS, ScanStudy
-from orthoqr.study.scan.warning_rules import find_scan_warnings
+from orthoqr.study.spec.scan import OPTIONS, ScanStudy
+from orthoqr.study.warnings.scan_rules import find_scan_warnings
 
 
 def assemble_scan(

@@ -10,9 +10,8 @@ import numpy as np
 from orthoqr.common.errors import InputError
 from orthoqr.common.text import quoted
 from orthoqr.report.scan.findings import ScanFindings, strongest
-from orthoqr.study.equality import same_findings
-from orthoqr.study.run_folder import REPORT, check_writable, write_files
-from orthoqr.study.warnings import OrthoqrWarning
+from orthoqr.study.results.equality import same_findings
+from orthoqr.study.run_folder.files import REPORT, check_writable, write_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,8 +41,6 @@ class Scan(ScanFindings):
         >>> len(scan.table), len(scan.tests)
         (300, 100)
     """
-
-    warnings: tuple[OrthoqrWarning, ...]
 
     def plot_manhattan(self) -> "Figure":
         """Draw each feature's p-value of no effect, by its place.

@@ -7,15 +7,15 @@ from fnmatch import fnmatchcase
 from orthoqr.common.errors import InputError
 from orthoqr.common.spelling import did_you_mean
 from orthoqr.common.text import listed_names
-from orthoqr.report.marks import selects_nothing
+from orthoqr.stats.data.design import Design
+from orthoqr.stats.estimands.conditional.estimators.registry import selects_nothing
 from orthoqr.stats.options import Options
 from orthoqr.stats.simulation.designs import Scenario
 from orthoqr.stats.simulation.planted import OwnTable
 from orthoqr.stats.simulation.scenarios import SUITES
-from orthoqr.study.arguments import as_list, as_methods, as_option
-from orthoqr.study.design import Design
-from orthoqr.study.options import resolve_options
-from orthoqr.study.spec import Study
+from orthoqr.study.spec.arguments import as_list, as_methods, as_option
+from orthoqr.study.spec.options import resolve_options
+from orthoqr.study.spec.study import Study
 
 
 @dataclass(frozen=True)

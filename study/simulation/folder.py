@@ -5,7 +5,7 @@ from io import BytesIO
 import pandas as pd
 
 from orthoqr.report.rejection_surfaces import rejection_surfaces
-from orthoqr.study.run_folder import write_files
+from orthoqr.study.run_folder.files import write_files
 
 
 def save_simulation(table: pd.DataFrame, folder: str) -> None:

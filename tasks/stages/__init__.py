@@ -1,1 +1,1 @@
-"""A module for each cached stage: its key, and the call that computes it."""
+"""The stages that no estimand declares itself."""

@@ -11,15 +11,15 @@ from orthoqr.inputs.features.blocks import Block
 from orthoqr.inputs.features.source import Source, changed
 from orthoqr.stats.arrays import Indices
 from orthoqr.stats.data.sample import Sample
+from orthoqr.stats.estimands.scan.records import NullFit, ScannedBlock
+from orthoqr.stats.estimands.scan.scanner import Scanner
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import Density
-from orthoqr.stats.scan.records import NullFit, ScannedBlock
-from orthoqr.stats.scan.scanner import Scanner
 from orthoqr.tasks.keys import digest_of, digest_of_arrays
 from orthoqr.tasks.units import Stage, Units, Work, single
-from orthoqr.tasks.version import VERSION
+from orthoqr.tasks.version import version_of
 
-STAGE = Stage("scan_block", VERSION, ScannedBlock, reads=("weighting",))
+STAGE = Stage("scan_block", version_of(Scanner.__module__), ScannedBlock, reads=("weighting",))
 
 #: A fingerprint may be of a file's bytes, so the code that turns them into numbers is part of the key.
 _READERS = digest_of_packages("orthoqr.inputs.features")

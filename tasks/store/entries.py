@@ -19,7 +19,7 @@ from zarr.storage import MemoryStore
 from orthoqr.stats.arrays import Floats
 from orthoqr.tasks.keys import Key
 from orthoqr.tasks.units import Stage
-from orthoqr.tasks.version import VERSION
+from orthoqr.tasks.version import current_versions
 
 METADATA = "zarr.json"
 #: In the order of writing: an entry without its metadata is not there yet.
@@ -40,7 +40,7 @@ class Entry:
     @property
     def is_current(self) -> bool:
         """Whether this very code made it. No run is served any other."""
-        return self.version == VERSION
+        return self.version in current_versions()
 
     def records(self, record: type[Any]) -> dict[int, Any]:
         rows = zip(self.members, *self.columns.values(), strict=True)

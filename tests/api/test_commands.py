@@ -6,9 +6,9 @@ import pytest
 
 import orthoqr
 from orthoqr.cli import COMMANDS
-from orthoqr.study.options import RULES
-from orthoqr.study.spec import Study
-from orthoqr.tasks.stages import penalized_qr
+from orthoqr.stats.selection import stages
+from orthoqr.study.spec.options import RULES
+from orthoqr.study.spec.study import Study
 from support.pipeline import (
     SMALL_UNITS,
     STAGES,
@@ -125,7 +125,7 @@ def test_a_solver_that_fails_is_one_line(monkeypatch):
     def fail(*_):
         raise orthoqr.SolverError("No certificate.")
 
-    monkeypatch.setattr(penalized_qr, "penalized_fit", fail)
+    monkeypatch.setattr(stages, "penalized_fit", fail)
     outcome = command(*FIT)
     assert (outcome.exit_code, outcome.stderr) == (1, "Error: No certificate.\n")
 

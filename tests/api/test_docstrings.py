@@ -9,8 +9,8 @@ import pytest
 
 import orthoqr
 from orthoqr.stats.options import Options
-from orthoqr.study.options import RULES
-from orthoqr.study.spec import Study
+from orthoqr.study.spec.options import RULES
+from orthoqr.study.spec.study import Study
 
 pytestmark = pytest.mark.filterwarnings("ignore::orthoqr.OrthoqrWarning")
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import orthoqr
-from orthoqr.study import warnings
-from orthoqr.study.spec import make_study
+from orthoqr.common import warnings
+from orthoqr.study.spec.study import make_study
 from support.pipeline import fit, frame
 
 

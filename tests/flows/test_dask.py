@@ -85,7 +85,7 @@ def test_workers_load_little_and_keep_nothing(cluster, tmp_path):
     def state(dask_worker):
         from threadpoolctl import threadpool_info
 
-        heavy = {"prefect", "matplotlib", "orthoqr.inputs.design.build", "orthoqr.study.spec"}
+        heavy = {"prefect", "matplotlib", "orthoqr.inputs.design.build", "orthoqr.study.spec.study"}
         blas = {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
         plugins = [name for name in dask_worker.plugins if name != "shuffle"]
         return sorted(heavy & sys.modules.keys()), plugins + designs_held(dask_worker), blas

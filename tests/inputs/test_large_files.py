@@ -12,7 +12,7 @@ from orthoqr.common.errors import InputError
 from orthoqr.inputs.design.from_table import draft_from_table, reading_options
 from orthoqr.inputs.readers.files import read_table
 from orthoqr.inputs.readers.options import ReadingOptions
-from orthoqr.study.spec import make_study
+from orthoqr.study.spec.study import make_study
 from support.designs import assert_column, assert_identical, design, remarks, survey
 
 OTHERS = pd.DataFrame(np.random.default_rng(1).normal(size=(60, 24))).add_prefix("x")

@@ -6,7 +6,7 @@ import pytest
 
 from orthoqr import InputError
 from orthoqr.inputs.design.build import design_from_arrays, design_from_table
-from orthoqr.study.spec import make_study
+from orthoqr.study.spec.study import make_study
 
 
 @pytest.fixture

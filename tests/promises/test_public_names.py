@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import orthoqr
-from orthoqr.study.spec import make_study
+from orthoqr.study.spec.study import make_study
 from support import public_surface
 from support.pipeline import SMALL, fit, frame
 

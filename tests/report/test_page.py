@@ -13,7 +13,7 @@ from orthoqr.common.text import label
 from orthoqr.report.control_maps import control_maps
 from orthoqr.report.marks import Marks
 from orthoqr.report.page import report_page
-from orthoqr.stats.records import Step
+from orthoqr.stats.records import Reason
 from support.results import HOSTILE_NAMES, hostile_result, large_result, make_design, make_result
 
 
@@ -92,7 +92,10 @@ def test_a_result_without_estimates_has_a_page():
 def test_the_map_of_controls_merges_what_was_chosen_alike():
     design = make_design()
     columns = np.array([design.names.index(name) for name in "abc"])
-    at_median = {"controls": columns, "chosen_by": np.array([Step.RESELECTION, Step.ALWAYS, Step.ALWAYS])}
+    at_median = {
+        "controls": columns,
+        "chosen_by": np.array([Reason.RESELECTION, Reason.ALWAYS, Reason.ALWAYS]),
+    }
     elsewhere = {"controls": columns[1:], "chosen_by": at_median["chosen_by"][1:]}
     result = make_result(
         design,

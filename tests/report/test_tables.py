@@ -16,7 +16,7 @@ from orthoqr.common.notes import DataNotes
 from orthoqr.common.text import label
 from orthoqr.report.numbers import last_places, number_text, p_value_text
 from orthoqr.report.terminal import print_result
-from orthoqr.stats.estimators.registry import ESTIMATORS
+from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS
 from support.results import HOSTILE_NAMES, hostile_result, large_result, make_design, make_result
 
 NUMBER = re.compile(r"-?\d+\.?\d*(?:e[+-]\d+)?")

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from orthoqr.common.errors import InputError
-from orthoqr.stats.records import Step
+from orthoqr.stats.records import Reason
 from support.results import made_up_effect, make_design, make_result
 
 COLUMNS = [
@@ -71,7 +71,7 @@ def test_the_tests_belong_to_their_method_and_target(result):
 
 def test_controls_are_named_with_the_steps_that_chose_them():
     design = make_design(controls="abcef")
-    flags = {"f": Step.ALWAYS, "a": Step.OUTCOME | Step.TARGET | Step.RESELECTION, "c": Step.TARGET}
+    flags = {"f": Reason.ALWAYS, "a": Reason.OUTCOME | Reason.TARGET | Reason.RESELECTION, "c": Reason.TARGET}
     chosen = {
         "controls": np.array([*map(design.names.index, flags)]),
         "chosen_by": np.array([*flags.values()]),

@@ -13,7 +13,7 @@ from scipy import stats
 import orthoqr
 from orthoqr import InputError
 from orthoqr.stats.distributions import ErrorLaw
-from orthoqr.stats.inference.contrasts import JointEstimates
+from orthoqr.stats.inference.covariance.contrasts import JointEstimates
 
 pytestmark = pytest.mark.filterwarnings("ignore::orthoqr.OrthoqrWarning")
 

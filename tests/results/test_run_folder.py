@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from orthoqr.common.errors import InputError
+from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.study.result import Result, load
-from orthoqr.study.run_folder import check_writable
-from orthoqr.study.run_format import from_json, to_json
-from orthoqr.study.warnings import OrthoqrWarning
+from orthoqr.study.run_folder.files import check_writable
+from orthoqr.study.run_folder.run_format import from_json, to_json
 from support.results import HOSTILE_NAMES, STAGES, hostile_result, make_design, make_result
 
 FILES = ["estimates.csv", "report.html", "run.json"]

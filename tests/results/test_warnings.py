@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from orthoqr.common.notes import DataNotes
-from orthoqr.study.warnings import NaiveMethodWarning, OrthoqrWarning, emit_warnings
+from orthoqr.common.warnings import NaiveMethodWarning, OrthoqrWarning, emit_warnings
 from support.results import large_result, make_design, make_result
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import orthoqr
-from orthoqr.stats.scan.saddlepoint import saddlepoint_p_value
+from orthoqr.stats.estimands.scan.saddlepoint import saddlepoint_p_value
 from support.scans import QUANTILES, assert_same, genotypes, numbers, people, scan
 
 
@@ -115,7 +115,7 @@ def test_the_saddlepoint_gives_the_hypergeometric_tails(n, carriers, quantile):
 def test_the_series_and_the_saddlepoint_meet(monkeypatch):
     loadings, weights = np.random.default_rng(0).exponential(size=40_000), np.ones(40_000)
     series = saddlepoint_p_value(3.7, loadings, weights, 0.1)
-    monkeypatch.setattr("orthoqr.stats.scan.saddlepoint._SMALL_CORRECTION", 0)
+    monkeypatch.setattr("orthoqr.stats.estimands.scan.saddlepoint._SMALL_CORRECTION", 0)
     in_full = saddlepoint_p_value(3.7, loadings, weights, 0.1)
     assert abs(series - in_full) < 0.15 * abs(2 * stats.norm.sf(3.7) - in_full)
 

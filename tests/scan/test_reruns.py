@@ -13,7 +13,7 @@ from orthoqr import InputError
 from orthoqr.flows.engine import Engine
 from orthoqr.flows.scan import plan_scan
 from orthoqr.inputs.design.for_scan import design_of_scan
-from orthoqr.stats.scan.scanner import Scanner
+from orthoqr.stats.estimands.scan.scanner import Scanner
 from support.scans import assert_same, genotypes, people, scan, write_bed
 
 TABLE = people(200)

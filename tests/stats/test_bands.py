@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 import orthoqr
-from orthoqr.stats.inference.multiplicity import benjamini_hochberg, holm, romano_wolf
-from orthoqr.stats.inference.null_draws import pivotal_draws
-from orthoqr.stats.inference.peaks import Peaks
+from orthoqr.stats.inference.simultaneous.multiplicity import benjamini_hochberg, holm, romano_wolf
+from orthoqr.stats.inference.simultaneous.null_draws import pivotal_draws
+from orthoqr.stats.inference.simultaneous.peaks import Peaks
 
 pytestmark = pytest.mark.filterwarnings("ignore::orthoqr.OrthoqrWarning")
 

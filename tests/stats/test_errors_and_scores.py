@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import orthoqr
-from orthoqr.stats.inference.score_steps import score_root, score_steps
+from orthoqr.stats.estimands.conditional.score_steps import score_root, score_steps
 from support import reference, twin
 
 pytestmark = pytest.mark.filterwarnings("ignore::orthoqr.OrthoqrWarning")

@@ -12,10 +12,11 @@ import orthoqr
 from orthoqr.inputs.design.build import design_from_table
 from orthoqr.stats.data import within
 from orthoqr.stats.data.preparation import prepare_sample
-from orthoqr.stats.inference.identification import identified_model
-from orthoqr.stats.inference.influence import Influence, standard_error
-from orthoqr.stats.inference.panel_bias import _change_in_parts
+from orthoqr.stats.inference.scores import standard_error
 from orthoqr.stats.options import Options
+from orthoqr.stats.selected_model.identification import identified_model
+from orthoqr.stats.selected_model.influence import Influence
+from orthoqr.stats.selected_model.panel_bias import _change_in_parts
 from orthoqr.stats.selection.density import supplied_density
 from orthoqr.stats.selection.weighted_lasso import weighted_lassos
 from support import reference
@@ -93,7 +94,7 @@ def test_the_lasso_takes_out_the_effects_with_its_own_weights():
         1
     ].sample
     f, options = np.random.default_rng(0).uniform(0.3, 3, sample.n), Options(lasso_multiplier=1e-9)
-    (lasso,) = weighted_lassos(sample, supplied_density(sample, 0.5, f, options), [0], options)
+    (lasso,) = weighted_lassos(sample, [0], supplied_density(sample, 0.5, f, options), options)
     columns = f[:, None] * np.c_[sample.plain_matrix.values, dummies(*sample.effects.codes)]
     expected = np.linalg.lstsq(columns[:, 1:], columns[:, 0], rcond=None)[0][:4]
     assert lasso.coef == pytest.approx(expected, abs=1e-6)

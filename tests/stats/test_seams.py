@@ -14,11 +14,11 @@ from orthoqr.flows.engine import Engine
 from orthoqr.flows.study import run_study
 from orthoqr.inputs.design.build import design_from_table
 from orthoqr.stats.data.preparation import prepare_sample
-from orthoqr.stats.estimators.registry import ESTIMATORS, Estimator
-from orthoqr.stats.inference.full_model import FullModel
-from orthoqr.stats.inference.identification import identified_model
-from orthoqr.stats.inference.model import SelectedModel
+from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS, Estimator
 from orthoqr.stats.records import SparseFit
+from orthoqr.stats.selected_model.full import FullModel
+from orthoqr.stats.selected_model.identification import identified_model
+from orthoqr.stats.selected_model.model import SelectedModel
 from support.pipeline import fit, frame
 
 ROOT = Path(__file__).parents[2]
@@ -72,7 +72,7 @@ def test_a_registered_flaw_is_shown_with_the_intervals(register):
 
 
 def test_inference_names_no_method():
-    for path in (ROOT / "stats" / "inference").glob("*.py"):
+    for path in (ROOT / "stats" / "inference").rglob("*.py"):
         assert not [name for name in ESTIMATORS if f'"{name}"' in path.read_text("utf-8")], path
 
 

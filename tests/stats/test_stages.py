@@ -102,7 +102,7 @@ def test_clusters_of_repeated_rows_select_as_the_rows_do_once():
     def sizes(sample):
         flat = supplied_density(sample, 0.5, np.ones(sample.n), Options())
         target = int(np.argmin(sample.column_order))
-        (auxiliary,) = weighted_lassos(sample, flat, [target], Options())
+        (auxiliary,) = weighted_lassos(sample, [target], flat, Options())
         return len(penalized_fit(sample, 0.5, Options()).support), len(auxiliary.support)
 
     assert np.median(penalized_fit(respected, 0.5, Options()).loadings) == pytest.approx(np.sqrt(12), rel=0.1)
@@ -145,7 +145,7 @@ def test_auxiliary_regression_binds_at_its_settled_loadings(auxiliary, rule):
     options = Options(auxiliary=auxiliary, lasso_penalty=rule, bandwidth=0.4)
     f = 3 + sample.matrix.values[:, 0].clip(-1, 1)
     target = int(np.argmin(sample.column_order))
-    (fit,) = weighted_lassos(sample, supplied_density(sample, 0.5, f, options), [target], options)
+    (fit,) = weighted_lassos(sample, [target], supplied_density(sample, 0.5, f, options), options)
 
     weights = sample.weights * f**2
     x = sample.matrix.values - weights @ sample.matrix.values / weights.sum()
@@ -165,8 +165,8 @@ def test_auxiliary_regression_binds_at_its_settled_loadings(auxiliary, rule):
 def test_a_target_gets_the_same_bits_alone_and_in_a_batch():
     sample = make_sample()
     density = supplied_density(sample, 0.5, 2 + np.sin(np.arange(N)), Options())
-    for together in weighted_lassos(sample, density, range(P), Options()):
-        (alone,) = weighted_lassos(sample, density, [together.target], Options())
+    for together in weighted_lassos(sample, range(P), density, Options()):
+        (alone,) = weighted_lassos(sample, [together.target], density, Options())
         assert np.array_equal(alone.support, together.support)
         assert np.array_equal(alone.coef, together.coef)
 
@@ -176,7 +176,7 @@ def test_the_lasso_does_not_run_away_on_noise(n, p):
     rng = np.random.default_rng(0)
     sample = prepare_sample(rng.normal(size=n), rng.random((p, n)).T < 0.5)
     flat = supplied_density(sample, 0.5, np.ones(n), Options())
-    assert max(len(fit.support) for fit in weighted_lassos(sample, flat, range(40), Options())) < n / 4
+    assert max(len(fit.support) for fit in weighted_lassos(sample, range(40), flat, Options())) < n / 4
 
 
 def test_fits_that_start_from_the_median_are_the_cold_ones(monkeypatch):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import orthoqr
-from orthoqr.stats.estimators.registry import ESTIMATORS
+from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS
 from support import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::orthoqr.OrthoqrWarning")

@@ -8,7 +8,7 @@ import pytest
 
 from orthoqr.common.errors import InputError
 from orthoqr.flows.study_file import study_to_run
-from orthoqr.study.spec import Study, make_study, read_study
+from orthoqr.study.spec.study import Study, make_study, read_study
 
 STUDY = 'data = "files/a.csv"\noutcome = "größe"\ntargets = ["d"]\n'
 

@@ -65,7 +65,8 @@ def command(*arguments):
 
 
 def computed(result):
-    assert tuple(result.stages) in (STAGES, STAGES[:-1])  # the common fit is for a few targets
+    # The common fit is for a few targets, and the limits for an outcome with a floor or a ceiling.
+    assert tuple(stage for stage in result.stages if stage != "limits") in (STAGES, STAGES[:-1])
     return tuple(result.stages[stage]["computed"] if stage in result.stages else 0 for stage in STAGES)
 
 

@@ -6,11 +6,13 @@ import numpy as np
 from scipy import stats
 
 from orthoqr.common.notes import DataNotes
+from orthoqr.stats.data.design import Design, Target
 from orthoqr.stats.data.preparation import prepare_sample
-from orthoqr.stats.records import OK, Bands, Density, Estimate, Step
-from orthoqr.study.assemble import assemble_result
-from orthoqr.study.design import Design, Target
-from orthoqr.study.spec import make_study
+from orthoqr.stats.estimands.conditional.outcome_checks import limits_of, limits_reached
+from orthoqr.stats.estimands.conditional.records import Estimate
+from orthoqr.stats.records import OK, Bands, Density, Reason
+from orthoqr.study.results.assemble import assemble_result
+from orthoqr.study.spec.study import make_study
 
 HOSTILE_NAMES = (
     "<script>alert(1)</script>",
@@ -66,15 +68,16 @@ def make_result(
     study = make_study(outcome="y", targets=["d"], quantiles=quantiles, **arguments)
     by_method = [_estimates(design, study, method, edit) for method in study.method]
     has_density = set(study.method) - {"naive", "full"}
-    return assemble_result(
-        study,
-        design,
-        densities={q: Density(q, 0.1, **(density or {})) for q in reversed(study.quantiles) if has_density},
-        estimates=[estimate for own in by_method for estimate in own][::-1],
-        bands=[replace(_bands(own, study), **(bands or {})) for own in by_method if own][::-1],
-        stages=STAGES,
-        data_digest="0123abcd",
-    )
+    records = [
+        *(Density(q, 0.1, **(density or {})) for q in study.quantiles if has_density),
+        *(estimate for own in by_method for estimate in own),
+        *(replace(_bands(own, study), **(bands or {})) for own in by_method if own),
+    ]
+    if limits := limits_of(design.sample.outcome, design.sample.weights):
+        targets = [target.column for target in design.targets]
+        at_each = ([each for each in by_method[0] if each.quantile == q] for q in study.quantiles)
+        records += [limits_reached(design.sample, limits, targets, own) for own in at_each]
+    return assemble_result(study, design, records[::-1], STAGES, "0123abcd")
 
 
 def _estimates(design, study, method, edit):
@@ -87,7 +90,7 @@ def _estimates(design, study, method, edit):
                 "estimate": made_up_effect(study.method.index(method), place, quantile),
                 "std_error": quantile / 3,
                 "controls": last_two,
-                "chosen_by": np.array([Step.OUTCOME | Step.TARGET, Step.OUTCOME]),
+                "chosen_by": np.array([Reason.OUTCOME | Reason.TARGET, Reason.OUTCOME]),
                 "unexplained": 0.5,
                 "outcome_coef": np.zeros(4),
             }

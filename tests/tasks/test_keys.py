@@ -7,10 +7,12 @@ from orthoqr.flows.graphs.study import study_graph
 from orthoqr.stats.data.dense import DenseMatrix
 from orthoqr.stats.data.preparation import prepare_sample
 from orthoqr.stats.data.sample import Sample
-from orthoqr.stats.estimators.registry import ESTIMATORS
+from orthoqr.stats.estimands.conditional.estimand import Conditional
+from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS
+from orthoqr.stats.estimands.seam import Question
 from orthoqr.stats.options import PRESETS, Options
 from orthoqr.stats.records import SparseFit
-from orthoqr.study.options import RULES, resolve_options
+from orthoqr.study.spec.options import RULES, resolve_options
 from orthoqr.tasks.keys import digest_of_sample
 from orthoqr.tasks.units import Stage
 from support.pipeline import fit, frame
@@ -41,7 +43,8 @@ def test_every_option_that_a_stage_reads_is_in_its_key(monkeypatch):
     cases += [(clustered, resolve_options(preset, score_region=True)) for preset in PRESETS]
     ever_read, declared = set(), set()
     for data, options in dict.fromkeys(cases):
-        for stage, found in study_graph(data, "", range(data.p), [0.4], ESTIMATORS, options).items():
+        question = Question(data, list(range(data.p)), [0.4], list(ESTIMATORS), options)
+        for stage, found in study_graph(Conditional(), question, "").stages.items():
             for units in found:
                 read = options_read(data, units, monkeypatch)
                 assert read <= units.key.options.keys(), f"{stage} reads options that its key lacks"

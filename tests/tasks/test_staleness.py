@@ -15,7 +15,7 @@ from types import CodeType
 import pytest
 
 import orthoqr
-from orthoqr.tasks.version import VERSION
+from orthoqr.tasks.version import current_versions
 from support.pipeline import command, fit
 
 PACKAGE = Path(orthoqr.__file__).parent
@@ -70,7 +70,7 @@ def test_a_change_of_the_code_is_never_met_by_the_old_number(copied):
     with (copied / "orthoqr/report/plots.py").open("a") as harmless:
         harmless.write("MOST_PANELS = 6\n")
     assert python(copied, "-c", STUDY) == [before, 10]
-    with (copied / "orthoqr/stats/inference/influence.py").open("a") as numerics:
+    with (copied / "orthoqr/stats/inference/scores.py").open("a") as numerics:
         numerics.write("def standard_error(_):\n    return StandardError(7.0)\n")
     after, cached = python(copied, "-c", STUDY)
     assert cached == 0 and after > 5
@@ -90,19 +90,28 @@ def test_a_change_of_the_features_readers_computes_a_scans_blocks_again(copied):
     assert python(copied, "-c", SCAN) == [0, 1]
 
 
+def test_a_change_of_one_estimand_leaves_the_others_entries_valid(copied):
+    before, _ = python(copied, "-c", STUDY)
+    assert python(copied, "-c", SCAN) == [1, 1]
+    with (copied / "orthoqr/stats/estimands/scan/screen.py").open("a") as room:
+        room.write("CHANGED = True\n")
+    assert (python(copied, "-c", STUDY), python(copied, "-c", SCAN)) == ([before, 10], [1, 1])
+    with (copied / "orthoqr/stats/estimands/conditional/estimation.py").open("a") as room:
+        room.write("CHANGED = True\n")
+    # The outcome's three fits, their refits, the density and the target's Lasso are shared code.
+    assert (python(copied, "-c", STUDY), python(copied, "-c", SCAN)) == ([before, 8], [0, 0])
+
+
 def modules(package):
     path = import_module(package).__path__
     return [import_module(found.name) for found in walk_packages(path, f"{package}.")]
 
 
 def test_every_stage_has_the_codes_version_and_the_version_covers_what_the_stages_load(tmp_path):
-    stages = [
-        module
-        for module in modules("orthoqr.tasks.stages") + modules("orthoqr.flows.graphs")
-        if hasattr(module, "STAGE")
-    ]
-    assert len(stages) > 6 and {module.STAGE.version for module in stages} == {VERSION}
-    names = ", ".join(module.__name__ for module in stages)
+    declaring = modules("orthoqr.tasks.stages") + modules("orthoqr.flows.graphs")
+    versions = [module.STAGE.version for module in declaring if hasattr(module, "STAGE")]
+    assert len(versions) > 3 and set(versions) <= current_versions()
+    names = ", ".join(module.__name__ for module in declaring + modules("orthoqr.stats.estimands"))
     script = f"import sys, json, {names}; print(json.dumps([*sys.modules]))"
     ours = {name for name in python(tmp_path, "-c", script) if name.startswith("orthoqr.")}
     outside = {
@@ -112,12 +121,7 @@ def test_every_stage_has_the_codes_version_and_the_version_covers_what_the_stage
     }
     # A scan's readers are in the key of each block.
     apart = ("orthoqr.common", "orthoqr.inputs.features")
-    assert {name for name in outside if not name.startswith(apart)} == {
-        "orthoqr.flows",
-        "orthoqr.inputs",
-        "orthoqr.study",
-        "orthoqr.study.warnings",  # `import orthoqr` loads these classes
-    }
+    assert {name for name in outside if not name.startswith(apart)} == {"orthoqr.flows", "orthoqr.inputs"}
 
 
 def names_used(code):

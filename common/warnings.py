@@ -1,0 +1,269 @@
+"""The named reasons to doubt a result. A result lists them in this order."""
+
+import inspect
+import warnings
+from collections.abc import Iterable
+
+
+class OrthoqrWarning(UserWarning):
+    """A reason to doubt a result. `fit` issues it as a Python warning, and keeps it in `result.warnings`.
+
+    Attributes:
+        message: What is wrong, and what to do.
+        targets: Those that it touches. None named means all.
+        quantiles: Likewise.
+
+    Examples:
+        The other warnings' examples all start with these first two lines.
+
+        >>> import orthoqr
+        >>> data = orthoqr.example_data()
+        >>> warning = orthoqr.fit(data, "log(wage)", "union", "age", quantiles=[0.5, 0.997]).warnings[0]
+        >>> warning.name, warning.targets, warning.quantiles
+        ('FewTailRowsWarning', ('union',), (0.997,))
+    """
+
+    is_grave = False  # shown in red
+
+    def __init__(self, message: str, targets: Iterable[str] = (), quantiles: Iterable[float] = ()) -> None:
+        super().__init__(message)
+        self.message = message
+        self.targets = tuple(targets)
+        self.quantiles = tuple(map(float, quantiles))
+
+    @property
+    def name(self) -> str:
+        """That of its class."""
+        return type(self).__name__
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and vars(other) == vars(self)
+
+    def __hash__(self) -> int:
+        return hash(self.message)
+
+
+class MissingRowsWarning(OrthoqrWarning):
+    """More than half of the rows were dropped for missing values.
+
+    Examples:
+        >>> data["age"] = data["age"].where(data["age"] > 50)
+        >>> result = orthoqr.fit(data, "log(wage)", "union", "age")
+        >>> [warning.name for warning in result.warnings]
+        ['MissingRowsWarning']
+    """
+
+    is_grave = True
+
+
+class MissingCodeWarning(OrthoqrWarning):
+    """A value such as 9999 or −9 looks like a code for a missing answer, and was used as a number.
+
+    Examples:
+        >>> data.loc[:20, "age"] = 999
+        >>> result = orthoqr.fit(data, "log(wage)", "union", "age")
+        >>> [warning.name for warning in result.warnings]
+        ['MissingCodeWarning']
+    """
+
+    is_grave = True
+
+
+class InterceptWarning(OrthoqrWarning):
+    """A formula asks for no intercept, but one is always fitted.
+
+    Examples:
+        >>> result = orthoqr.fit(data, "log(wage)", "union", "age - 1")
+        >>> [warning.name for warning in result.warnings]
+        ['InterceptWarning']
+    """
+
+
+class NaiveMethodWarning(OrthoqrWarning):
+    """The naive method was asked for, and its intervals are invalid.
+
+    Examples:
+        >>> result = orthoqr.fit(data, "log(wage)", "union", "age", method="naive")
+        >>> [warning.name for warning in result.warnings]
+        ['NaiveMethodWarning']
+    """
+
+
+class PaperPresetWarning(OrthoqrWarning):
+    """The `paper` preset was asked for, and its intervals do not hold their level.
+
+    Examples:
+        >>> result = orthoqr.fit(data, "log(wage)", "union", "age", preset="paper")
+        >>> [warning.name for warning in result.warnings]
+        ['PaperPresetWarning']
+    """
+
+
+class OmittedControlsWarning(OrthoqrWarning):
+    """Together, the controls that were left out confound an effect, and are too many to adjust for fully.
+
+    Examples:
+        >>> import numpy as np
+        >>> random = np.random.RandomState(0)
+        >>> x = random.normal(size=(600, 500))
+        >>> confounder = x.mean(axis=1) * 30  # every control matters a little
+        >>> d, y = confounder + random.normal(size=(2, 600))
+        >>> result = orthoqr.fit_arrays(y, d, x)
+        >>> [warning.name for warning in result.warnings]
+        ['OmittedControlsWarning']
+    """
+
+
+class ShortPanelWarning(OrthoqrWarning):
+    """Fixed effects rest on so few rows each that the bias which is left may matter.
+
+    Examples:
+        >>> data["person"] = data.index // 2
+        >>> result = orthoqr.fit(data, "log(wage)", "age", [], quantiles=0.9, absorb="person")
+        >>> [warning.name for warning in result.warnings]
+        ['ShortPanelWarning']
+    """
+
+
+class WildValueWarning(OrthoqrWarning):
+    """One row holds nearly all the variance of a target, or of a control that goes with one.
+
+    Examples:
+        >>> data.loc[0, "age"] = 4500
+        >>> result = orthoqr.fit(data, "log(wage)", "age", "education")
+        >>> [warning.name for warning in result.warnings]
+        ['WildValueWarning', 'WeightingWarning']
+    """
+
+
+class NoEstimateWarning(OrthoqrWarning):
+    """Some rows of the table have no numbers.
+
+    Examples:
+        >>> result = orthoqr.fit(data.assign(year=2020), "log(wage)", ["union", "year"], "age")
+        >>> [warning.name for warning in result.warnings]
+        ['NoEstimateWarning']
+    """
+
+
+class FewClustersWarning(OrthoqrWarning):
+    """There are few clusters, or a few hold most of the sample.
+
+    Examples:
+        >>> result = orthoqr.fit(data, "log(wage)", "union", "age", cluster="education")
+        >>> [warning.name for warning in result.warnings]
+        ['FewClustersWarning']
+    """
+
+
+class FewTailRowsWarning(OrthoqrWarning):
+    """Few rows lie beyond a quantile, in all or for each coefficient of the fit.
+
+    Examples:
+        >>> result = orthoqr.fit(data, "log(wage)", "age", "education", quantiles=0.997)
+        >>> [warning.name for warning in result.warnings]
+        ['FewTailRowsWarning']
+    """
+
+
+class RareTargetWarning(OrthoqrWarning):
+    """A target is a dummy with few of its rarer rows beyond a quantile, or with all in a few clusters.
+
+    It is also given where that is true of a factor's reference level.
+
+    Examples:
+        >>> result = orthoqr.fit(data, "log(wage)", "I(firm == 1)", "age", quantiles=0.9)
+        >>> [warning.name for warning in result.warnings]
+        ['RareTargetWarning']
+    """
+
+
+class NearlySpannedWarning(OrthoqrWarning):
+    """The controls explain nearly all of a target.
+
+    Examples:
+        >>> result = orthoqr.fit(data, "log(wage)", "age", "I(age**2) + log(age)")
+        >>> [warning.name for warning in result.warnings]
+        ['NearlySpannedWarning']
+    """
+
+
+class SearchEdgeWarning(OrthoqrWarning):
+    """The printed score is least at an end of its search interval.
+
+    Examples:
+        >>> recipe = {"method": "orthogonal_score", "preset": "paper"}
+        >>> result = orthoqr.fit(data, "wage * 1000", "union", "age", **recipe)
+        >>> [warning.name for warning in result.warnings]
+        ['PaperPresetWarning', 'SearchEdgeWarning']
+    """
+
+
+class CensoredOutcomeWarning(OrthoqrWarning):
+    """The outcome has a ceiling or a floor, and fitted quantiles reach it.
+
+    Examples:
+        >>> result = orthoqr.fit(data, "minimum(log(wage), 3.3)", "union", "age + education")
+        >>> [warning.name for warning in result.warnings]
+        ['CensoredOutcomeWarning']
+    """
+
+
+class PointMassWarning(OrthoqrWarning):
+    """Many rows share one value of the outcome near a quantile.
+
+    Examples:
+        >>> data.loc[:200, "wage"] = 20.0
+        >>> result = orthoqr.fit(data, "wage", "union", "age")
+        >>> [warning.name for warning in result.warnings]
+        ['PointMassWarning']
+    """
+
+
+class RoundedOutcomeWarning(OrthoqrWarning):
+    """The outcome is rounded or heaped, in steps that are large beside a standard error.
+
+    Examples:
+        >>> result = orthoqr.fit(data, "floor(wage / 2)", "union", [], quantiles=0.9)
+        >>> [warning.name for warning in result.warnings]
+        ['RoundedOutcomeWarning']
+    """
+
+
+class CrossedQuantilesWarning(OrthoqrWarning):
+    """The fitted quantiles behind the density are in the wrong order in many rows.
+
+    Examples:
+        >>> import numpy as np
+        >>> d, x, noise = np.random.RandomState(0).uniform(-1, 1, (3, 5000))
+        >>> result = orthoqr.fit_arrays(np.exp(4 * x) * noise, d, x)  # the spread is far from linear
+        >>> [warning.name for warning in result.warnings]
+        ['CrossedQuantilesWarning']
+    """
+
+
+class WeightingWarning(OrthoqrWarning):
+    """The density-weighted and the unweighted effect differ by more than noise.
+
+    Examples:
+        >>> data["y"] = data["wage"] * (1 + data["union"]) * 10.0 ** (data["sex"] == "m")
+        >>> result = orthoqr.fit(data, "y", "union", "sex")
+        >>> [warning.name for warning in result.warnings]
+        ['WeightingWarning']
+    """
+
+
+GRAVEST_FIRST = OrthoqrWarning.__subclasses__()
+
+
+def emit_warnings(found: Iterable[OrthoqrWarning]) -> None:
+    """Issue a result's warnings, pointing at the first caller outside this package."""
+    for warning in found:
+        warnings.warn(warning, stacklevel=_first_outside_caller())
+
+
+def _first_outside_caller() -> int:
+    frame, level = inspect.currentframe(), 0
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "orthoqr":
+        frame, level = frame.f_back, level + 1
+    return level

@@ -1,0 +1,1 @@
+"""Reasons to doubt a result that several estimands share. They read records, and fit nothing."""

@@ -1,0 +1,1 @@
+"""The effect on a conditional quantile, by Belloni, Chernozhukov and Kato."""

@@ -1,0 +1,125 @@
+"""When to doubt the method or the model behind a conditional effect."""
+
+import numpy as np
+
+from orthoqr.common import warnings
+from orthoqr.common.text import listed_names, listed_quantiles, quoted
+from orthoqr.common.warnings import OrthoqrWarning
+from orthoqr.stats.checks.cube import EstimateCube
+from orthoqr.stats.checks.outcome import crossed_quantiles
+from orthoqr.stats.checks.rare_targets import rare_target
+from orthoqr.stats.checks.selection import nearly_spanned
+from orthoqr.stats.data import diagnostics
+from orthoqr.stats.data.sample import Sample
+from orthoqr.stats.estimands.conditional.estimators.registry import selects_nothing
+from orthoqr.stats.estimands.conditional.records import MOST_BIAS
+from orthoqr.stats.inference.simultaneous.multiplicity import discoveries
+from orthoqr.stats.options import PRESETS
+from orthoqr.stats.records import Density
+from orthoqr.stats.summaries import effective_rows
+
+# `benchmarks/warning_limits.py` measures the misses on each side of these limits.
+FEWEST_TAIL_ROWS = 10
+FEWEST_TAIL_ROWS_PER_COEFFICIENT = 1.5  # far out; many coefficients bias a fit less towards the median
+
+
+def of_method(cube: EstimateCube) -> list[OrthoqrWarning | None]:
+    rules = _naive_method, _paper_preset, _short_panel, _weighting, _search_edge, nearly_spanned, rare_target
+    of_rows = _few_tail_rows(cube.sample, cube), crossed_quantiles(cube.sample, cube.of_kind(Density))
+    return [*(rule(cube) for rule in rules), *of_rows]
+
+
+def _naive_method(cube: EstimateCube) -> OrthoqrWarning | None:
+    if "naive" not in cube.methods:
+        return None
+    return warnings.NaiveMethodWarning(
+        "The naive method is invalid: it ignores that the controls were selected from the same data, so "
+        "its estimates can be biased and its intervals can miss far more often than stated. Use it only "
+        "for comparison, and report double_selection."
+    )
+
+
+def _paper_preset(cube: EstimateCube) -> OrthoqrWarning | None:
+    if cube.preset != "paper" or all(map(selects_nothing, cube.methods)):
+        return None
+    return warnings.PaperPresetWarning(
+        "The paper preset is invalid at ordinary sample sizes: its penalties drop real confounders and its "
+        "standard errors are too small, so its intervals can miss far more often than stated. Use it to "
+        "replicate the paper, and report the robust preset."
+    )
+
+
+def _short_panel(cube: EstimateCube) -> OrthoqrWarning | None:
+    left, errors = cube.from_estimates("bias_left"), cube.from_estimates("std_error")
+    biased = left > MOST_BIAS * errors
+    if not biased.any():
+        return None
+    worst, (targets, quantiles) = (left / errors)[biased].max(), cube.where(biased)
+    size = "that so few cannot show" if np.isinf(worst) else f"of up to about {worst:.2g} standard errors"
+    return warnings.ShortPanelWarning(
+        f"The fixed effects rest on about {cube.from_estimates('periods')[biased].min():.2g} rows each. If "
+        f"{listed_names(targets)} changes the outcome's spread, its effect at {listed_quantiles(quantiles)} "
+        f"has a bias {size}, which more units do not shrink. Its interval may then miss. More periods "
+        "or coarser fixed effects help, and the median suffers least.",
+        targets,
+        quantiles,
+    )
+
+
+def _weighting(cube: EstimateCube) -> OrthoqrWarning | None:
+    own, other = cube.from_estimates("estimate"), cube.from_estimates("other_weighting")
+    gap = np.abs(own - other) / cube.from_estimates("std_error")
+    differ = discoveries(cube.from_estimates("weighting_p_value")) & (gap > 1)
+    if not differ.any():
+        return None
+    _, target, quantile = widest = np.unravel_index(np.argmax(np.where(differ, gap, 0)), gap.shape)
+    weighted, plain = (own, other) if cube.options.weighting == "density" else (other, own)
+    effect = f"{quoted(cube.targets[target].name)} at {listed_quantiles([cube.quantiles[quantile]])}"
+    return warnings.WeightingWarning(
+        f"The effect of {effect} is "
+        f"{weighted[widest]:.4g} with density weights and {plain[widest]:.4g} without, a gap beyond noise. "
+        "So the effect varies between rows, or the model is not linear, and the two are different averages: "
+        "weighting='density' favours the rows whose outcome is least spread out, and weighting='none' gives "
+        f"what a plain quantile regression does. The table has weighting={cube.options.weighting!r}.",
+        *cube.where(differ),
+    )
+
+
+def _few_tail_rows(sample: Sample, cube: EstimateCube) -> OrthoqrWarning | None:
+    beyond = effective_rows(sample.weights) * diagnostics.tail_share(cube.quantiles)
+    coefficients = cube.n_controls + 2
+    per_coefficient = FEWEST_TAIL_ROWS_PER_COEFFICIENT * np.abs(2 * cube.quantiles - 1)
+    needed = np.maximum(FEWEST_TAIL_ROWS, (per_coefficient * coefficients).round(9))
+    thin = cube.ok & (beyond < needed)
+    if not thin.any():
+        return None
+    worst = np.unravel_index(np.argmax(thin * needed / beyond), thin.shape)
+    rows = "rows" if np.ptp(sample.weights) == 0 else "effective rows (allowing for the weights)"
+    quantiles = cube.quantiles_where(thin)
+    return warnings.FewTailRowsWarning(
+        f"Few {rows} lie beyond {listed_quantiles(quantiles)}: as few as {beyond[worst[-1]]:.3g}, for a "
+        f"fit of {coefficients[worst]:,} coefficients. Intervals there may miss more often than stated. "
+        "Prefer quantiles nearer 0.5, or use more rows.",
+        cube.targets_where(thin),
+        quantiles,
+    )
+
+
+def _search_edge(cube: EstimateCube) -> OrthoqrWarning | None:
+    at_edge = cube.from_estimates("at_edge") == 1
+    if not at_edge.any():
+        return None
+    targets = cube.targets_where(at_edge)
+    return warnings.SearchEdgeWarning(
+        f"The score for {listed_names(targets)} is least at an end of the paper's search interval, so the "
+        "estimate has stopped short and its interval is not valid. That interval is fixed in the units "
+        "of the outcome. Rescale the outcome, or use the robust preset.",
+        targets,
+        cube.quantiles_where(at_edge),
+    )
+
+
+def retired_option(cube: EstimateCube) -> list[str]:
+    if cube.options.reselect == PRESETS[cube.preset].get("reselect", True):
+        return []
+    return ["The option reselect no longer does anything. The search of joint_check finds what it found."]

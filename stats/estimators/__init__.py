@@ -1,1 +1,0 @@
-"""Stage 5: a module for each estimator. `registry` lists them."""

@@ -1,0 +1,1 @@
+"""How estimates go together, for contrasts, joint tests and groups."""

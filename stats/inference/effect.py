@@ -1,0 +1,63 @@
+"""The record of one effect, as far as all estimands share it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from math import inf, nan
+from typing import Any, Self
+
+import numpy as np
+
+from orthoqr.common.errors import SolverError
+from orthoqr.stats.arrays import Indices
+from orthoqr.stats.data.sample import Sample
+from orthoqr.stats.inference.scores import Scores
+from orthoqr.stats.options import Options
+from orthoqr.stats.records import OK, NotEstimable, ScoreRegion, empty
+
+DETAIL = {"detail": True}
+
+
+def detail() -> Any:
+    """A field that the user gets as a column of `result.details`."""
+    return field(default=nan, metadata=DETAIL)
+
+
+@dataclass(frozen=True, eq=False)
+class Effect(ABC):
+    """One method's answer for one quantile and target. An estimand's own record adds its fields."""
+
+    method: str
+    quantile: float
+    target: int
+    status: str = OK  # or why there are no numbers
+    estimate: float = nan  # in the user's units
+    std_error: float = nan  # in the user's units
+    degrees_of_freedom: float = inf  # of the t distribution behind the interval
+    kernel_rows: float = inf  # the degrees of freedom of the density in the standard error
+    controls: Indices = empty(np.int64)  # for a spanned target, the columns that span it
+    chosen_by: Indices = empty(np.int64)  # `Reason` flags, one per control
+    omitted_p_value: float = nan  # of "the ridge index does not predict the outcome", in a wide design
+
+    @abstractmethod
+    def scores(self, sample: Sample, context: Any) -> Scores:
+        """Rebuilt, up to a positive factor. `context` is the record of its node's context, if it has one."""
+
+    def score_region(self, scores: Any, options: Options) -> ScoreRegion:
+        """The effects that a score test accepts, where the estimand has one."""
+        return ScoreRegion()
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether a study would warn that the interval may miss. Simulations count these."""
+        return False
+
+    def or_status(self, make: Callable[[], Self]) -> Self:
+        """The record that is made, or this blank one with the reason why not. The other effects go on."""
+        try:
+            return make()
+        except NotEstimable as cause:
+            status, spanning = str(cause), cause.spanning
+        except (SolverError, np.linalg.LinAlgError) as error:
+            status, spanning = f"not solved: {error}", np.empty(0, np.int64)
+        return replace(self, status=status, controls=spanning, chosen_by=np.zeros_like(spanning))

@@ -1,0 +1,1 @@
+"""The small linear model of a target and its selected controls, and its sandwich."""

@@ -1,0 +1,1 @@
+"""How records become a result, and how its parts are looked up and compared."""

@@ -1,0 +1,123 @@
+"""The folder that holds a finished run: `estimates.csv`, `report.html` and `run.json`."""
+
+import os
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from orthoqr.common.errors import InputError
+from orthoqr.common.text import spreadsheet_text
+from orthoqr.report.findings import Findings
+from orthoqr.stats.arrays import Floats
+from orthoqr.study.run_folder.run_format import (
+    NewerFormatError,
+    StoredGroups,
+    from_json,
+    groups_to_json,
+    to_json,
+)
+
+if TYPE_CHECKING:
+    from orthoqr.report.groups import GroupFindings
+
+ESTIMATES, REPORT, RUN = "estimates.csv", "report.html", "run.json"
+
+
+def write_run(result: Findings, folder: str | os.PathLike[str]) -> None:
+    """Write the three files."""
+    from orthoqr.report.page import report_page
+
+    check_writable(folder)
+    contents = {ESTIMATES: _csv(result.table), REPORT: report_page(result), RUN: to_json(result)}
+    write_files(folder, {name: text.encode() for name, text in contents.items()})
+
+
+def write_groups(groups: "GroupFindings", correlation: Floats | None, folder: str | os.PathLike[str]) -> None:
+    from orthoqr.report.page import groups_page
+
+    check_writable(folder)
+    stored = StoredGroups(groups.by, groups.results, groups.data, correlation)
+    contents = {ESTIMATES: _csv(groups.table), REPORT: groups_page(groups), RUN: groups_to_json(stored)}
+    write_files(folder, {name: text.encode() for name, text in contents.items()})
+
+
+def write_files(folder: str | os.PathLike[str], contents: Mapping[str, bytes]) -> None:
+    """Earlier files stay whole until all the new ones are on the disk."""
+    place = Path(folder).expanduser()
+    try:
+        place.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".saving-", dir=place) as staging:
+            for name, content in contents.items():
+                _write_through(Path(staging, name), content)
+            for name in contents:
+                Path(staging, name).replace(place / name)
+    except OSError as error:
+        raise _unwritable(place, error.strerror) from error
+
+
+def read_run(folder: str | os.PathLike[str]) -> Findings | StoredGroups:
+    place = Path(folder).expanduser()
+    file = place if place.name == RUN and place.is_file() else place / RUN
+    try:
+        return from_json(file.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{place} holds no finished run: cannot read {file} ({error.strerror}).") from error
+    except NewerFormatError as error:
+        raise InputError(f"{file} is from a newer release: {error}") from None
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{file} is damaged or is not orthoqr's: {cause}. Run the study again.") from error
+
+
+def check_writable(folder: str | os.PathLike[str]) -> None:
+    """Raise `InputError` if results could not be saved there. It leaves nothing behind."""
+    if "://" in str(folder):
+        raise InputError(f"The results need a local folder, not the URL {folder}. Only the cache can be one.")
+    place = Path(folder).expanduser()
+    try:
+        nearest = next(path for path in (place, *place.absolute().parents) if _is_taken(path))
+        if not nearest.is_dir():
+            raise _unwritable(place, f"{nearest} is not a folder")
+        for name in (ESTIMATES, REPORT, RUN):
+            if (place / name).is_dir():
+                raise _unwritable(place, f"{name} is a folder")
+        with tempfile.TemporaryFile(dir=nearest, buffering=0) as trial:
+            trial.write(b"\n")
+    except OSError as error:
+        raise _unwritable(place, error.strerror) from error
+
+
+def _is_taken(path: Path) -> bool:
+    """Unlike `os.path.lexists`, it lets through errors such as a name that is too long."""
+    try:
+        path.lstat()
+    except FileNotFoundError:
+        return False
+    return True
+
+
+def _unwritable(place: Path, cause: str | None) -> InputError:
+    return InputError(f"Cannot write the results to {place}: {cause}.")
+
+
+def _write_through(file: Path, content: bytes) -> None:
+    with file.open("wb") as stream:
+        stream.write(content)
+        stream.flush()
+        os.fsync(stream.fileno())
+
+
+def _csv(table: pd.DataFrame) -> str:
+    harmless = table.copy()
+    for name in table.select_dtypes(exclude="number").columns:
+        harmless[name] = table[name].map({text: spreadsheet_text(str(text)) for text in table[name].unique()})
+    # Excel needs a byte-order mark to read accents. Some other readers trip on one, so it is not the rule.
+    mark = (
+        ""
+        if all(name.isascii() for name in harmless.filter(["group", "target"]).to_numpy().flat)
+        else "\ufeff"
+    )
+    return mark + harmless.to_csv(index=False, lineterminator="\n")

@@ -1,0 +1,196 @@
+"""A `Result` as the text of `run.json`, and back. The format is described in docs/results.md."""
+
+import hashlib
+import json
+from base64 import b64decode, b64encode
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from orthoqr.common.notes import DataNotes
+from orthoqr.common.warnings import OrthoqrWarning
+from orthoqr.report.findings import Findings, Run
+from orthoqr.stats.arrays import Floats, Roots
+from orthoqr.stats.records import OK, CommonFit
+
+FORMAT_VERSION = 1
+_FRAMES = ("table", "tests", "controls", "densities", "effects", "details")
+_COMMON_ARRAYS = ("transform", "estimates", "std_errors", "degrees_of_freedom", "kernel_rows", "correlation")
+
+
+class NewerFormatError(Exception):
+    """The file was written by a later release, in a format that this one cannot read."""
+
+
+@dataclass(frozen=True, eq=False)
+class StoredGroups:
+    by: str
+    results: Mapping[str, Findings]
+    data: DataNotes
+    correlation: Floats | None
+
+
+def to_json(result: Findings) -> str:
+    """Indented for people as far as `results`, which is for programs and takes one line."""
+    results = _compact(
+        {name: _encode_frame(frame) for name in _FRAMES if (frame := getattr(result, name)) is not None}
+        | {
+            "correlation": _encode_floats(result._correlation),
+            "degrees_of_freedom": _encode_floats(result._degrees_of_freedom),
+        }
+        | ({} if result._kernel_rows is None else {"kernel_rows": _encode_floats(result._kernel_rows)})
+        | ({} if result._roots is None else {"roots": _encode_roots(result._roots, result._root_draws)})
+        | ({"common_fits": [*map(_encode_common_fit, result._common_fits)]} if result._common_fits else {})
+    )
+    head = {
+        "format_version": FORMAT_VERSION,
+        "stages": result.stages,
+        "warnings": [{"name": warning.name, **vars(warning)} for warning in result.warnings],
+        **asdict(result.run),
+    }
+    return _sealed(head, results)
+
+
+def groups_to_json(groups: StoredGroups) -> str:
+    """`results` holds what each group's own `run.json` would."""
+    between = None if groups.correlation is None else _encode_floats(groups.correlation)
+    runs = {level: json.loads(to_json(result)) for level, result in groups.results.items()}
+    head = {"format_version": FORMAT_VERSION, "by": groups.by, "data": asdict(groups.data)}
+    return _sealed(head, _compact({"groups": runs, "correlation": between}))
+
+
+def _sealed(head: dict[str, Any], results: str) -> str:
+    opening = json.dumps(head | {"checksum": _checksum(head, results)}, indent=2, allow_nan=False)
+    return opening.removesuffix("\n}") + f',\n  "results": {results}\n}}\n'
+
+
+def from_json(text: str) -> Findings | StoredGroups:
+    """Raises `NewerFormatError`; or, if the text is damaged, whichever error the damage leads to."""
+    stored = json.loads(text)
+    if "by" not in stored:
+        return _findings(stored)
+    results = _unsealed(stored)
+    runs = {level: _findings(run) for level, run in results["groups"].items()}
+    correlation = results["correlation"]
+    if correlation is not None:
+        shape = next(iter(runs.values()))._degrees_of_freedom.shape
+        correlation = _decode_floats(correlation).reshape(*shape, len(runs), len(runs))
+    return StoredGroups(stored["by"], runs, stored["data"], correlation)
+
+
+def _unsealed(stored: dict[str, Any]) -> Any:
+    """Check the whole, and take its results out."""
+    if stored["format_version"] > FORMAT_VERSION:
+        raise NewerFormatError(
+            f"it has format version {stored['format_version']}, and this release of orthoqr reads up to "
+            f"version {FORMAT_VERSION}. Upgrade orthoqr to read it."
+        )
+    results, checksum = stored.pop("results"), stored.pop("checksum")
+    if _checksum(stored, _compact(results)) != checksum:
+        raise ValueError("it has changed since it was written")
+    stored["data"] = DataNotes(**_fields_of(DataNotes, stored["data"]))
+    return results
+
+
+def _findings(stored: dict[str, Any]) -> Findings:
+    results = _unsealed(stored)
+    run = Run(**_fields_of(Run, stored))
+    shape = len(run.methods), len(run.targets), len(run.quantiles)
+    return Findings(
+        **{name: _decode_frame(results[name]) for name in _FRAMES if name in results},
+        warnings=tuple(map(_decode_warning, stored["warnings"])),
+        stages=stored["stages"],
+        run=run,
+        _correlation=_decode_floats(results["correlation"]).reshape(*shape, shape[-1]),
+        _degrees_of_freedom=_decode_floats(results["degrees_of_freedom"]).reshape(shape),
+        _kernel_rows=_decode_floats(results["kernel_rows"]).reshape(shape)
+        if "kernel_rows" in results
+        else None,
+        _roots=_decode_roots(results["roots"], shape) if "roots" in results else None,
+        _root_draws=results.get("roots", {}).get("draws", 0),
+        _common_fits=tuple(map(_decode_common_fit, results.get("common_fits", []))),
+    )
+
+
+def _compact(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"), allow_nan=False)
+
+
+def _checksum(head: dict[str, Any], results: str) -> str:
+    """Of the content, so that a change of indentation or line endings does no harm."""
+    return hashlib.sha256((_compact(head) + results).encode()).hexdigest()
+
+
+def _fields_of(record: type[Run | DataNotes], stored: dict[str, Any]) -> dict[str, Any]:
+    """Keys can be added within a version: a later release's are passed over, and ours need defaults."""
+    return {field.name: stored[field.name] for field in fields(record) if field.name in stored}
+
+
+def _encode_floats(values: Floats) -> list[float | str | None]:
+    """JSON has neither NaN nor infinity."""
+    encoded = values.astype(object)
+    encoded[np.isnan(values)] = None
+    encoded[values == np.inf] = "inf"
+    encoded[values == -np.inf] = "-inf"
+    return list(encoded.ravel())
+
+
+def _decode_floats(values: list[float | str | None]) -> Floats:
+    return np.array(values, dtype=object).astype(np.float64)
+
+
+def _encode_roots(roots: Roots, draws: int) -> dict[str, Any]:
+    """As text they would be several times the size of all the rest."""
+    packed = roots.astype(roots.dtype.newbyteorder("<"), copy=False)
+    return {"draws": draws, "dtype": packed.dtype.str, "base64": b64encode(packed.tobytes()).decode()}
+
+
+def _decode_roots(stored: dict[str, Any], shape: tuple[int, ...]) -> Roots:
+    flat = np.frombuffer(b64decode(stored["base64"]), stored["dtype"])
+    return flat.reshape(*shape, flat.size // prod(shape))
+
+
+def _encode_common_fit(fit: CommonFit) -> dict[str, Any]:
+    arrays = {name: _encode_floats(getattr(fit, name)) for name in _COMMON_ARRAYS}
+    return {"method": fit.method, "quantile": fit.quantile, "targets": fit.targets.tolist(), **arrays}
+
+
+def _decode_common_fit(stored: dict[str, Any]) -> CommonFit:
+    arrays = {name: _decode_floats(stored[name]) for name in _COMMON_ARRAYS}
+    return CommonFit(stored["method"], stored["quantile"], OK, np.array(stored["targets"]), **arrays)
+
+
+def _encode_frame(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    return {name: _encode_column(frame[name]) for name in frame.columns}
+
+
+def _encode_column(column: "pd.Series[Any]") -> dict[str, Any]:
+    if column.dtype.kind == "f":
+        return {"floats": _encode_floats(column.to_numpy())}
+    if column.dtype.kind == "i":
+        return {"integers": column.tolist()}
+    codes, levels = pd.factorize(column.astype("str"))
+    return {"levels": levels.tolist(), "codes": codes.tolist()}
+
+
+def _decode_frame(columns: dict[str, dict[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame({name: _decode_column(column) for name, column in columns.items()})
+
+
+def _decode_column(column: dict[str, Any]) -> Any:
+    if "floats" in column:
+        return _decode_floats(column["floats"])
+    if "integers" in column:
+        return np.array(column["integers"], dtype=np.int64)
+    return pd.Series(column["levels"], dtype="str").array.take(np.array(column["codes"], dtype=np.int64))
+
+
+def _decode_warning(stored: dict[str, Any]) -> OrthoqrWarning:
+    classes = {known.__name__: known for known in OrthoqrWarning.__subclasses__()}
+    return classes.get(stored["name"], OrthoqrWarning)(
+        stored["message"], stored["targets"], stored["quantiles"]
+    )

@@ -1,0 +1,1 @@
+"""What is asked: a study's keys, and how each is read and checked."""

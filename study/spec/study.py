@@ -1,0 +1,207 @@
+"""A study: the arguments of `fit`, which are also the keys of a study file."""
+
+import os
+import tomllib
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ByteSize, ConfigDict, Field, ValidationError, model_validator
+
+from orthoqr.common.errors import InputError
+from orthoqr.common.file_formats import FileFormat
+from orthoqr.common.spelling import did_you_mean
+from orthoqr.common.text import listed
+from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS
+from orthoqr.stats.estimands.registry import ESTIMANDS, Entry
+from orthoqr.stats.options import Options
+from orthoqr.study.spec import arguments as forms
+from orthoqr.study.spec.options import RULES, resolve_options
+
+Name = Annotated[str, BeforeValidator(forms.as_name)]
+Names = Annotated[str | tuple[str, ...], BeforeValidator(forms.as_names)]
+Location = Annotated[str, BeforeValidator(forms.as_location)]
+
+NO_TARGETS = "No targets are given. Name at least one column, or 'all'."
+#: What R, Stata and pandas call our keys.
+_KEYS_ELSEWHERE = {
+    **dict.fromkeys(["tau", "q"], "quantiles"),
+    **dict.fromkeys(["formula", "covariates"], "controls"),
+    **dict.fromkeys(["na_values", "na_strings"], "missing"),
+    **dict.fromkeys(["fixef", "fixed_effects", "fe"], "absorb"),
+    **dict.fromkeys(["fweight", "fweights", "freq_weights"], "frequency_weights"),
+    **dict.fromkeys(["split", "over", "groupby"], "by"),
+    **dict.fromkeys(["transpose", "transposed"], "variables_in"),
+    **dict.fromkeys(["century", "yearcutoff"], "earliest_year"),
+    "treatment": "targets",
+    "sep": "delimiter",
+    "skiprows": "header_row",
+    "random_state": "seed",
+}
+
+
+class Study(BaseModel):
+    """Besides these fields, every option of the method (`RULES`) is a key. Build one with `make_study`."""
+
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
+    needs_targets: ClassVar[bool] = True
+
+    data: Location | None = Field(None, description="The data file.")
+    outcome: Name = Field(description="The outcome's column, or a transform such as log(wage).")
+    targets: Names = Field(description="The columns whose effects are wanted: names, patterns, or 'all'.")
+    controls: Names | None = Field(
+        None, description="Names, patterns or a formula. By default, every other column."
+    )
+    quantiles: Annotated[tuple[float, ...], BeforeValidator(forms.as_quantiles)] = Field(
+        (0.5,), description="The quantiles, each strictly between 0 and 1."
+    )
+    method: Annotated[tuple[str, ...], BeforeValidator(forms.as_methods)] = Field(
+        ("double_selection",),
+        description=f"One or more of {listed([*ESTIMATORS], most=20)}.",
+    )
+    preset: str = Field("robust", description="The set of options to start from: robust or paper.")
+    always: Names = Field((), description="Controls that are never penalised or dropped.")
+    weights: Name | None = Field(None, description="The column of sampling weights.")
+    frequency_weights: Name | None = Field(
+        None, description="The column that says how many observations each row stands for."
+    )
+    cluster: Annotated[str | tuple[str, ...], BeforeValidator(forms.as_clusters)] | None = Field(
+        None, description="The column that says which rows belong together, or two for two-way clusters."
+    )
+    absorb: Names = Field(
+        (), description="Factors whose levels get fixed effects, such as firm or firm:year."
+    )
+    by: Name | None = Field(None, description="The column whose groups each get effects of their own.")
+    density: dict[float, str] | None = Field(
+        None, description="Columns with your own conditional density: one, or one for each quantile."
+    )
+    cache: Location | None = Field(None, description="A folder or an fsspec URL for the stages' output.")
+
+    factors: Names = Field((), description="Columns to treat as factors, whatever they hold.")
+    reference: Annotated[dict[str, str], BeforeValidator(forms.as_pairs)] = Field(
+        default_factory=dict, description="Factors' reference levels, as column=level."
+    )
+    missing: Annotated[tuple[str, ...] | None, BeforeValidator(forms.as_missing_codes)] = Field(
+        None, description="The values that mean missing, such as -999 or 'refused', or smoke=9 in one column."
+    )
+    max_levels: int = Field(1000, ge=2, description="The most levels that a factor may have.")
+    memory_limit: Annotated[ByteSize, Field(gt=0)] | None = Field(
+        None, description="The largest design to build, such as 20GB. By default, a quarter of the memory."
+    )
+
+    file_format: FileFormat | None = Field(None, description="The file's format, if its name does not tell.")
+    encoding: str | None = Field(None, description="The file's text encoding, such as cp1252.")
+    delimiter: Annotated[str, BeforeValidator(forms.as_delimiter)] | None = Field(
+        None, description="The character between cells, or 'tab' or 'space'."
+    )
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark: a point or a comma.")
+    thousands: Literal[".", ","] | None = Field(
+        None, description="The thousands separator: a point or a comma."
+    )
+    date_format: str | None = Field(None, description="How dates are written, such as %d/%m/%Y.")
+    earliest_year: int | None = Field(
+        None, ge=1, le=9900, description="The first year that two digits can stand for, such as 1925."
+    )
+    variables_in: Literal["columns", "rows"] = Field(
+        "columns", description="Whether the data have their variables in columns or in rows."
+    )
+    header_row: int | None = Field(None, ge=1, description="The row with the columns' names, from 1.")
+    sheet: Annotated[str, BeforeValidator(forms.as_sheet)] | None = Field(
+        None, description="The sheet of a workbook: its name, or its number from 1."
+    )
+    r_object: str | None = Field(None, description="The object to read from an R data file.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_keys(cls, given: dict[str, Any]) -> dict[str, Any]:
+        values, keys = {}, dict.fromkeys([*cls.model_fields, *RULES])
+        for key, value in given.items():
+            if key not in keys:
+                hint = did_you_mean(_KEYS_ELSEWHERE.get(key, key), keys)
+                raise InputError(f"There is no option {key!r}.{hint}")
+            if value is not None:
+                values[key] = forms.as_option(key, value) if key in RULES else value
+        if "density" in values:
+            values["density"] = forms.density_by_quantile(values["density"], values.get("quantiles", 0.5))
+        return values
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.needs_targets and not self.targets:
+            raise InputError(NO_TARGETS)
+        if self.decimal is not None and self.decimal == self.thousands:
+            raise InputError(f"decimal and thousands cannot both be {self.decimal!r}.")
+        _ = self.options  # a bad preset fails here, not midway through a run
+        return self
+
+    @cached_property
+    def options(self) -> Options:
+        """The preset's options, with those that the study sets alone."""
+        return resolve_options(self.preset, **(self.model_extra or {}))
+
+    @property
+    def estimand(self) -> Entry:
+        return ESTIMANDS["conditional"]
+
+    def settings(self) -> dict[str, Any]:
+        """The study as plain JSON, from which `make_study` builds an equal one."""
+        return self.model_dump(mode="json")
+
+
+Kind = TypeVar("Kind", bound=Study)
+
+
+def make_study(**arguments: Any) -> Study:
+    """Check `fit`'s arguments. None means that one is not given."""
+    return checked(Study, arguments)
+
+
+def checked(kind: type[Kind], arguments: dict[str, Any]) -> Kind:
+    try:
+        return kind.model_validate(arguments)
+    except ValidationError as error:
+        raise InputError(" ".join(_explain(problem) for problem in error.errors())) from None
+
+
+def _explain(problem: Any) -> str:
+    cause = problem.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return str(cause)
+    key = problem["loc"][0] if problem["loc"] else "density"  # the one key that is read before its field
+    if problem["type"] == "missing":
+        return f"The study needs {key!r}."
+    if isinstance(cause, ValueError):
+        return f"The option {key} is wrong: {cause}."
+    return f"The option {key} cannot be {problem['input']!r}. {problem['msg']}."
+
+
+def read_study(path: str | os.PathLike[str], **overrides: Any) -> Study:
+    """Read a TOML study file, whose paths are relative to it. Overrides other than None replace keys."""
+    file = Path(path)
+    keys = _read_toml(file)
+    for key in ("data", "cache"):
+        if isinstance(place := keys.get(key), str) and "://" not in place:
+            keys[key] = file.absolute().parent / os.path.expanduser(place)
+    try:
+        study = make_study(**keys)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    if study.data is None:
+        raise InputError(f"{file}: The study needs 'data', the path of the data file.")
+    if study.density and not forms.is_one_density(keys["density"]):
+        keys["density"] = study.density  # a list follows the file's quantiles, whichever are run
+    return make_study(**keys | {key: value for key, value in overrides.items() if value is not None})
+
+
+def _read_toml(file: Path) -> dict[str, Any]:
+    try:
+        content = file.read_bytes()
+        # Windows editors add a byte-order mark, and PowerShell writes UTF-16.
+        is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+        return tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"The study file {file} cannot be read: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"The study file {file} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"The study file {file} is not valid TOML: {error}.") from None
