@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from orthoqr.common.errors import InputError
-from orthoqr.inputs.arrays import as_array, check_same_labels
-from orthoqr.inputs.readers.arrow import as_pandas, converted
+from orthoqr.inputs.arrays import as_array, as_series, check_same_labels
 from orthoqr.inputs.readers.levels import check_rounding
 from orthoqr.stats.arrays import Indices
 
@@ -16,23 +15,17 @@ GROUPINGS = ("cluster", "absorb")
 
 
 def label_columns(given: Any, role: str, n: int) -> dict[str, Any]:
-    """Each factor's labels by its name: a vector, the columns of a table, or a list of vectors."""
+    """Each factor's labels by its name, from an admitted vector, table or list of vectors."""
     if isinstance(given, str):
         raise InputError(f"Here {role} takes a value for each row, not the name {given!r}.")
     if isinstance(given, pd.DataFrame):
         vectors: list[Any] = [given.iloc[:, j] for j in range(given.shape[1])]
-    elif isinstance(table := as_pandas(given, role), pd.DataFrame):
-        # Without pandas' row labels, which would be held against those of the other arguments.
-        columns = {str(name): converted(cells, role).array for name, cells in table.items()}
-        return dict(zip(columns, label_columns([*columns.values()], role, n).values(), strict=True))
     elif isinstance(given, list | tuple) and len(given) != n and all(np.ndim(each) == 1 for each in given):
         vectors = list(given)
-    elif isinstance(table, pd.Series) or (array := as_array(given, role)).ndim == 1:
+    elif isinstance(given, pd.Series) or (array := as_array(given, role)).ndim == 1:
         vectors = [given]
     elif array.ndim == 2:
-        vectors = list(
-            zip(*given, strict=True) if isinstance(given, list | tuple) else np.asanyarray(given).T
-        )
+        vectors = [*(zip(*given, strict=True) if isinstance(given, list | tuple) else np.asanyarray(given).T)]
     else:
         raise InputError(f"{role} must be an array of one or two dimensions, but has {array.ndim}.")
     if not vectors:
@@ -44,20 +37,6 @@ def label_columns(given: Any, role: str, n: int) -> dict[str, Any]:
     check_same_labels(**dict(zip(plain, vectors, strict=True)))
     own = [name for vector in vectors if isinstance(name := getattr(vector, "name", None), str)]
     return dict(zip(own if len(set(own)) == len(vectors) else plain, vectors, strict=True))
-
-
-def as_series(vector: Any, role: str) -> "pd.Series[Any]":
-    """Labelled by position. NumPy would round long whole numbers beside a gap, and write a gap as "nan"."""
-    vector = as_pandas(vector, role)
-    if isinstance(vector, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
-        return converted(pd.Series(vector).reset_index(drop=True), role)
-    if (array := as_array(vector, role)).ndim != 1:
-        raise InputError(f"{role} must be one column, but has the shape {array.shape}.")
-    if np.ma.isMaskedArray(vector) or isinstance(vector, list | tuple):
-        cells = pd.Series(vector.tolist() if np.ma.isMaskedArray(vector) else vector, dtype=object)
-        is_whole = pd.api.types.infer_dtype(cells) in ("integer", "integer-na")
-        return cells if is_whole and cells.hasnans else cells.infer_objects()
-    return pd.Series(array)
 
 
 def code_labels(labels: Any, role: str) -> tuple[Indices, "pd.Index[Any]"]:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from orthoqr.common.errors import InputError
 from orthoqr.common.text import counted, listed_names
-from orthoqr.inputs.arrays import as_numbers, as_sparse
+from orthoqr.inputs.arrays import admit, as_numbers, as_sparse
 from orthoqr.stats.arrays import Floats, Indices
 
 
@@ -26,7 +26,7 @@ def checked_quantiles(given: Any) -> Floats:
 def coded_factors(absorb: Any, n: int) -> Iterator[tuple[Indices, list[Any]]]:
     from orthoqr.inputs.labels import code_labels, label_columns  # pandas is slow to load
 
-    for name, given in label_columns(absorb, "absorb", n).items():
+    for name, given in label_columns(admit(absorb, "absorb"), "absorb", n).items():
         codes, labels = code_labels(given, "absorb")
         if codes.min() < 0:
             raise InputError(f"{name} has no label in row {codes.argmin()} (counted from 0).")

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from orthoqr.common.errors import InputError
-from orthoqr.inputs.arrays import as_array, as_numbers, as_sparse, check_same_labels
+from orthoqr.inputs.arrays import admit, as_array, as_numbers, as_sparse, check_same_labels
 from orthoqr.inputs.design.codes import code_warnings
 from orthoqr.inputs.design.draft import Draft, Factor
 from orthoqr.inputs.labels import GROUPINGS, code_labels, label_columns
@@ -71,7 +71,7 @@ def draft_from_arrays(given: dict[str, Any], always: Any, arguments: dict[str, A
 
 def _groupings(given: dict[str, Any], role: str, n: int) -> dict[str, Factor]:
     factors = {}
-    for name, labels in label_columns(given[role], role, n).items() if role in given else ():
+    for name, labels in label_columns(admit(given[role], role), role, n).items() if role in given else ():
         check_same_labels(**{other: given.get(other) for other in ("y", "d", "x")}, **{role: labels})
         codes, levels = code_labels(labels, role)
         factors[name] = Factor(name, codes, [*map(level_name, levels)] if role == "absorb" else [])

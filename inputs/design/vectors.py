@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from orthoqr.common.errors import InputError
-from orthoqr.inputs.arrays import check_same_labels
-from orthoqr.inputs.labels import GROUPINGS, as_series, label_columns
+from orthoqr.inputs.arrays import admit, as_series, check_same_labels
+from orthoqr.inputs.labels import GROUPINGS, label_columns
 from orthoqr.inputs.readers.arrow import as_pandas
 
 _ROLES = ("weights", "frequency_weights", "by", *GROUPINGS, "density")
@@ -21,10 +21,8 @@ def attach_vectors(data: Any, arguments: dict[str, Any]) -> tuple[Any, dict[str,
     """The data with each vector as a column, and the arguments with that column's name in its place."""
     data = as_pandas(data, "the data")
     if isinstance(data, pd.DataFrame):
-        arguments = arguments | {
-            role: _with_rows_of(data, arguments.get(role), role) for role in (*_ROLES, *_NAMES_ONLY)
-        }
-        arguments = arguments | {role: _by_name(arguments.get(role), data, role) for role in _NAMES_ONLY}
+        arguments = arguments | {role: admit(arguments.get(role), role) for role in (*_ROLES, *_NAMES_ONLY)}
+        arguments |= {role: _by_name(arguments[role], data, role) for role in _NAMES_ONLY}
         arguments |= {
             role: str(arguments[role]) for role in GROUPINGS if _is_nested_name(arguments.get(role), data)
         }
@@ -46,14 +44,6 @@ def attach_vectors(data: Any, arguments: dict[str, Any]) -> tuple[Any, dict[str,
     return frame, named
 
 
-def _with_rows_of(frame: pd.DataFrame, given: Any, role: str) -> Any:
-    """Arrow's and polars' columns have no row labels, and so are matched by position."""
-    if isinstance(given, list | tuple) and len(given) <= _MOST_NAMES:
-        return type(given)(_with_rows_of(frame, each, role) for each in given)
-    own = as_pandas(given, role)
-    return own.set_axis(frame.index) if own is not given and len(own) == len(frame) else own
-
-
 def _label_vectors(given: Any, frame: pd.DataFrame, role: str) -> list[Any]:
     is_several = np.ndim(given[0]) > 0 if isinstance(given, list | tuple) else np.ndim(given) > 1
     return [*label_columns(given, role, len(frame)).values()] if is_several else [given]
@@ -66,14 +56,15 @@ def _as_column(vector: Any, data: pd.DataFrame, frame: pd.DataFrame, role: str, 
             f"but has {len(vector):,}."
         )
     check_same_labels(**{role: vector, "the data": frame})
-    return _own_column(vector, data, role) or _add(frame, as_series(vector, role).array, role + suffix)
+    values = as_series(vector, role)
+    return _own_column(values, vector, data) or _add(frame, values.array, role + suffix)
 
 
 def _by_name(value: Any, frame: pd.DataFrame, role: str) -> Any:
     """Among columns called 0, 1 and 2, the values of a dummy would otherwise pass for names."""
     if not isinstance(value, pd.Series | np.ndarray) or value.shape != (len(frame),) or len(frame) < 2:
         return value
-    if (name := _own_column(value, frame, role)) is not None:
+    if (name := _own_column(as_series(value, role), value, frame)) is not None:
         return name
     if pd.Series(value).is_unique and value.dtype.kind != "f":  # as many names as there are rows
         return value
@@ -102,12 +93,11 @@ def _is_vector(role: str, value: Any, data: Any) -> bool:
     return (isinstance(value, list | tuple) or np.ndim(value) > 0) and len(value) > 1
 
 
-def _own_column(vector: Any, frame: pd.DataFrame, role: str) -> str | None:
+def _own_column(values: "pd.Series[Any]", given: Any, frame: pd.DataFrame) -> str | None:
     """data["w"] and data["w"].to_numpy() mean the column w, which as weights must not become a control."""
-    values, own_name = as_series(vector, role), getattr(vector, "name", None)
-    for name, column in sorted(frame.items(), key=lambda item: item[0] != own_name):
+    for name, column in sorted(frame.items(), key=lambda item: item[0] != getattr(given, "name", None)):
         with suppress(InputError, TypeError, ValueError):  # a column of lists, say, is not the one
-            if _are_equal(values, as_series(column, role)):
+            if _are_equal(values, as_series(column, str(name))):
                 return str(name)
     return None
 

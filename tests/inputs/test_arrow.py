@@ -80,6 +80,23 @@ def test_columns_as_arrays(table):
         built(table, table.select(["flag", "day"]))
 
 
+@pytest.mark.parametrize(
+    "cluster",
+    [
+        POLARS.select("town", "day"),
+        [POLARS["town"], ARROW["day"]],
+        [PANDAS.town.set_axis(ROW[::-1]), POLARS["day"]],
+        pa.table([ARROW["town"], ARROW["day"]], names=["same", "same"]),
+    ],
+    ids=["table", "list", "beside pandas", "one name twice"],
+)
+def test_labels_are_matched_by_position_beside_arrays_with_row_labels(cluster):
+    y, d = CLEAN.y.set_axis(ROW[::-1]), CLEAN.d.set_axis(ROW[::-1])
+    ours = design_from_arrays(y, d, None, cluster=cluster)[1]
+    expected = design_from_arrays(CLEAN.y, CLEAN.d, None, cluster=PANDAS[["town", "day"]])[1]
+    np.testing.assert_array_equal(ours.sample.clusters, expected.sample.clusters)
+
+
 @pytest.mark.parametrize("form", ["polars", "arrow"])
 def test_a_scan_takes_tables_as_data_and_as_features(form):
     data, features = (FORMS[form](CLEAN[names], None) for names in (["y", "sex"], ["age", "d"]))
