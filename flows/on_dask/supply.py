@@ -15,8 +15,8 @@ from orthoqr.flows.on_dask.remote import OTHER_VERSION, on_worker
 from orthoqr.flows.on_dask.roster import Roster
 from orthoqr.flows.on_dask.upload import store_design
 from orthoqr.flows.on_dask.worker import Destination, InStore, pack
-from orthoqr.tasks.store.shelf import Shelf
 from orthoqr.tasks.store.store import Store
+from orthoqr.tasks.store.worker_store import WorkerStore
 from orthoqr.tasks.units import Held
 
 #: Dask pauses a worker at this share of its memory limit.
@@ -40,15 +40,15 @@ class Supply:
         self._client, self._design, self._store, self._observer = client, design, store, observer
         self._futures: list[Future[Any]] = []
         self._scratch = None if scratch is None else Store(scratch, design.bundle.digest, {}).share()
-        self._shelf = None if store is None else despite_outage(store.share, observer)
+        self._worker_store = None if store is None else despite_outage(store.share, observer)
         members = roster.running()
-        answers = _checked(roster.ask_workers(on_worker("worker", "inspect"), pack(self._shelf)))
+        answers = _checked(roster.ask_workers(on_worker("worker", "inspect"), pack(self._worker_store)))
         self._memory = {
             worker: (used, members[worker].memory_limit)
             for worker, (_, used) in answers.items()
             if worker in members
         }
-        self._design_shelf: Shelf | None = None
+        self._design_store: WorkerStore | None = None
         if store is not None and not all(in_reach for in_reach, _ in answers.values()):
             self.do_without_store("Not every worker can reach the cache")
         else:
@@ -57,9 +57,11 @@ class Supply:
     def order(self, job: Job) -> bytes:
         """The call and its destination, packed."""
         batch, destination = job.batch, None
-        if self._shelf is not None and batch.work.is_whole:
+        if self._worker_store is not None and batch.work.is_whole:
             units = batch.units
-            destination = Destination(self._shelf, units.stage, units.key, batch.members, batch.work.collect)
+            destination = Destination(
+                self._worker_store, units.stage, units.key, batch.members, batch.work.collect
+            )
         return pack((job.call.replacing(Held, self._records), destination))
 
     def design(self) -> "list[Future[Any]]":
@@ -67,8 +69,8 @@ class Supply:
         if not self._futures or any(
             future.status not in ("pending", "finished", "lost") for future in self._futures
         ):
-            self._futures = [self._submit(bytes, pack((self._design.bundle, self._design_shelf)))]
-            if self._design_shelf is None:
+            self._futures = [self._submit(bytes, pack((self._design.bundle, self._design_store)))]
+            if self._design_store is None:
                 pieces = [
                     self._submit(bytes, bytes(block[first : first + _PIECE_BYTES]))
                     for block in self._design.content()
@@ -80,15 +82,15 @@ class Supply:
     def mend(self, job: Job, *, design_too: bool) -> None:
         """After a worker failed to read: wait for the store, and put back what it may have lost."""
         if design_too:
-            if self._store is not None and self._shelf is not None:
+            if self._store is not None and self._worker_store is not None:
                 despite_outage(self._store.share, self._observer)
             self._place_design(verify=True)
         job.call.replacing(Held, self._restored)
 
     def do_without_store(self, cause: str) -> None:
-        if self._shelf is not None:
+        if self._worker_store is not None:
             self._observer.notice(f"{cause}. The design and the records go through Dask and the driver.")
-            self._shelf = None
+            self._worker_store = None
             self._place_design()
 
     def forget(self) -> None:
@@ -99,22 +101,26 @@ class Supply:
 
     def _place_design(self, *, verify: bool = False) -> None:
         """In the first store that takes it. Workers on this machine are no reason to upload it."""
-        is_far = self._scratch is not None and self._shelf is not None and "://" in self._shelf.address
-        before, self._design_shelf = self._design_shelf, None
-        for shelf in filter(None, (None if is_far else self._shelf, self._scratch)):
+        is_far = (
+            self._scratch is not None
+            and self._worker_store is not None
+            and "://" in self._worker_store.address
+        )
+        before, self._design_store = self._design_store, None
+        for store in filter(None, (None if is_far else self._worker_store, self._scratch)):
             self._check_memory(copies=1)
             try:
-                store_design(self._design, shelf, self._observer, verify=verify)
-                self._design_shelf = shelf
+                store_design(self._design, store, self._observer, verify=verify)
+                self._design_store = store
                 break
             except CacheError as error:
                 cause = str(error).rpartition(": ")[2]
                 self._observer.notice(
-                    f"The design cannot be stored in {shelf.address} ({cause}), so it takes another way."
+                    f"The design cannot be stored in {store.address} ({cause}), so it takes another way."
                 )
         else:
             self._check_memory(copies=2)  # sent through Dask, it is held twice while it arrives
-        if self._design_shelf != before:
+        if self._design_store != before:
             self.forget()
 
     def _check_memory(self, copies: int) -> None:
@@ -129,10 +135,13 @@ class Supply:
 
     def _records(self, held: Held) -> InStore | list[Any]:
         units, members = held.units, held.members
-        if self._shelf is None or not all(member in units.entries for member in members):
+        if self._worker_store is None or not all(member in units.entries for member in members):
             return self._restored(held)
         return InStore(
-            self._shelf, frozenset(map(units.entries.__getitem__, members)), units.stage.record, members
+            self._worker_store,
+            frozenset(map(units.entries.__getitem__, members)),
+            units.stage.record,
+            members,
         )
 
     def _restored(self, held: Held) -> list[Any]:

@@ -13,12 +13,12 @@ from orthoqr.tasks.store.blocks import described
 from orthoqr.tasks.store.entries import METADATA
 from orthoqr.tasks.store.files import open_files
 from orthoqr.tasks.store.layout import DESIGN, STAGE_GROUP
-from orthoqr.tasks.store.shelf import Shelf
+from orthoqr.tasks.store.worker_store import WorkerStore
 
 
-def store_design(design: Packed, shelf: Shelf, observer: Observer, *, verify: bool = False) -> None:
+def store_design(design: Packed, store: WorkerStore, observer: Observer, *, verify: bool = False) -> None:
     """Write the arrays that are not there; with `verify`, also those that are damaged."""
-    files, folder = open_files(shelf.address), f"{shelf.folder}/{DESIGN}"
+    files, folder = open_files(store.address), f"{store.folder}/{DESIGN}"
     patiently, written, last_line = partial(despite_outage, observer=observer), 0, monotonic()
     if design.arrays:
         patiently(partial(files.write_file, f"{folder}/{METADATA}", STAGE_GROUP))

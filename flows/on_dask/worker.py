@@ -16,7 +16,7 @@ from orthoqr.flows.on_dask.bundle import PROTOCOL, Bundle
 from orthoqr.flows.on_dask.resident import resident
 from orthoqr.tasks.keys import Key
 from orthoqr.tasks.store.layout import DESIGN
-from orthoqr.tasks.store.shelf import Shelf, read_records, write_entry
+from orthoqr.tasks.store.worker_store import WorkerStore, read_records, write_entry
 from orthoqr.tasks.units import Call, Stage
 
 SOURCE = digest_of_packages("orthoqr.flows.on_dask", "orthoqr.flows.execution")
@@ -26,15 +26,15 @@ SOURCE = digest_of_packages("orthoqr.flows.on_dask", "orthoqr.flows.execution")
 class InStore:
     """Stands for a list of records among a call's arguments."""
 
-    shelf: Shelf
+    worker_store: WorkerStore
     paths: frozenset[str]
     record: type[Any]
     members: Sequence[int]
 
     def records(self) -> list[Any]:
-        found = read_records(self.shelf.files(), self.paths, self.record)
+        found = read_records(self.worker_store.files(), self.paths, self.record)
         if not found.keys() >= set(self.members):
-            raise CacheError(f"The cache {self.shelf.address} has lost an entry.")
+            raise CacheError(f"The cache {self.worker_store.address} has lost an entry.")
         return [found[member] for member in self.members]
 
 
@@ -42,7 +42,7 @@ class InStore:
 class Destination:
     """Where the worker itself stores what a call gives."""
 
-    shelf: Shelf
+    worker_store: WorkerStore
     stage: Stage[Any]
     key: Key
     members: Sequence[int]
@@ -52,7 +52,9 @@ class Destination:
         """If the store fails, the result goes back for the driver to store."""
         records = dict(zip(self.members, self.collect([result]), strict=True))
         try:
-            entry = write_entry(self.shelf.files(), self.shelf.folder, self.stage, self.key, records)
+            entry = write_entry(
+                self.worker_store.files(), self.worker_store.folder, self.stage, self.key, records
+            )
         except CacheError as error:
             return Done(result, trouble=str(error))
         return Done(None if self.stage.stays_in_store else result, entry)
@@ -66,10 +68,10 @@ def perform(order: bytes, design: bytes, content: bytearray | None = None) -> by
     """Run a packed call. Without `content`, the design's arrays are in the store."""
     call: Call
     call, destination = pickle.loads(order)
-    bundle, shelf = pickle.loads(design)
+    bundle, store = pickle.loads(design)
     try:
         call = call.replacing(InStore, InStore.records)
-        source = partial(_read, bundle, shelf) if content is None else content
+        source = partial(_read, bundle, store) if content is None else content
         with resident(bundle, source) as shared, one_blas_thread():
             result = call(shared)
     except CacheError as error:
@@ -77,13 +79,13 @@ def perform(order: bytes, design: bytes, content: bytearray | None = None) -> by
     return pack(Done(result) if destination is None else destination.store(result))
 
 
-def _read(bundle: Bundle, shelf: Shelf) -> Iterator[bytes | memoryview]:
-    return bundle.content(array.read(shelf.files(), f"{shelf.folder}/{DESIGN}") for array in bundle.arrays)
+def _read(bundle: Bundle, store: WorkerStore) -> Iterator[bytes | memoryview]:
+    return bundle.content(array.read(store.files(), f"{store.folder}/{DESIGN}") for array in bundle.arrays)
 
 
-def inspect(shelf: bytes) -> tuple[bool, int]:
+def inspect(store: bytes) -> tuple[bool, int]:
     """Whether the store is in reach, and the memory that is in use."""
-    given: Shelf | None = pickle.loads(shelf)
+    given: WorkerStore | None = pickle.loads(store)
     return given is not None and given.is_in_reach(), psutil.Process().memory_info().rss
 
 

@@ -16,7 +16,7 @@ from orthoqr.inputs.readers.options import ReadingOptions
 from orthoqr.inputs.readers.packed import unpacked
 from orthoqr.inputs.readers.source import FrameSource
 from orthoqr.inputs.readers.table import Table
-from orthoqr.inputs.readers.turned import turned
+from orthoqr.inputs.readers.transposed import transposed
 
 #: A file's first bytes are trusted before its name, because "export.xls" is often text.
 _SIGNATURES: dict[FileFormat, bytes] = {
@@ -45,7 +45,7 @@ _SUFFIXES: dict[str, FileFormat] = {
 
 def read_table(data: Any, options: ReadingOptions) -> Table:
     table = _as_stored(data, options)
-    return turned(table) if options.variables_in == "rows" and not table.is_turned else table
+    return transposed(table) if options.variables_in == "rows" and not table.is_transposed else table
 
 
 def _as_stored(data: Any, options: ReadingOptions) -> Table:

@@ -76,7 +76,11 @@ def _equal(cells: "pd.Series[Any]", number: int | float) -> Flags:
 
 
 def pardon_declared(codes: Sequence[Code], labels: Mapping[Any, str]) -> None:
-    """In a column with gaps, which the file or the usual spellings may have made of these very codes."""
+    """Count a code as matched if the file labels it, or if it is a usual spelling of missing, such as NA.
+
+    This is for a column with gaps. The reader may already have made gaps of the cells with that code,
+    and a remark that it matches no cell would then mislead.
+    """
     for code in codes:
         is_labelled = code.number in labels or bool(_labelled(code, labels))
         code.has_matched |= is_labelled or code.text.lower() in MISSING_NUMBERS

@@ -33,13 +33,13 @@ def read_r(content: Content, options: ReadingOptions) -> Table:
         row_place="",
         codebooks={column.name: column.codebook for column in columns if column.codebook},
         aliases={column.alias: column.name for column in columns if column.alias},
-        is_turned=chosen.has(options.key_column) or not any(map(is_data_frame, objects.values())),
+        is_transposed=chosen.has(options.key_column) or not any(map(is_data_frame, objects.values())),
     )
 
 
 def _choose(objects: dict[str, RValue], options: ReadingOptions, remarks: list[str]) -> RTable:
-    outcome, turn = options.key_column, options.variables_in == "rows"
-    parts = {name: as_table(name, value, outcome, turn=turn) for name, value in objects.items()}
+    outcome, transpose = options.key_column, options.variables_in == "rows"
+    parts = {name: as_table(name, value, outcome, transpose=transpose) for name, value in objects.items()}
     tables = {name: part for name, part in parts.items() if part}
     if not tables:
         raise InputError(

@@ -40,17 +40,17 @@ def is_data_frame(value: RValue) -> bool:
     return value.is_list and "data.frame" in value.attribute("class")
 
 
-def as_table(name: str, value: RValue, outcome: str, *, turn: bool = False) -> RTable | None:
-    """With `turn`, a matrix has a row for each variable."""
+def as_table(name: str, value: RValue, outcome: str, *, transpose: bool = False) -> RTable | None:
+    """With `transpose`, a matrix has a row for each variable."""
     if is_data_frame(value):
         return _data_frame(value)
     if value.is_list:  # as in list(x = x, y = y)
         members = zip(map(str, value.attribute("names")), value.members(), strict=False)
-        parts = {key: as_table(key, member, outcome, turn=turn) for key, member in members}
+        parts = {key: as_table(key, member, outcome, transpose=transpose) for key, member in members}
         return side_by_side(parts, outcome) if any(parts.values()) else None
     shape = value.attribute("dim") if value.is_vector else value.attribute("Dim")
     if len(shape) == 2:
-        return _matrix(name, value, shape, turn and shape[1] > 1)
+        return _matrix(name, value, shape, transpose and shape[1] > 1)
     if not value.is_vector or len(shape) > 2:
         return None
     return RTable(len(value.node.value), [RColumn(name, partial(_vector, value), _codebook(value))])
@@ -96,7 +96,7 @@ def _refuse(name: str) -> Cells:
     raise InputError(f"The column {name!r} holds lists or other objects, not single values. Leave it out.")
 
 
-def _matrix(name: str, value: RValue, shape: list[int], turn: bool) -> RTable | None:
+def _matrix(name: str, value: RValue, shape: list[int], transpose: bool) -> RTable | None:
     values: Any = (
         value.values().reshape(shape, order="F") if value.is_vector else _of_matrix_package(value, shape)
     )
@@ -106,7 +106,7 @@ def _matrix(name: str, value: RValue, shape: list[int], turn: bool) -> RTable | 
     row_names, names = (
         ([*side.values()] if side.is_vector else [] for side in both.members()) if both else ([], [])
     )
-    if turn:
+    if transpose:
         values, row_names, names = values.T, names, row_names
     if is_sparse := not isinstance(values, np.ndarray):
         values = values.tocsc()

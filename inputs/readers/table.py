@@ -44,7 +44,7 @@ class Table:
     aliases: dict[str, str] = field(default_factory=dict)  # second names, each with the column's first
     as_text: set[int] | None = None  # shared with a source that would otherwise turn text into numbers
     rounded_from: float = math.inf  # the size from which the format rounds even whole numbers
-    is_turned: bool = False  # the reader has seen to variables that are in rows
+    is_transposed: bool = False  # the reader has already applied variables_in='rows'
     advice: str = ""  # for a user whose outcome is not among the names
     reading: Callable[[], AbstractContextManager[None]] = nullcontext  # explains a failure of the source
     _loaded: dict[int, Cells] | None = field(default=None, init=False)

@@ -11,7 +11,7 @@ from orthoqr.common.errors import CacheError
 from orthoqr.tasks.store import layout
 from orthoqr.tasks.store.entries import FILES, METADATA, decode
 from orthoqr.tasks.store.files import PARTIAL
-from orthoqr.tasks.store.shelf import Shelf, read_records, write_entry
+from orthoqr.tasks.store.worker_store import WorkerStore, read_records, write_entry
 from orthoqr.tasks.units import Units
 
 
@@ -60,11 +60,11 @@ class Store:
         paths = {units.entries[member] for member in members if member not in units.records}
         units.records.update(read_records(self._files, paths, units.stage.record))
 
-    def share(self) -> Shelf:
+    def share(self) -> WorkerStore:
         """For workers. It leaves a marker until `unshare`, and renews one that is lost."""
         self._marker = self._marker or PARTIAL + uuid4().hex
         self._files.write_file(f"{self._folder}/{self._marker}", b"in use")
-        return Shelf(self._files.address, self._folder, self._marker)
+        return WorkerStore(self._files.address, self._folder, self._marker)
 
     def unshare(self) -> None:
         if self._marker is not None:

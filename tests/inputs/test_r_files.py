@@ -71,7 +71,7 @@ def test_the_matrix_package_s_layouts(layout):
     assert "Left out of the data: 'symmetric'" in remarks(built)
 
 
-def test_a_matrix_with_variables_in_rows_is_named_and_can_be_turned():
+def test_a_matrix_with_variables_in_rows_is_named_and_can_be_transposed():
     said = remarks(design(FILES / "genes.rds"))
     assert "'genes', for not having 24 rows. To read a matrix with a row for each variable" in said
     assert "'seed', for not having 24 rows." in said

@@ -11,7 +11,7 @@ from orthoqr.inputs.readers.source import Cells, LazySource
 from orthoqr.inputs.readers.table import Table
 
 
-def turned(table: Table) -> Table:
+def transposed(table: Table) -> Table:
     """The header becomes the index, under the name of its first cell."""
     names, first = table.row_names()
     places, as_text = range(first, len(table.source.names)), set[int]()

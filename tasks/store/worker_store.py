@@ -14,8 +14,8 @@ from orthoqr.tasks.units import Stage
 
 
 @dataclass(frozen=True)
-class Shelf:
-    """Where the driver's store is. On another machine the same path may be another folder."""
+class WorkerStore:
+    """The driver's store as a worker sees it. On another machine the same path may be another folder."""
 
     address: str
     folder: str
@@ -34,13 +34,13 @@ class Shelf:
 
 
 @lru_cache(maxsize=16)
-def _confirmed(shelf: Shelf) -> Files:
+def _confirmed(store: WorkerStore) -> Files:
     try:
-        files = open_files(shelf.address)
+        files = open_files(store.address)
     except InputError as error:
         raise CacheError(str(error)) from error
-    if files.read([f"{shelf.folder}/{shelf.marker}"]) == [None]:
-        raise CacheError(f"The cache {shelf.address} is not on this machine.")
+    if files.read([f"{store.folder}/{store.marker}"]) == [None]:
+        raise CacheError(f"The cache {store.address} is not on this machine.")
     return files
 
 
