@@ -23,6 +23,8 @@ from orthoqr.study.spec.study import Study
 if TYPE_CHECKING:
     from distributed import Client
 
+EffectName = Literal["conditional", "unconditional", "treatment", "treated", "compliers"]
+
 
 def fit(
     data: Any,
@@ -40,6 +42,8 @@ def fit(
     cache: str | os.PathLike[str] | None = None,
     client: "Client | None" = None,
     *,
+    effect: EffectName = "conditional",
+    instrument: Names | ArrayLike | None = None,
     absorb: Names | ArrayLike | None = None,
     weighting: Literal["density", "none"] = "density",
     jitter: bool = False,
@@ -114,6 +118,11 @@ def fit(
         cluster: Which rows belong together: a column, or a label for each row. Two give two-way clusters.
         cache: A folder or an fsspec URL that keeps every stage's output. None writes nothing.
         client: A Dask client to spread the work over. Without one, or `workers`, it stays in this process.
+        effect: "conditional" is the effect on a quantile among rows with the same controls, and
+            "unconditional" that on the population's. "treatment", "treated" and "compliers" are quantile
+            treatment effects of a binary target: for everyone, for the treated, and for those whom the
+            instrument moves.
+        instrument: With "compliers", a binary column, or a value for each row.
         absorb: Factors whose levels get fixed effects, such as ["firm", "year"] or "firm:year". They may also
             follow a bar in the controls: "x1 + x2 | firm + year".
         weighting: "density" is the most precise. "none" estimates what a plain quantile regression on every
@@ -259,6 +268,8 @@ def fit_arrays(
     cache: str | os.PathLike[str] | None = None,
     client: "Client | None" = None,
     *,
+    effect: EffectName = "conditional",
+    instrument: ArrayLike | None = None,
     absorb: ArrayLike | None = None,
     weighting: Literal["density", "none"] = "density",
     jitter: bool = False,
@@ -283,6 +294,8 @@ def fit_arrays(
         cluster: A label for each row, or two columns of them for two-way clusters.
         cache: As in `fit`.
         client: As in `fit`.
+        effect: As in `fit`.
+        instrument: With "compliers", one of two values for each row.
         absorb: A label for each row, or several columns of them. Every label gets a fixed effect.
         weighting: As in `fit`.
         jitter: As in `fit`.

@@ -114,6 +114,28 @@ class OmittedControlsWarning(OrthoqrWarning):
     """
 
 
+class ThinOverlapWarning(OrthoqrWarning):
+    """The controls nearly decide who is treated, so that part of the population has no counterpart.
+
+    Examples:
+        >>> data["senior"] = data["age"] + 2 * data["union"] > 55
+        >>> result = orthoqr.fit(data, "log(wage)", "senior", "age", effect="treatment")
+        >>> [warning.name for warning in result.warnings]
+        ['ThinOverlapWarning']
+    """
+
+
+class FewCompliersWarning(OrthoqrWarning):
+    """The instrument moves the target in few rows.
+
+    Examples:
+        >>> data["lottery"] = data.index % 2
+        >>> result = orthoqr.fit(data, "log(wage)", "union", "age", effect="compliers", instrument="lottery")
+        >>> [warning.name for warning in result.warnings]
+        ['FewCompliersWarning']
+    """
+
+
 class ShortPanelWarning(OrthoqrWarning):
     """Fixed effects rest on so few rows each that the bias which is left may matter.
 

@@ -13,10 +13,10 @@ from orthoqr.tasks.keys import digest_of, digest_of_sample
 
 
 def plan_simulation(experiment: Experiment) -> Plan:
-    table, methods, repetitions = experiment.table, experiment.methods, experiment.repetitions
+    table, repetitions = experiment.table, experiment.repetitions
     digest = "" if table is None else digest_of(digest_of_sample(table.sample), table.targets)
     units = [
-        simulation.units(digest, cell.scenario, methods, repetitions, cell.options)
+        simulation.units(digest, cell.scenario, cell.methods, repetitions, cell.options)
         for cell in experiment.cells
     ]
     return Plan("simulation", {"simulation": units}, data=digest_of("simulation"), about={}, shared=table)

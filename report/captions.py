@@ -12,16 +12,24 @@ ADJUSTMENTS = {"romano_wolf": "Romano-Wolf", "holm": "Holm", "benjamini_hochberg
 
 def title(run: Run, rows: pd.DataFrame) -> str:
     targets, quantiles = rows["target"].unique(), rows["quantile"].unique()
-    effects = f"Effect of {label(targets[0])}" if len(targets) == 1 else "Effects"
+    effects = run.estimand.title.capitalize() + (f" of {label(targets[0])}" if len(targets) == 1 else "s")
     where = f"{quantile_label(quantiles[0])} quantile" if len(quantiles) == 1 else "quantiles"
-    return f"{effects} on the {where} of {label(run.outcome)}"
+    return f"{effects} on the {where} of {label(run.outcome)}{among(run)}"
+
+
+def among(run: Run) -> str:
+    return run.estimand.among and f" among {run.estimand.among}"
 
 
 def subtitle(run: Run, rows: pd.DataFrame) -> str:
     methods = listed([run.marks.label(method) for method in rows["method"].unique()])
     unweighted = ", without density weights" if run.options.get("weighting") == "none" else ""
     jittered = ", on the jittered outcome" if run.options.get("jitter") else ""
-    return f"By {methods}{unweighted}{jittered}; {_sample_size(run)}."
+    names = run.study.get("instrument") or []
+    instrument = f", with the instrument {listed_names([names] if isinstance(names, str) else names)}" * bool(
+        names
+    )
+    return f"By {methods}{unweighted}{jittered}{instrument}; {_sample_size(run)}."
 
 
 def _sample_size(run: Run) -> str:

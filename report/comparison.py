@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from orthoqr.common.text import label, listed, quantile_label
+from orthoqr.report.captions import among
 from orthoqr.report.findings import Run
 from orthoqr.report.grids import Grid, side_by_side
 from orthoqr.report.numbers import last_places
@@ -28,11 +29,18 @@ def _clusters(run: Run) -> str:
     return " x ".join(f"{count:,}" for count in (run.clusters, run.second_clusters) if count is not None)
 
 
+def _density_weights(column: Compared) -> str:
+    if not column.run.estimand.supports("weighting"):
+        return ""
+    return "no" if column.run.options.get("weighting") == "none" else "yes"
+
+
 #: What a reader must know of a column. A row is shown if some column has something to say.
 _FACTS: dict[str, Callable[[Compared], str]] = {
     "outcome": lambda c: c.run.outcome + (", jittered" if c.run.options.get("jitter") else ""),
+    "effect": lambda c: c.run.effect,
     "method": lambda c: c.run.marks.label(c.method),
-    "density weights": lambda c: "no" if c.run.options.get("weighting") == "none" else "yes",
+    "density weights": _density_weights,
     "rows": lambda c: f"{c.run.data.rows_used:,}",
     "candidate controls": lambda c: f"{max(c.run.columns - 1, 0):,}",
     "fixed effects": lambda c: ", ".join(c.run.absorbed or ()),
@@ -40,12 +48,14 @@ _FACTS: dict[str, Callable[[Compared], str]] = {
     "weights": lambda c: str(c.run.study.get("weights") or ""),
 }
 #: These go to the note where all the columns agree.
-_IN_NOTE = ("outcome", "method", "density weights")
+_IN_NOTE = ("outcome", "effect", "method", "density weights")
 
 
 def comparison(columns: Sequence[Compared]) -> tuple[Grid, str]:
     """The table, and a note with which it can stand alone."""
     facts = {name: [label(fact(column), 40) for column in columns] for name, fact in _FACTS.items()}
+    if set(facts["density weights"]) <= {"yes", ""}:  # the usual for each kind of effect
+        facts["density weights"] = [""] * len(columns)
     shared = {name: facts.pop(name)[0] for name in _IN_NOTE if len(set(facts[name])) == 1}
     aligned = _aligned(columns)
     grid = side_by_side([(label(c.title, 40), rows) for c, rows in zip(columns, aligned, strict=True)])
@@ -81,7 +91,10 @@ def _sentences(columns: Sequence[Compared], rows: pd.DataFrame, shared: dict[str
     method = f", by {shared['method']}" if "method" in shared else ""
     unweighted = ", without density weights" if shared.get("density weights") == "no" else ""
     jittered = ", jittered" if "outcome" in shared and columns[0].run.options.get("jitter") else ""
-    yield f"Effects on {where} of {outcome}{jittered}{method}{unweighted}."
+    title, whom = (
+        (columns[0].run.estimand.title, among(columns[0].run)) if "effect" in shared else ("effect", "")
+    )
+    yield f"{title.capitalize()}s on {where} of {outcome}{whom}{jittered}{method}{unweighted}."
     yield "Standard errors are in parentheses."
     for flaw in dict.fromkeys(filter(None, (c.run.marks.flaw(c.method) for c in columns))):
         titles = [label(c.title, 40) for c in columns if c.run.marks.flaw(c.method) == flaw]

@@ -10,6 +10,7 @@ from orthoqr.common.notes import DataNotes
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.report.marks import Marks
 from orthoqr.stats.arrays import Floats, Roots
+from orthoqr.stats.estimands.registry import ESTIMANDS, Entry
 from orthoqr.stats.records import CommonFit
 
 
@@ -31,6 +32,16 @@ class Run:
     versions: dict[str, str]
     second_clusters: int | None = None  # of two-way clusters, the more numerous
     absorbed: dict[str, int] | None = None  # each factor's number of levels
+
+    @property
+    def effect(self) -> str:
+        """Which kind of effect was estimated."""
+        return str(self.study.get("effect", "conditional"))
+
+    @property
+    def estimand(self) -> Entry:
+        """A loaded result can have one that is not registered here."""
+        return ESTIMANDS.get(self.effect) or Entry("", f"{self.effect} effect", "")
 
     @property
     def marks(self) -> Marks:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import pandas as pd
 
 from orthoqr.common.text import label, legible, level_label, quantile_label
-from orthoqr.report.findings import Run
+from orthoqr.report.findings import Findings, Run
 from orthoqr.report.numbers import ABSENT, last_places, number_text, p_value_text
 from orthoqr.stats.records import OK
 
@@ -108,6 +109,27 @@ def side_by_side(columns: Sequence[tuple[str, pd.DataFrame]]) -> Grid:
         cells = _pairs("{} ", estimates, "({})", errors)
         numbers.append(GridColumn(title, footnotes.explain(cells, part["status"])))
     return Grid(row_labels(columns[0][1]), numbers, footnotes.lines())
+
+
+def details_grid(result: Findings, rows: pd.DataFrame) -> Grid | None:
+    """What the estimand shows beside its effects, for the first method of these rows."""
+    if result.details is None or not (shown := result.run.estimand.shown):
+        return None
+    rows = rows[rows["method"] == rows["method"].iloc[0]]
+    details, places = rows[["method", "target", "quantile"]].merge(result.details), last_places(rows).tolist()
+
+    def text(name: str, value: float, place: int) -> str:
+        if value != value or name.endswith("_quantile"):  # in the outcome's units, as the effects are
+            return number_text(value, place)
+        return format(
+            value, ".1%" if name.startswith("share_") else ",.0f" if name.endswith("_rows") else ".3g"
+        )
+
+    numbers = [
+        GridColumn(title, [*map(partial(text, name), details[name], places)]) for name, title in shown.items()
+    ]
+    by = f" By {result.run.marks.label(rows['method'].iloc[0])}." * (len(result.run.methods) > 1)
+    return Grid(row_labels(rows), numbers, [result.run.estimand.legend + by])
 
 
 def tests_grid(run: Run, tests: pd.DataFrame) -> Grid:

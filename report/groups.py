@@ -13,7 +13,7 @@ from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.report import captions
 from orthoqr.report.comparison import Compared, comparison
 from orthoqr.report.findings import Findings, Run
-from orthoqr.report.grids import Grid, GridColumn
+from orthoqr.report.grids import Grid, GridColumn, details_grid
 from orthoqr.report.numbers import p_value_text
 from orthoqr.report.shortlist import shortlist_lines
 from orthoqr.report.terminal import MOST_LINES, Line, notes_and_warnings, print_lines, prose, table_lines
@@ -76,12 +76,16 @@ def groups_lines(
     """Long tables are cut short only if there is a place to point to for the rest."""
     rows, cut = shortlist_lines(rows, MOST_LINES) if rest_is_in else (rows, "")
     yield from prose(groups_title(groups, rows), width, "bold")
+    yield from prose(groups.run.estimand.sentence, width)
     if cut:
         yield from prose(f"{cut} All are in {rest_is_in}.", width)
     for _, of_method in rows.groupby("method", sort=False):
         grid, note = groups_grid(groups, of_method)
         yield from table_lines(grid, width)
         yield from prose(note, width, "dim")
+    for level, part in rows.groupby("group", sort=False):
+        if details := details_grid(groups.results[str(level)], part):
+            yield from table_lines(details, width, in_group(groups.by, str(level)))
     yield from notes_and_warnings(groups.run.data, groups.warnings, width)
 
 

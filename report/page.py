@@ -9,8 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from orthoqr.common import text
 from orthoqr.report import captions
 from orthoqr.report.control_maps import control_maps
-from orthoqr.report.findings import Findings
-from orthoqr.report.grids import main_grid, method_grid, tests_grid
+from orthoqr.report.findings import Findings, Run
+from orthoqr.report.grids import details_grid, main_grid, method_grid, tests_grid
 from orthoqr.report.groups import GroupFindings, groups_grid, groups_title
 from orthoqr.report.shortlist import matching_tests, shortlist_lines
 from orthoqr.stats.estimands.conditional.estimators.registry import selects_nothing
@@ -38,10 +38,11 @@ def report_page(result: Findings) -> str:
             method_grids={method: method_grid(run, rows) for method, rows in by_method},
             tests=tests_grid(run, result.tests) if len(run.quantiles) > 1 else None,
             control_maps=control_maps(result.controls, run.quantiles, run.marks),
+            reselected=result.controls["chosen_by"].str.contains("reselection").any(),
             unselective=[method for method in run.methods if selects_nothing(method)],
             data_notes=captions.data_notes(run.data, most=500),
             densities=result.densities.to_dict("records"),
-            study={key: value for key, value in run.study.items() if key not in run.options},
+            **_settings(run),
             stages=result.stages,
         )
     )
@@ -65,8 +66,9 @@ def groups_page(groups: GroupFindings) -> str:
             figures=group_images(groups),
             comparisons=[groups_grid(groups, part) for _, part in rows.groupby("method", sort=False)],
             group_grids={key: method_grid(run, part) for key, part in each},
+            details={key: details_grid(groups.results[str(key[0])], part) for key, part in each},
             data_notes=captions.data_notes(run.data, most=500),
-            study={key: value for key, value in run.study.items() if key not in run.options},
+            **_settings(run),
             stages=groups.stages,
         )
     )
@@ -82,10 +84,19 @@ def _overview(result: Findings, most_lines: int) -> dict[str, Any]:
         "subtitle": captions.subtitle(run, rows),
         "cut": cut,
         "grid": main_grid(run, rows),
+        "details": details_grid(result, rows),
         "table_notes": captions.table_notes(run, rows),
         "tests": tests_grid(run, matching_tests(result.tests, rows)) if len(run.quantiles) > 1 else None,
         "data_notes": captions.data_notes(run.data),
         "warnings": result.warnings,
+    }
+
+
+def _settings(run: Run) -> dict[str, Any]:
+    """The study's keys, and the options that its kind of effect reads."""
+    return {
+        "study": {key: value for key, value in run.study.items() if key not in run.options},
+        "options": {key: value for key, value in run.options.items() if run.estimand.supports(key)},
     }
 
 

@@ -13,7 +13,7 @@ from orthoqr.common.notes import DataNotes
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.report import captions
 from orthoqr.report.findings import Findings
-from orthoqr.report.grids import Grid, GridColumn, main_grid, method_grid, tests_grid
+from orthoqr.report.grids import Grid, GridColumn, details_grid, main_grid, method_grid, tests_grid
 from orthoqr.report.shortlist import matching_tests, shortlist_lines
 
 MOST_LINES = 60  # of estimates, before a table is cut to a shortlist
@@ -70,6 +70,7 @@ def _lines(result: Findings, rows: pd.DataFrame, width: int, rest_is_in: str | N
     rows, cut = shortlist_lines(rows, MOST_LINES) if rest_is_in else (rows, "")
     yield from prose(captions.title(run, rows), width, "bold")
     yield from prose(captions.subtitle(run, rows), width)
+    yield from prose(run.estimand.sentence, width)
     if cut:
         yield from prose(f"{cut} All are in {rest_is_in}.", width)
     yield from table_lines(main_grid(run, rows), width)
@@ -79,6 +80,8 @@ def _lines(result: Findings, rows: pd.DataFrame, width: int, rest_is_in: str | N
     elif rows["method"].nunique() > 1:
         for method, part in rows.groupby("method", sort=False):
             yield from table_lines(method_grid(run, part), width, f"By {run.marks.label(str(method))}")
+    if details := details_grid(result, rows):
+        yield from table_lines(details, width)
     if len(run.quantiles) > 1:
         tests = tests_grid(run, matching_tests(result.tests, rows))
         yield from table_lines(tests, width, "Tests over all the quantiles (p-values)")

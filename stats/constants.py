@@ -51,6 +51,10 @@ FEWEST_PERIODS = 4
 MOST_BLIND = 0.25
 #: The jackknife starts at this z statistic of a cause of bias, and is whole at one more.
 BIAS_EVIDENCE = 1.5
+#: A density's window reaches at most this share of the way from a quantile to the end of the distribution.
+WIDEST_WINDOW = 0.9
+#: The logits' ridge, on orthonormal controls. It only keeps a control that parts the events from diverging.
+LOGIT_RIDGE = 0.5
 #: The level of the tests of a fitted model, so that each warns of one sound study in a hundred.
 WARNING_LEVEL = 0.01
 

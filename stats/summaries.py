@@ -13,9 +13,14 @@ def weighted_quantiles(values: Floats, weights: Floats, quantiles: Sequence[floa
         ranks = np.multiply(quantiles, len(values) - 1)
         around = np.union1d(np.floor(ranks), np.ceil(ranks)).astype(np.int64)
         return np.asarray(np.interp(ranks, around, np.partition(values, around)[around]))
+    # The step function itself: interpolating would make the answer depend on the order of tied values.
+    return observed_quantiles(values, weights, quantiles)
+
+
+def observed_quantiles(values: Floats, weights: Floats, quantiles: Sequence[float]) -> Floats:
+    """The least values whose share of the weight reaches these."""
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])
-    # The step function itself: interpolating would make the answer depend on the order of tied values.
     places = np.searchsorted(cumulative, np.multiply(quantiles, cumulative[-1] * (1 - 1e-12)))
     return np.asarray(values[order[places]])
 

@@ -150,6 +150,8 @@ class Groups(Mapping[str, ResultT]):
         Examples:
             >>> print(groups.summary())
             Effect of union on the 0.5 quantile of log(wage), by sex
+            An effect is the change in the outcome's conditional quantile for one more unit of the
+            target, with the other columns held fixed.
             <BLANKLINE>
             target                            f                m  equal: p
             --------------------------------------------------------------

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     "--designs",
     default="paper",
     metavar="LIST",
-    help="Suites (paper, other, bands, applied, masked, panels, limits, all), or designs by name or pattern: "
-    "'mu0-*,t3-noise'.",
+    help="Suites (paper, other, bands, applied, masked, panels, limits, unconditional, treatment, treated, "
+    "compliers, all), or designs by name or pattern: 'mu0-*,t3-noise'.",
 )
 @click.option(
     "--data", metavar="FILE", help="Plant effects in this table; --outcome and --targets say how it is used."
@@ -69,6 +69,11 @@ def command(
     from orthoqr.study.simulation.folder import save_simulation
 
     options = {name: keys.pop(name) for name in RULES}
+    if keys.pop("effect") not in (None, "conditional") or keys.pop("instrument"):
+        raise click.UsageError(
+            "Only conditional effects can be planted in your own table. The others have designs of their "
+            "own, as in --designs treatment."
+        )
     if data is None:
         for name in (name for name, value in keys.items() if value is not None):
             raise click.UsageError(f"--{name.replace('_', '-')} describes your own table, and needs --data.")
@@ -89,6 +94,6 @@ def command(
     save_simulation(table, out)
     shown = overview(table)
     print_table(list(shown.columns), shown.to_numpy().tolist(), numbers=list(shown.columns[3:]))
-    say("'warned' counts OmittedControlsWarning and ShortPanelWarning. A study may have other warnings too.")
+    say("'warned' counts the warnings of a bias. A study may have other warnings too.")
     print_stages(counts, cache)
     say(f"The results are in {out}.")

@@ -15,8 +15,9 @@ import pandas as pd
 from numpy.random import Generator
 
 import orthoqr
-from benchmarks.practice import first, held_back, joint
+from benchmarks.practice import first, held_back, joint, population_first, population_held_back
 from benchmarks.practice.common import Draw
+from benchmarks.practice.population import PopulationDraw
 from benchmarks.timing import markdown_table
 
 
@@ -67,15 +68,53 @@ def tests(design: Callable[[Generator, float], Draw], generators: list[Generator
     }
 
 
+def population_effects(
+    design: Callable[[Generator], PopulationDraw], generators: list[Generator]
+) -> dict[str, Any]:
+    """Over the design's quantiles. A rounded outcome's miss is of the rounded or the latent effect."""
+    missed, errors, lengths, warned, band_missed = [], [], [], [], []
+    for draw in map(design, generators):
+        roles = {
+            name: getattr(draw, name) for name in ("effect", "instrument", "weights", "cluster", "absorb")
+        }
+        result = orthoqr.fit_arrays(draw.y, draw.d, draw.x, draw.quantiles, **roles)
+        table, truths = (
+            result.table,
+            [draw.truth, draw.truth if draw.latent_truth is None else draw.latent_truth],
+        )
+        missed.append([(truth < table.ci_low) | (truth > table.ci_high) for truth in truths])
+        band_missed.append(((draw.truth < table.band_low) | (draw.truth > table.band_high)).any())
+        errors.append(table.estimate - draw.truth)
+        lengths.append(table.ci_high - table.ci_low)
+        warned.append([any(q in (w.quantiles or [q]) for w in result.warnings) for q in draw.quantiles])
+    rates, spread = 100 * np.mean(missed, axis=0), np.sqrt(np.nanmean(np.square(errors), axis=0))
+    return {
+        "effect": draw.effect,
+        "size": "{} x {}".format(*draw.x.shape),
+        "misses": rates.mean(axis=1).max(),
+        "at the worst quantile": rates.max(),
+        "band": 100 * np.mean(band_missed),
+        "length": np.median(np.nanmedian(lengths, axis=0) / (2 * 1.96 * spread + 1e-300)),
+        "warned": 100 * np.mean(warned),
+    }
+
+
 def main() -> None:
     sets: dict[str, Any] = {"first": first.DESIGNS, "held_back": held_back.DESIGNS, "joint": joint.DESIGNS}
+    sets |= {
+        "population_first": population_first.DESIGNS,
+        "population_held_back": population_held_back.DESIGNS,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("set", choices=sets)
     parser.add_argument("--repetitions", type=int, default=400)
     parser.add_argument("--seed", type=int, default=21)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", orthoqr.OrthoqrWarning)
-    measure, rows = tests if arguments.set == "joint" else intervals, {}
+    measure: Any = {"joint": tests, "population": population_effects}.get(
+        arguments.set.split("_")[0], intervals
+    )
+    rows = {}
     for name, design in sets[arguments.set].items():
         seeds = [[arguments.seed, crc32(name.encode()), number] for number in range(arguments.repetitions)]
         rows[f"`{name}`"] = measure(design, [*map(np.random.default_rng, seeds)])

@@ -1,17 +1,20 @@
 """The simulation's one stage: a unit for each repetition, which runs a study's whole graph on its sample."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
+
+import numpy as np
 
 from orthoqr.common.source import digest_of_module
-from orthoqr.flows.graphs.study import compute_here, study_graph
+from orthoqr.flows.graphs.study import StudyGraph, compute_here, study_graph
+from orthoqr.stats.arrays import Floats
 from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS
 from orthoqr.stats.estimands.registry import ESTIMANDS
 from orthoqr.stats.estimands.seam import Question
 from orthoqr.stats.options import Options
 from orthoqr.stats.simulation.designs import Scenario
 from orthoqr.stats.simulation.planted import OwnTable
-from orthoqr.stats.simulation.trial import Trial, draw_repetition, judge
+from orthoqr.stats.simulation.trial import Repetition, Trial, draw_repetition, judge, plain_oracle_error
 from orthoqr.tasks.units import Stage, Units, batch, records_of
 from orthoqr.tasks.version import SOURCE, VERSION
 
@@ -48,13 +51,36 @@ def run_trial(
     question = Question(
         repetition.sample, repetition.targets, scenario.quantiles, methods, repetition.options
     )
-    graph = study_graph(ESTIMANDS[scenario.estimand].load(), question, "", with_extras=False)
-    if len(repetition.targets) * len(scenario.quantiles) == 1:
-        graph.stages["bands"] = []  # a lone effect's band is its interval
-    compute_here(repetition.sample, graph.stages.values())
-    found = [
-        (each, context and context.record)
+    graph = _computed(scenario, question, with_bands=len(repetition.truth) > 1)  # a lone band is its interval
+    found = {
+        each: context and context.record
         for units, context in graph.estimates
         for each in units.records.values()
-    ]
-    return judge(repetition, methods, dict(found), records_of(graph.stages["bands"]))
+    }
+    oracle = (
+        plain_oracle_error(repetition)
+        if scenario.estimand == "conditional"
+        else _oracle_error(scenario, repetition)
+    )
+    return judge(repetition, methods, found, records_of(graph.stages["bands"]), oracle)
+
+
+def _computed(scenario: Scenario, question: Question, with_bands: bool) -> StudyGraph:
+    graph = study_graph(ESTIMANDS[scenario.estimand].load(), question, "", with_extras=False)
+    if not with_bands:
+        graph.stages["bands"] = []
+    compute_here(question.sample, graph.stages.values())
+    return graph
+
+
+def _oracle_error(scenario: Scenario, repetition: Repetition) -> Floats:
+    """Of the same estimand with just the controls that matter. Those columns begin with the targets."""
+    sample, known = repetition.sample, repetition.oracle_columns
+    told = replace(sample.with_columns(sample.plain_matrix.take(known)), scale=sample.scale[known])
+    question = Question(
+        told, range(len(repetition.targets)), scenario.quantiles, ["full"], repetition.options
+    )
+    effects = records_of(_computed(scenario, question, with_bands=False).stages["estimate"])
+    return np.array(
+        [each.estimate - truth for each, truth in zip(effects, repetition.truth.values(), strict=True)]
+    )

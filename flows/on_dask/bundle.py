@@ -81,12 +81,12 @@ class Packed:
 
 
 def _arrays(value: Any, role: str) -> Iterator[tuple[str, NDArray[Any]]]:
-    """The arrays of numbers in dataclasses, tuples and sparse matrices, each with its path of names."""
+    """The arrays of numbers in dataclasses, tuples, dicts and sparse matrices, with their paths of names."""
     if isinstance(value, np.ndarray):
         if value.size and value.ndim and value.dtype.kind in "biuf" and value.dtype.isnative:
             yield role.removeprefix(".") or "values", value
-    elif isinstance(value, tuple):
-        for place, part in enumerate(value):
+    elif isinstance(value, tuple | dict):
+        for place, part in value.items() if isinstance(value, dict) else enumerate(value):
             yield from _arrays(part, f"{role}.{place}")
     elif is_dataclass(value) or sparse.issparse(value):
         for name, part in getattr(value, "__dict__", {}).items():

@@ -9,6 +9,7 @@ import numpy as np
 
 from orthoqr.common.errors import InputError
 from orthoqr.common.text import counted, in_group, listed, listed_names, status_naming
+from orthoqr.inputs.design.binary import with_binary_roles
 from orthoqr.inputs.design.checks import check_roles
 from orthoqr.inputs.design.draft import Draft, Factor
 from orthoqr.inputs.design.from_arrays import draft_from_arrays
@@ -33,7 +34,7 @@ from orthoqr.study.spec.study import Study, make_study
 
 def build_design(data: Any, study: Study) -> Design | GroupDesigns:
     """The design of a study on a DataFrame or a data file; with `by`, one for each group."""
-    draft = draft_from_table(open_table(data, study), study)
+    draft = with_binary_roles(draft_from_table(open_table(data, study), study), study)
     if draft.groups is None:
         return finish_design(draft, study)
     designs = {}
@@ -64,6 +65,7 @@ def design_from_arrays(
     always: Any = None,
     density: Any = None,
     frequency_weights: Any = None,
+    instrument: Any = None,
     **arguments: Any,
 ) -> tuple[Study, Design]:
     """The study and the design of `fit_arrays`."""
@@ -76,10 +78,11 @@ def design_from_arrays(
         "cluster": cluster,
         "absorb": absorb,
         "density": density,
+        "instrument": instrument,
     }
     given = {role: values for role, values in arrays.items() if values is not None}
     study, draft = draft_from_arrays(given, always, arguments)
-    return study, finish_design(draft, study)
+    return study, finish_design(with_binary_roles(draft, study), study)
 
 
 def finish_design(draft: Draft, study: Study) -> Design:
@@ -101,6 +104,7 @@ def finish_design(draft: Draft, study: Study) -> Design:
         absorb=[factor.codes for factor in draft.absorbed],
         always=np.flatnonzero(np.isin(pruned.kept, stand_ins)).tolist() if stand_ins else (),
         targets=np.flatnonzero(np.isin(pruned.kept, draft.targets)).tolist() if stand_ins else (),
+        roles=draft.roles,
     )
     unjittered, remarks = None, draft.remarks
     if study.options.jitter:

@@ -31,6 +31,7 @@ class Draft:
     clusters: dict[str, Indices]
     absorbed: list[Factor]
     densities: dict[float, Floats]
+    roles: dict[str, Floats] = field(default_factory=dict)  # the estimand's own, as an instrument
     remarks: list[str] = field(default_factory=list)
     warnings: list[OrthoqrWarning] = field(default_factory=list)
     groups: Factor | None = None  # which each get a study of their own
@@ -51,6 +52,7 @@ class Draft:
             clusters={name: codes[kept] for name, codes in self.clusters.items()},
             absorbed=[replace(factor, codes=factor.codes[kept]) for factor in self.absorbed],
             densities={quantile: values[kept] for quantile, values in self.densities.items()},
+            roles={role: values[kept] for role, values in self.roles.items()},
             ingredients={name: values[kept] for name, values in self.ingredients.items()},
             groups=self.groups and replace(self.groups, codes=self.groups.codes[kept]),
         )

@@ -25,11 +25,11 @@ from orthoqr.study.spec.study import Study, make_study
 
 #: Keys of a study that only a table gives meaning to.
 _TABLE_KEYS = ("data", "outcome", "targets", "controls", "factors", "reference", "missing", "by")
-_WEIGHTS = ("weights", "frequency_weights")
+_VECTORS = ("weights", "frequency_weights", "instrument")
 
 
 def draft_from_arrays(given: dict[str, Any], always: Any, arguments: dict[str, Any]) -> tuple[Study, Draft]:
-    """`given` holds those of y, d, x, the weights, cluster, absorb and density that the user passed."""
+    """`given` holds the arrays that the user passed, by the names of their arguments."""
     arrays = _aligned(given)
     n = len(arrays["y"])
     clusters, absorbed = (_groupings(given, role, n) for role in GROUPINGS)
@@ -44,7 +44,7 @@ def draft_from_arrays(given: dict[str, Any], always: Any, arguments: dict[str, A
 
     matrix = _side_by_side(targets, controls, study)
     vectors = {"y": _numbers(arrays["y"], "y")[:, 0]}
-    vectors |= {role: _numbers(arrays[role], role)[:, 0] for role in _WEIGHTS if role in arrays}
+    vectors |= {role: _numbers(arrays[role], role)[:, 0] for role in _VECTORS if role in arrays}
     if (counts := vectors.get("frequency_weights")) is not None:
         check_size_of_repeats(counts, matrix.size // max(n, 1) + len(vectors), study)
     if "density" in arrays:
@@ -64,6 +64,7 @@ def draft_from_arrays(given: dict[str, Any], always: Any, arguments: dict[str, A
         clusters={name: factor.codes[rows.kept] for name, factor in clusters.items()},
         absorbed=[replace(factor, codes=factor.codes[rows.kept]) for factor in absorbed.values()],
         densities={quantile: vectors[name][rows.kept] for quantile, name in (study.density or {}).items()},
+        roles={role: vectors[role][rows.kept] for role in study.estimand.roles},
         warnings=code_warnings(matrix, names, [(study.outcome, outcome)]),
         order_is_fixed=False,
     )
@@ -98,7 +99,7 @@ def _aligned(given: dict[str, Any]) -> dict[str, Any]:
     for role, array in arrays.items():
         if array.shape[0] != n:
             raise InputError(f"{role} has {array.shape[0]:,} rows, but y has {n:,}.")
-        if role in ("y", *_WEIGHTS) and array.shape[1] != 1:
+        if role in ("y", *_VECTORS) and array.shape[1] != 1:
             raise InputError(f"{role} must be one column, but has {array.shape[1]}.")
     check_same_labels(**given)
     return arrays
@@ -177,7 +178,7 @@ def _study_of(
         "outcome": (_own_names(given["y"]) or ["y"])[0],
         "targets": targets,
         "always": always,
-        **{role: role if role in arrays else None for role in _WEIGHTS},
+        **{role: role if role in arrays else None for role in _VECTORS},
         "density": _density_names(arrays) if "density" in arrays else None,
     }
     return make_study(**(keys | roles))

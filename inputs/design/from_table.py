@@ -6,6 +6,8 @@ from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
 
+import numpy as np
+
 from orthoqr.common.errors import InputError
 from orthoqr.common.spelling import did_you_mean, known_spelling
 from orthoqr.common.text import listed_names, quoted
@@ -24,6 +26,7 @@ from orthoqr.inputs.readers.files import read_table
 from orthoqr.inputs.readers.options import ReadingOptions
 from orthoqr.inputs.readers.table import Table
 from orthoqr.inputs.rows import choose_rows
+from orthoqr.stats.arrays import Floats
 from orthoqr.study.spec.arguments import matching
 from orthoqr.study.spec.study import Study
 
@@ -52,10 +55,16 @@ def draft_from_table(table: Table, study: Study, reserved: Sequence[str] = ()) -
     )
     clusters, absorbed = cluster_columns(table, study), absorbed_columns(table, study, outcome)
     densities = {quantile: table.require(name, "density") for quantile, name in (study.density or {}).items()}
-    roles = [n for n in (*outcome.columns, weights, frequencies, *densities.values()) if n is not None]
+    own = {role: table.require(study.columns_of(role)[0], role) for role in study.estimand.roles}
+    roles = [
+        n
+        for n in (*outcome.columns, weights, frequencies, *densities.values(), *own.values())
+        if n is not None
+    ]
     groups = [name for columns in (*clusters, *absorbed, [by]) for name in columns if name is not None]
     selection = select_terms(table, study, outcome, [*roles, *groups, *reserved])
     _refuse_unknown(selection)
+    _refuse_second_use(own, outcome, selection)
     declared = _declared_factors(table, study)
     columns = _read_columns(table, study, selection.terms, roles, declared, groups)
 
@@ -84,6 +93,7 @@ def draft_from_table(table: Table, study: Study, reserved: Sequence[str] = ()) -
         clusters={":".join(columns): code_factor(columns, variables).codes for columns in clusters},
         absorbed=[code_factor(columns, variables) for columns in absorbed],
         densities={quantile: variables.numbers(name) for quantile, name in densities.items()},
+        roles={role: _role_values(name, variables) for role, name in own.items()},
         remarks=[
             *dict.fromkeys(table.remarks),  # a column may have been read twice
             *_unnamed_remarks(table, columns),
@@ -97,6 +107,21 @@ def draft_from_table(table: Table, study: Study, reserved: Sequence[str] = ()) -
         made_of=made_of,
         ingredients={name: variables.numbers(name) for name in set().union(*made_of.values())},
     )
+
+
+def _refuse_second_use(roles: dict[str, str], outcome: Atom, selection: Selection) -> None:
+    in_model = {name for term in selection.terms for atom in term for name in atom.columns}
+    for role, name in roles.items():
+        if name in in_model or name in outcome.columns:
+            where = "among the targets or the controls" if name in in_model else "in the outcome"
+            raise InputError(f"The {role} {quoted(name)} is also {where}. It can have only one role.")
+
+
+def _role_values(name: str, variables: Variables) -> Floats:
+    """A factor of two levels is its dummy."""
+    if variables.is_factor(name) and len((factor := variables.factor(name)).categories) <= 2:
+        return factor.codes.astype(np.float64)
+    return variables.numbers(name)
 
 
 def _numeric_columns(atoms: Iterable[Atom], variables: Variables) -> list[str]:
@@ -235,6 +260,7 @@ def reading_options(study: Study) -> ReadingOptions:
         study.weights,
         study.frequency_weights,
         study.by,
+        study.instrument,
         study.reference,
     ]
     keys = {

@@ -39,7 +39,9 @@ def with_bar_as_absorb(table: Table, study: Study) -> Study:
         absorb += right
     if absorb == items(study.absorb, table):
         return study
-    return study.model_copy(update={"controls": tuple(controls), "absorb": tuple(absorb)})
+    study = study.model_copy(update={"controls": tuple(controls), "absorb": tuple(absorb)})
+    study.check_supported()
+    return study
 
 
 def absorbed_columns(table: Table, study: Study, outcome: Atom) -> list[tuple[str, ...]]:

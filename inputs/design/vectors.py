@@ -11,7 +11,7 @@ from orthoqr.inputs.arrays import admit, as_series, check_same_labels
 from orthoqr.inputs.labels import GROUPINGS, label_columns
 from orthoqr.inputs.readers.arrow import as_pandas
 
-_ROLES = ("weights", "frequency_weights", "by", *GROUPINGS, "density")
+_ROLES = ("weights", "frequency_weights", "by", *GROUPINGS, "density", "instrument")
 #: A longer list is taken for labels, even if the rows are not as many.
 _MOST_NAMES = 12
 _NAMES_ONLY = ("outcome", "targets", "controls", "always")
@@ -82,7 +82,7 @@ def _is_nested_name(value: Any, data: Any) -> bool:
 def _is_vector(role: str, value: Any, data: Any) -> bool:
     if _is_nested_name(value, data):
         return False
-    if role in GROUPINGS and isinstance(value, list | tuple):
+    if role in (*GROUPINGS, "instrument") and isinstance(value, list | tuple):
         is_short = len(value) <= _MOST_NAMES and not (
             isinstance(data, pd.DataFrame) and len(value) == len(data)
         )

@@ -70,6 +70,10 @@ class EstimateCube:
         return {each.method: each for each in self.of_kind(Bands)}
 
     @property
+    def doubtful(self) -> Flags:
+        return np.asarray(self.from_estimates("is_doubtful") == 1)
+
+    @property
     def n_controls(self) -> Indices:
         counts = np.array([len(record.controls) for record in self.records], dtype=np.int64)
         return counts.reshape(self.ok.shape) * self.ok

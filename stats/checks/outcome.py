@@ -8,15 +8,18 @@ from orthoqr.common import warnings
 from orthoqr.common.text import listed, listed_quantiles, quoted
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.arrays import Floats
+from orthoqr.stats.checks.cube import EstimateCube
 from orthoqr.stats.data import diagnostics
 from orthoqr.stats.data.design import Design
 from orthoqr.stats.data.rounding import Step, grids_of
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.records import OK, Density
+from orthoqr.stats.summaries import effective_rows
 
 POINT_MASS_SHARE = 0.05
 POINT_MASS_ROWS = 10
 MOST_CROSSED = 0.1
+FEWEST_TAIL_ROWS = 10  # `benchmarks/warning_limits.py` measures the misses on each side
 SPIKE = 5  # times the share of the values next to it
 # Of the outcome, in standard errors: where the fit sticks to the outcome's grid.
 LARGEST_STICKY_STEP = 1.0
@@ -76,4 +79,27 @@ def crossed_quantiles(sample: Sample, densities: Sequence[Density]) -> OrthoqrWa
         f"{max(shares.values()):.0%} of the rows, so the density is poorly estimated there and the model "
         "may not fit. Try a wider bandwidth, or add transforms of the controls.",
         quantiles=quantiles,
+    )
+
+
+def few_tail_rows(cube: EstimateCube, per_coefficient: float = 0.0) -> OrthoqrWarning | None:
+    """Far out, a fit may need so many rows beyond the quantile for each coefficient."""
+    sample = cube.sample
+    beyond = effective_rows(sample.weights) * diagnostics.tail_share(cube.quantiles)
+    coefficients = cube.n_controls + 2
+    needed = np.maximum(
+        FEWEST_TAIL_ROWS, (per_coefficient * np.abs(2 * cube.quantiles - 1) * coefficients).round(9)
+    )
+    thin = cube.ok & (beyond < needed)
+    if not thin.any():
+        return None
+    worst = np.unravel_index(np.argmax(thin * needed / beyond), thin.shape)
+    rows = "rows" if np.ptp(sample.weights) == 0 else "effective rows (allowing for the weights)"
+    quantiles = cube.quantiles_where(thin)
+    return warnings.FewTailRowsWarning(
+        f"Few {rows} lie beyond {listed_quantiles(quantiles)}: as few as {beyond[worst[-1]]:.3g}, for a "
+        f"fit of {coefficients[worst]:,} coefficients. Intervals there may miss more often than stated. "
+        "Prefer quantiles nearer 0.5, or use more rows.",
+        cube.targets_where(thin),
+        quantiles,
     )

@@ -40,17 +40,17 @@ def _references(design: Design, cube: EstimateCube) -> list[Rarity]:
     """For each target. A factor of two levels has none, since its one dummy shows both."""
     dummies = defaultdict(list)
     for column, name in enumerate(design.names):
-        dummies[_factor_of(name)].append(column)
+        dummies[factor_of(name)].append(column)
 
     @cache
     def of_factor(factor: str | None) -> Rarity:
         has_several = factor is not None and len(dummies[factor]) > 1
         return reference_rarity(design.sample, dummies[factor]) if has_several else Rarity()
 
-    return [of_factor(_factor_of(target.name)) for target in cube.targets]
+    return [of_factor(factor_of(target.name)) for target in cube.targets]
 
 
-def _factor_of(name: str) -> str | None:
+def factor_of(name: str) -> str | None:
     factor, mark, level = name.partition("[T.")
     return factor if mark and "]:" not in level else None
 

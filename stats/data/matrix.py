@@ -9,8 +9,8 @@ from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.data.storage import Columns
 
 
-class Matrix(Protocol):
-    """W: n rows by p columns, each of weighted mean 0 and variance 1.
+class LassoMatrix(Protocol):
+    """W: n rows by p columns, as far as a least-squares Lasso needs it.
 
     How it is stored is its own affair, so it may centre and scale on the way. Where an operation takes
     `means`, it subtracts those too. A batch of vectors has one in each row, and so has the answer.
@@ -25,9 +25,6 @@ class Matrix(Protocol):
     def times(self, columns: Indices, coef: Floats) -> Floats:
         """W[:, columns]·coef."""
 
-    def batch_times(self, coefs: Floats) -> Floats:
-        """W·b for a batch of coefficients on all the columns. The rounding may depend on the batch."""
-
     def transposed_times(self, vectors: Floats) -> Floats:
         """W'r for a batch of vectors, as fast as can be. The rounding may depend on the batch."""
 
@@ -39,6 +36,13 @@ class Matrix(Protocol):
 
     def cluster_spread(self, scores: Floats, means: Floats, clusters: Indices) -> Floats:
         """√(Σ_g (Σ_{i in g} (x_ij − m_j)·score_i)² / n) for every column."""
+
+
+class Matrix(LassoMatrix, Protocol):
+    """The design, whose columns each have weighted mean 0 and variance 1."""
+
+    def batch_times(self, coefs: Floats) -> Floats:
+        """W·b for a batch of coefficients on all the columns. The rounding may depend on the batch."""
 
     def cross_products(self, columns: Indices, weights: Floats) -> Floats:
         """W'·diag(weights)·W among these columns."""

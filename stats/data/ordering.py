@@ -32,13 +32,17 @@ class Order(NamedTuple):
 
 def canonical_order(
     outcome: Floats,
+    roles: Sequence[Floats],
     columns: Columns,
     weights: Floats,
     clusterings: Sequence[Indices],
     factors: Sequence[Indices],
 ) -> Order:
     """Dense and sparse columns get the same order. The rows of an absorbed unit stay together."""
-    row_fingerprints = _seed_fingerprints((outcome - outcome.mean()) / (outcome.std() or 1.0), weights)
+    row_fingerprints = np.zeros(len(outcome), np.uint64)
+    for values in (*roles, outcome):
+        row_fingerprints *= np.uint64(3)
+        row_fingerprints += _seed_fingerprints((values - values.mean()) / (values.std() or 1.0), weights)
     column_fingerprints = np.zeros(columns.shape[1], np.uint64)
     if isinstance(columns, np.ndarray):
         lines = by_column(columns)

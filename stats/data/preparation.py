@@ -1,6 +1,6 @@
 """From checked arrays to the `Sample` that every stage sees."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +30,7 @@ def prepare_sample(
     absorb: Sequence[Indices] = (),
     always: Sequence[int] = (),
     targets: Sequence[int] = (),
+    roles: Mapping[str, Floats] | None = None,
 ) -> Sample:
     """Standardise and order checked data: all finite, no constant column, positive weights.
 
@@ -41,7 +42,8 @@ def prepare_sample(
     weights = np.ones(len(outcome)) if weights is None else weights / np.sort(weights).mean()
     clusterings = [] if clusters is None else _coded(np.atleast_2d(clusters))
     factors = _coded(absorb)
-    order = canonical_order(outcome, columns, weights, clusterings, factors)
+    roles = dict(sorted((roles or {}).items()))
+    order = canonical_order(outcome, [*roles.values()], columns, weights, clusterings, factors)
     weights = weights[order.rows]
 
     matrix, scale = _standardized(columns, order.rows, order.columns, weights)
@@ -61,6 +63,7 @@ def prepare_sample(
         column_order=order.columns,
         second_clusters=clusterings[1] if len(clusterings) > 1 else None,
         factor_order=order.factors,
+        roles={role: values[order.rows] for role, values in roles.items()},
     )
     if not factors:
         return sample

@@ -1,6 +1,6 @@
 """The data as every stage sees it: standardised, and in an order that only its content decides."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, wraps
 from math import ceil
@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.data.dense import DenseMatrix
 from orthoqr.stats.data.effects import FixedEffects, crossed
-from orthoqr.stats.data.matrix import Matrix
+from orthoqr.stats.data.matrix import LassoMatrix, Matrix
 from orthoqr.stats.data.rounding import spread_over_cells
+from orthoqr.stats.data.sparse import SparseMatrix, with_columns
 from orthoqr.stats.data.within import WithinMatrix
 
 #: Marks a field that only leads back to the user's table. No stage reads it, so it is no part of a key.
@@ -37,6 +38,7 @@ class Sample:
     column_order: Indices = field(metadata=_ORIGIN)  # and likewise its columns
     second_clusters: Indices | None = None  # of two-way clusters, the more numerous
     factor_order: Sequence[int] = field(default=(), metadata=_ORIGIN)  # and likewise the absorbed factors
+    roles: Mapping[str, Floats] = field(default_factory=dict)  # other columns by their role, as an instrument
 
     @property
     def n(self) -> int:
@@ -65,7 +67,7 @@ class Sample:
             return each[0]
         return np.maximum(np.maximum(*each), sum(each) - variance_by(self._cluster_pairs))
 
-    def cluster_spread(self, matrix: Matrix, scores: Floats, means: Floats) -> Floats:
+    def cluster_spread(self, matrix: LassoMatrix, scores: Floats, means: Floats) -> Floats:
         """The matrix's `cluster_spread` over this sample's clusters."""
         return np.asarray(np.sqrt(self.clustered(lambda by: matrix.cluster_spread(scores, means, by) ** 2)))
 
@@ -98,9 +100,32 @@ class Sample:
         order = np.arange(count)
         return replace(self, matrix=matrix, always=order[:0], scale=np.ones(count), column_order=order)
 
+    def with_column(self, column: int, values: Floats) -> "Sample":
+        """A copy, without fixed effects, in which these values stand in for one column."""
+        values = (centred := self.centred(values)) / np.sqrt(self.weights @ centred**2 / self.n)
+        stored, offsets = self.matrix.stored()
+        if isinstance(stored, np.ndarray):
+            (copy := stored.copy(order="F"))[:, column] = values
+            return replace(self, matrix=DenseMatrix(copy))
+        stored = with_columns(stored, np.array([column]), values[:, None])
+        return replace(self, matrix=SparseMatrix(stored, np.where(np.arange(self.p) == column, 0.0, offsets)))
+
+    def centred(self, values: Floats) -> Floats:
+        """Less their weighted mean, or their fit on the fixed effects."""
+        if isinstance(self.matrix, WithinMatrix):
+            return self.matrix.absorption.residuals(values)
+        return np.asarray(values - np.average(values, weights=self.weights))
+
     def content(self) -> list[NDArray[Any] | None]:
         """Every array that a stage can read, whichever fields there are."""
-        values = [getattr(self, role.name) for role in fields(self) if role.metadata != _ORIGIN]
+        values = [
+            getattr(self, each.name)
+            for each in fields(self)
+            if each.metadata != _ORIGIN and each.name != "roles"
+        ]
+        values += [
+            part for role, own in sorted(self.roles.items()) for part in (np.array([role]).view("u4"), own)
+        ]
         return [part for each in values for part in (each.content() if hasattr(each, "content") else [each])]
 
     def predict(self, intercept: float, support: Indices, coef: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The estimands by name. Nothing numerical is loaded here, so the commands' help can list them."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import Any
 
@@ -14,12 +14,40 @@ class Entry:
     title: str  # as in "Effect of d on the quantiles of y"
     sentence: str  # says plainly which effect this is
     methods: Collection[str] = ("double_selection",)
+    takes: Collection[str] | None = ()  # the study's keys and options beyond `COMMON`; None for all of them
+    roles: Sequence[str] = ()  # the keys that name columns which it needs, and gets in `Sample.roles`
+    is_binary: bool = False  # its targets and roles must have two values
+    shown: Mapping[str, str] = field(
+        default_factory=dict
+    )  # the details that summaries show, with their headings
+    legend: str = ""  # says what those are
+    among: str = ""  # whom it is for, if not everyone
+
+    def supports(self, key: str) -> bool:
+        if any(key in entry.roles for entry in ESTIMANDS.values()):
+            return key in self.roles
+        return self.takes is None or key in (*COMMON, *self.takes)
 
     def load(self) -> Any:
         return resolve_name(self.room)()
 
 
+#: The options that the shared code reads, whatever the estimand.
+COMMON = ("jitter", "drop_singletons", "level", "seed", "draws", "adjustment")
+
 _HERE = "orthoqr.stats.estimands"
+_BOTH, _SELECTION = ("double_selection", "full"), ("penalty_risk", "lasso_multiplier", "joint_check")
+_ARMS = {
+    "untreated_quantile": "untreated",
+    "treated_quantile": "treated",
+    "untreated_rows": "untreated rows",
+    "treated_rows": "treated rows",
+    "share_extreme": "extreme",
+}
+_ARMS_LEGEND = (
+    "Each arm's quantile, and the rows that it is worth once weighted. Extreme is the share of the "
+    "population whose propensity is outside 0.05 to 0.95."
+)
 
 ESTIMANDS = {
     "conditional": Entry(
@@ -27,6 +55,52 @@ ESTIMANDS = {
         "effect",
         "An effect is the change in the outcome's conditional quantile for one more unit of the target, with "
         "the other columns held fixed.",
-        methods=ESTIMATORS,
+        ESTIMATORS,
+        takes=None,
+    ),
+    "unconditional": Entry(
+        f"{_HERE}.unconditional.estimand:Unconditional",
+        "unconditional effect",
+        "An effect is how far the whole population's quantile moves for each unit by which everyone's "
+        "target is nudged up.",
+        _BOTH,
+        (*_SELECTION, "absorb"),
+        shown={"outcome_quantile": "outcome", "density": "density", "share_tied": "tied"},
+        legend="The outcome's own quantile, its density there, and the share of rows with that value.",
+    ),
+    "treatment": Entry(
+        f"{_HERE}.treatment.estimand:Treatment",
+        "treatment effect",
+        "An effect is the population's quantile if everyone were treated, less that if no one were.",
+        _BOTH,
+        _SELECTION,
+        is_binary=True,
+        shown=_ARMS,
+        legend=_ARMS_LEGEND,
+    ),
+    "treated": Entry(
+        f"{_HERE}.treatment.estimand:Treated",
+        "treatment effect",
+        "An effect is the quantile of those who were treated, less what theirs would have been without the "
+        "treatment.",
+        _BOTH,
+        _SELECTION,
+        is_binary=True,
+        shown=_ARMS,
+        legend=_ARMS_LEGEND,
+        among="the treated",
+    ),
+    "compliers": Entry(
+        f"{_HERE}.treatment.estimand:Compliers",
+        "treatment effect",
+        "An effect is the quantile with the treatment less that without it, among the compliers: those "
+        "whom the instrument moves into treatment.",
+        _BOTH,
+        _SELECTION,
+        roles=["instrument"],
+        is_binary=True,
+        shown=_ARMS | {"share_compliers": "compliers"},
+        legend=_ARMS_LEGEND,
+        among="compliers",
     ),
 }

@@ -11,7 +11,8 @@ import numpy as np
 from orthoqr.common.errors import SolverError
 from orthoqr.stats.arrays import Indices
 from orthoqr.stats.data.sample import Sample
-from orthoqr.stats.inference.scores import Scores
+from orthoqr.stats.distributions import ErrorLaw
+from orthoqr.stats.inference.scores import Scores, standard_error
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import OK, NotEstimable, ScoreRegion, empty
 
@@ -51,6 +52,19 @@ class Effect(ABC):
     def is_doubtful(self) -> bool:
         """Whether a study would warn that the interval may miss. Simulations count these."""
         return False
+
+    def with_error(self, estimate: float, scores: Scores, density_rows: float = inf) -> Self:
+        """From scores in the estimate's units. So many rows are behind any density that they divide by."""
+        if not 0 < (error := standard_error(scores)).value < inf:
+            raise NotEstimable("no standard error: the score does not vary")
+        allowance = float(ErrorLaw(error.degrees_of_freedom, density_rows).noise_allowance)
+        return replace(
+            self,
+            estimate=float(estimate),
+            std_error=error.value * allowance,
+            degrees_of_freedom=error.degrees_of_freedom,
+            kernel_rows=density_rows / 2,
+        )
 
     def or_status(self, make: Callable[[], Self]) -> Self:
         """The record that is made, or this blank one with the reason why not. The other effects go on."""

@@ -10,6 +10,7 @@ row's weight would undo that weight.
 
 from dataclasses import dataclass
 from math import inf, nan
+from typing import Any
 
 import numpy as np
 from scipy.linalg import svdvals
@@ -32,7 +33,7 @@ class RidgeIndex:
     p_value: float = nan  # of "it does not predict the outcome", where the columns are too many to keep
 
 
-def ridge_index(left: Unexplained) -> RidgeIndex:
+def ridge_index(left: Unexplained[Any]) -> RidgeIndex:
     """Whether it is used depends on the targets alone: a test on the outcome would bias the estimate."""
     sample, count = left.sample, len(left.targets)
     if not left.scores.size or np.count_nonzero(left.is_new) < count:
@@ -42,7 +43,7 @@ def ridge_index(left: Unexplained) -> RidgeIndex:
     effects, is_wide = left.design_effects.mean(axis=1), sample.p > sample.free_rows / 2
     if not (is_likely := evidence > INDEX_EVIDENCE * effects[:-1].mean()) and not is_wide:
         return RidgeIndex()
-    coef[:, left.fit.support] = 0.0
+    coef[:, left.use] = 0.0
     indexes = np.sqrt(sample.weights) * sample.matrix.batch_times(coef)
     beyond_controls = indexes - indexes @ left.directions[:-count].T @ left.directions[:-count]
     beyond_targets = beyond_controls - indexes @ left.directions[-count:].T @ left.directions[-count:]
@@ -57,14 +58,14 @@ def ridge_index(left: Unexplained) -> RidgeIndex:
     return RidgeIndex(coef * np.sqrt(sample.n) / np.linalg.norm(indexes, axis=1, keepdims=True), p_value)
 
 
-def _likeliest_ridge(left: Unexplained, spectrum: Spectrum) -> tuple[Floats, float]:
+def _likeliest_ridge(left: Unexplained[Any], spectrum: Spectrum) -> tuple[Floats, float]:
     """Its coefficients, and its likelihood ratio against no ridge, by restricted maximum likelihood.
 
     The targets' covariance is I + γ·WW' with their own columns taken out of W. That is a small change to a
     matrix which is diagonal in the design's principal components, so all targets share those.
     """
     sample, count = left.sample, len(left.targets)
-    columns = spectrum.coordinates(left.fit.support)
+    columns = spectrum.coordinates(left.use)
     basis = basis_of(columns)
     directions, size = columns[:, basis.kept] @ basis.transform, len(basis.kept) - count
     # The targets' residuals are directions[:, size:] @ own.
@@ -86,7 +87,7 @@ def _likeliest_ridge(left: Unexplained, spectrum: Spectrum) -> tuple[Floats, flo
     return spectrum.products(unexplained.T), float(evidence[best])
 
 
-def _first_step(left: Unexplained) -> tuple[Floats, float]:
+def _first_step(left: Unexplained[Any]) -> tuple[Floats, float]:
     """The same as γ tends to zero, for a design too large for its principal components."""
     coef = left.products[:-1] * left.is_new
     lengths = left.lengths[0] * left.is_new

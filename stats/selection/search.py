@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy.special import chdtri
@@ -15,25 +16,33 @@ from orthoqr.stats.selection.families import SPANNED_BELOW, families_of
 from orthoqr.stats.selection.outcome import plain_fit
 from orthoqr.stats.solvers.lasso import COLLINEAR
 
+#: The outcome's side of the search: a quantile fit, which is refitted; or a response for least squares.
+Outcome = TypeVar("Outcome", bound=SparseFit | Floats)
+
 
 @dataclass(frozen=True, eq=False)
-class Unexplained:
-    """What some controls leave of the targets and of the outcome's quantile, and how columns go with that.
+class Unexplained(Generic[Outcome]):
+    """What some controls leave of the targets and of the outcome, and how columns go with that.
 
-    The *scores* are the targets' residuals, made orthonormal, and last the signs of the outcome's plain fit.
-    Each has unit variance. There are none if the controls span a target, or leave no rows.
+    The *scores* are the targets' residuals, made orthonormal, and last the outcome's: the signs of its plain
+    fit, or a response's residuals. Each has unit variance.
+    There are none if the controls span a target, or leave no rows.
     """
 
     sample: Sample
     targets: Indices
     controls: Indices
-    fit: SparseFit
+    fit: Outcome
     spare_rows: int
     basis: Floats = empty(np.float64)  # rows of coefficients that make the fit's columns orthonormal
     scores: Floats = empty(np.float64)  # a row each, times the sampling weights
     products: Floats = empty(np.float64)  # of every column with every score
     lengths: Floats = empty(np.float64)  # each column's sum of squares, given what a score is orthogonal to
     added: Indices = empty(np.int64)  # the controls that the search found
+
+    @property
+    def use(self) -> Indices:
+        return np.concatenate([self.controls, self.targets])
 
     @property
     def is_new(self) -> Flags:
@@ -43,7 +52,7 @@ class Unexplained:
     @cached_property
     def directions(self) -> Floats:
         """Orthonormal rows for the weighted controls, and then the targets."""
-        return self.basis @ self.sample.weighted(self.fit.support).T
+        return self.basis @ self.sample.weighted(self.use).T
 
     @cached_property
     def design_effects(self) -> Floats:
@@ -58,7 +67,7 @@ class Unexplained:
         return np.asarray(np.maximum(variances * sample.n / self.spare_rows, 1.0))
 
 
-def search(sample: Sample, targets: Indices, controls: Indices, near: SparseFit) -> Unexplained:
+def search(sample: Sample, targets: Indices, controls: Indices, near: Outcome) -> Unexplained[Outcome]:
     """Add the column or family that best predicts the scores, and refit, until none does beyond chance."""
     left = unexplained(sample, targets, np.setdiff1d(controls, targets), near)
     found = len(np.setdiff1d(left.controls, sample.always))
@@ -67,16 +76,14 @@ def search(sample: Sample, targets: Indices, controls: Indices, near: SparseFit)
     return replace(left, added=np.setdiff1d(left.controls, controls))
 
 
-def unexplained(sample: Sample, targets: Indices, controls: Indices, near: SparseFit) -> Unexplained:
+def unexplained(sample: Sample, targets: Indices, controls: Indices, near: Outcome) -> Unexplained[Outcome]:
     use = np.concatenate([controls, targets])
     basis, products = products_with(sample, use)
     first, spare = len(basis) - len(targets), sample.free_rows - len(basis) - 1
     own = np.abs(basis[max(first, 0) :, len(controls) :].diagonal())
     if first < 0 or spare < 1 or not np.all((own > 0) & (own**2 * COLLINEAR * sample.n < 1)):
         return Unexplained(sample, targets, controls, near, spare)
-    solution = plain_fit(sample, near.quantile, use, near)
-    fit = replace(near, intercept=solution.intercept, support=use, coef=solution.coef)
-    signs = solution.dual * solution.residuals.any()
+    fit, signs = _outcome_side(sample, use, basis, near)
     signs /= np.sqrt(sample.weights @ signs**2) or 1.0
     scores = sample.weights * np.array([*(sample.matrix.times(use, row) for row in basis[first:]), signs])
     given_controls = sample.n - np.sum(products[:first] ** 2, axis=0)
@@ -89,13 +96,24 @@ def unexplained(sample: Sample, targets: Indices, controls: Indices, near: Spars
     )
 
 
-def _best_candidate(left: Unexplained, found: int) -> Indices:
+def _outcome_side(sample: Sample, use: Indices, basis: Floats, near: Any) -> tuple[Any, Floats]:
+    """The `Outcome` on these columns, and its score. An exact fit has a score of zero."""
+    if isinstance(near, SparseFit):
+        solution = plain_fit(sample, near.quantile, use, near)
+        fit = replace(near, intercept=solution.intercept, support=use, coef=solution.coef)
+        return fit, solution.dual * solution.residuals.any()
+    centred, columns = sample.centred(near), sample.matrix.take(use)
+    residuals = centred - columns @ ((sample.weights * centred) @ columns @ basis.T @ basis)
+    return near, residuals * (np.abs(residuals).max() > SPANNED_BELOW * np.abs(near).max())
+
+
+def _best_candidate(left: Unexplained[Any], found: int) -> Indices:
     """The columns of the candidate whose χ² most exceeds its critical value; none if none does."""
     sample, families = left.sample, families_of(left.sample)
     alone = np.divide(left.products**2, left.lengths, out=np.zeros_like(left.lengths), where=left.is_new)
     explained = np.hstack([alone, families.explained(sample, left.products, left.targets)])
     # A family's basis can see what cross products cannot, such as a year's fourth power given its square.
-    is_out = 1 - sample.dense(left.fit.support, np.ones(len(left.fit.support)))
+    is_out = 1 - sample.dense(left.use, np.ones(len(left.use)))
     sizes = np.append(left.is_new, families.members @ is_out).astype(np.int64)
 
     false_entries = max(FALSE_ENTRIES * max(len(left.targets), 1), FALSE_SHARE * (found + 1))

@@ -1,6 +1,9 @@
 """Stage 4: the controls that predict a target, from a density-weighted sparse regression."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from math import nan
 
 import numpy as np
 
@@ -28,24 +31,43 @@ def weighted_lassos(
     if density.status != OK:
         return [WeightedLasso(density.quantile, target, density.status) for target in targets]
     try:
-        return _iterate_loadings(sample, density, [int(target) for target in targets], options)
+        return _under_density(sample, density, targets, options)
     except SolverError as error:
         if len(targets) == 1:
             return [WeightedLasso(density.quantile, targets[0], f"not solved: {error}")]
         return [weighted_lassos(sample, [target], density, options)[0] for target in targets]
 
 
-def _iterate_loadings(
-    sample: Sample, density: Density, targets: list[int], options: Options
+def _under_density(
+    sample: Sample, density: Density, targets: Sequence[int], options: Options
 ) -> list[WeightedLasso]:
-    """Refit on the support, set the loadings from the residuals, solve; and again while the support moves."""
     weighted = options.auxiliary_weights == "density"
     f = density_values(sample, density) if weighted else np.ones(sample.n)
     f = f / f.mean()  # the problem is free of f's units
     row_weights = f**2 if options.weighting == "density" else f
     weights = sample.weights * row_weights
     gram = gram_of(sample.matrix_under(weights), weights)
-    level = lasso_level(sample, density.bandwidth, options) / (2 * sample.n)
+    first = partial(_bounds, sample, f) if options.loadings == "two_step" else None
+    fits = iterated_lassos(sample, gram, targets, options, density.bandwidth, first)
+    return [replace(fit, quantile=density.quantile, weighted=weighted) for fit in fits]
+
+
+def iterated_lassos(
+    sample: Sample,
+    gram: Gram,
+    targets: Sequence[int],
+    options: Options,
+    bandwidth: float = nan,
+    first_loadings: Callable[[list[int]], Floats] | None = None,
+    is_floored: bool = False,
+) -> list[WeightedLasso]:
+    """Refit on the support, set the loadings from the residuals, solve; and again while the support moves.
+
+    With `is_floored`, no loading is below that of residuals with one spread. A rare event needs this: a dummy
+    in whose few rows it never occurs has only small residuals, and would enter by chance.
+    """
+    level, targets = lasso_level(sample, bandwidth, options) / (2 * sample.n), [*map(int, targets)]
+    even = gram.products([gram.weights**2], squared=True) if is_floored else None
     gram.fetch(targets)
     supports = {target: _starting_support(sample, gram, target, options) for target in targets}
     starts, always = supports, set(sample.always.tolist())
@@ -53,14 +75,11 @@ def _iterate_loadings(
 
     for solves in range(1, _MOST_SOLVES[options.loadings] + 1):
         residuals, spans = _post_lasso(gram, supports)
-        fits |= {
-            k: WeightedLasso(density.quantile, k, SPANNED, span.support, span.coef)
-            for k, span in spans.items()
-        }
+        fits |= {k: WeightedLasso(nan, k, SPANNED, span.support, span.coef) for k, span in spans.items()}
         if not residuals:
             break
-        bounded = options.loadings == "two_step" and solves == 1
-        loadings = _bounds(sample, f, list(residuals)) if bounded else _loadings(sample, gram, residuals)
+        bounds = first_loadings if solves == 1 else None
+        loadings = bounds(list(residuals)) if bounds else _loadings(sample, gram, residuals, even)
         if options.loadings == "iterated":
             selected = [len(set(supports[target].tolist()) - always) for target in residuals]
             loadings *= [[overfit_allowance(sample, count, options)] for count in selected]
@@ -68,13 +87,11 @@ def _iterate_loadings(
         solutions = _solve(sample, gram, residuals, loadings, starts, options)
         starts = {target: found.working for target, found in solutions.items()}
         for target, found in solutions.items():
-            fits[target] = WeightedLasso(
-                density.quantile, target, OK, found.support, found.coef, weighted, solves
-            )
+            fits[target] = WeightedLasso(nan, target, OK, found.support, found.coef, solves=solves)
         supports = {
             target: found.support
             for target, found in solutions.items()
-            if bounded or found.support.tolist() != supports[target].tolist()
+            if bounds or found.support.tolist() != supports[target].tolist()
         }
         if not supports:
             break
@@ -126,10 +143,13 @@ def _starting_support(sample: Sample, gram: Gram, target: int, options: Options)
     return np.delete(support, support == target)
 
 
-def _loadings(sample: Sample, gram: Gram, residuals: dict[int, Floats]) -> Floats:
+def _loadings(sample: Sample, gram: Gram, residuals: dict[int, Floats], even: Floats | None) -> Floats:
     """Γ_j = √Eₙ[w²f²x_j²v²], a row per target; with clusters, the spread of their sums if that is larger."""
     scores = [gram.weights * residual for residual in residuals.values()]
     loadings = gram.products([score**2 for score in scores], squared=True)
+    if even is not None:
+        variances = [[np.average(each**2, weights=gram.weights)] for each in residuals.values()]
+        np.maximum(loadings, even * variances, out=loadings)
     np.sqrt(loadings, out=loadings)
     loadings *= absorption_allowance(sample)
     if sample.clusters is None:

@@ -1,6 +1,6 @@
 """A simulated sample, before it is standardised."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from orthoqr.stats.arrays import Floats, Indices
@@ -14,3 +14,4 @@ class Dataset:
     clusters: Indices | None = None
     oracle_controls: int = 12  # how many of the controls, from the first, the oracle is told to use
     absorb: Sequence[Indices] = ()
+    roles: Mapping[str, Floats] | None = None

@@ -12,6 +12,7 @@ from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.simulation.applied import draw_applied
 from orthoqr.stats.simulation.dataset import Dataset
 from orthoqr.stats.simulation.panels import Panel
+from orthoqr.stats.simulation.treatments import Treatment, true_treatment_effect
 
 CORRELATION = 0.5  # between neighbouring controls
 _SCALE_SLOPE = 0.75
@@ -36,15 +37,22 @@ class Scenario:
     dummy_controls: bool = False
     clusters: int = 0
     weighted: bool = False
-    rounded: bool = False  # the outcome, to whole numbers
+    rounded: bool = False  # the outcome, to whole numbers; for a treatment effect, to quarters
     periods: int = 0  # of a panel, whose units and periods have fixed effects
     two_way: bool = False  # its units and periods are clusters instead
     estimand: str = "conditional"
+    assigned: float = (
+        0.0  # for a treatment effect, the log odds of treatment or of the instrument at the mean
+    )
+    complying: float = 0.5  # and likewise of complying
     applied: str = ""  # a design of `applied.DESIGNS`, which then decides all but n, p and the quantiles
 
 
 def true_effect(scenario: Scenario, quantile: float) -> float:
     """α_τ. It moves with τ only where the noise's scale is linear in the target."""
+    if treatment := _treatment(scenario):
+        return true_treatment_effect(treatment, quantile)
+    # It is the unconditional effect too, where the target has normal noise and only shifts the outcome.
     slope = _SCALE_SLOPE if scenario.scale == "linear" else 0.0
     return scenario.effect + slope * float(_noise_quantile(scenario.noise, np.array(ndtri(quantile))))
 
@@ -72,6 +80,10 @@ def draw_dataset(scenario: Scenario, generator: np.random.Generator) -> Dataset:
         controls = ((controls > ndtri(0.75)) - 0.25) / sqrt(0.25 * 0.75)
     coefficients, variance = _coefficients(scenario.coefficients, scenario.p)
     index = 1 + coefficients @ controls
+    if treatment := _treatment(scenario):
+        return _draw_treated(
+            treatment, scenario, (index - 1) / sqrt(variance), controls, normal(2), clusters, generator
+        )
     targets = _strength(scenario.r2_target, variance) * index + normal(count) + 0.7 * effects
     if scenario.binary_target:
         targets = (targets > _strength(scenario.r2_target, variance) + 0.5).astype(float)
@@ -99,6 +111,32 @@ def draw_dataset(scenario: Scenario, generator: np.random.Generator) -> Dataset:
     if scenario.coefficients in ("dense", "apart") and n > 2 * scenario.p:
         return replace(dataset, oracle_controls=scenario.p)
     return dataset
+
+
+def _treatment(scenario: Scenario) -> Treatment | None:
+    if scenario.estimand in ("conditional", "unconditional"):
+        return None
+    strengths = _strength(scenario.r2_outcome, 1.0), _strength(scenario.r2_target, 1.0)
+    odds = scenario.assigned, scenario.complying
+    return Treatment(scenario.estimand, scenario.effect, *strengths, *odds, scenario.noise == "skewed")
+
+
+def _draw_treated(
+    treatment: Treatment,
+    scenario: Scenario,
+    index: Floats,
+    controls: Floats,
+    shocks: Floats,
+    clusters: Indices | None,
+    generator: np.random.Generator,
+) -> Dataset:
+    (noise, lots), weights = shocks, None
+    if scenario.weighted:
+        noise, weights = _oversample_high_outcomes(noise, lots, generator)
+    outcome, treated, assigned = treatment.draw(index, noise, lots, generator)
+    roles = {"instrument": assigned} if scenario.estimand == "compliers" else {}
+    outcome = (4 * outcome).round() / 4 if scenario.rounded else outcome
+    return Dataset(outcome, np.vstack([treated, controls]).T, weights, clusters, roles=roles)
 
 
 def _draw_clusters(scenario: Scenario, generator: np.random.Generator) -> Indices | None:

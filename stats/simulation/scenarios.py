@@ -1,6 +1,7 @@
 """The named suites of scenarios."""
 
 from dataclasses import replace
+from typing import Any
 
 from orthoqr.stats.simulation.applied import DESIGNS
 from orthoqr.stats.simulation.designs import Scenario
@@ -81,6 +82,30 @@ PANELS = (
     replace(_WIDENING, name="two-way-clusters-spread", n=1600, periods=40, two_way=True),
 )
 
+
+def _suite(base: Scenario, **own: dict[str, Any]) -> tuple[Scenario, ...]:
+    """One estimand's designs: a plain one, those that every estimand must stand, and its own."""
+    changes: dict[str, dict[str, Any]] = {
+        "plain": {},
+        "skewed": {"noise": "skewed"},
+        "50-clusters": {"clusters": 50},
+        "weights": {"weighted": True},
+        "rounded": {"rounded": True},
+        "wide": {"n": base.n // 2, "p": base.n // 2 + 100},
+    }
+    return tuple(
+        replace(base, name=f"{base.estimand}-{name.replace('_', '-')}", **change)
+        for name, change in (changes | own).items()
+    )
+
+
+_POPULATION = Scenario("", n=1000, p=100, quantiles=(0.1, 0.5, 0.9))
+
+UNCONDITIONAL = _suite(replace(_POPULATION, estimand="unconditional"), panel={"n": 2000, "periods": 10})
+TREATMENT = _suite(replace(_POPULATION, estimand="treatment"), thin_overlap={"r2_target": 0.9})
+TREATED = _suite(replace(_POPULATION, estimand="treated"), rare={"n": 2000, "assigned": -2.5})
+COMPLIERS = _suite(replace(_POPULATION, estimand="compliers", n=2000), few={"complying": -2.0})
+
 #: Beyond what the method promises. They show how it fails.
 LIMITS = (
     Scenario("many-weak-confounders", coefficients="dense"),
@@ -107,4 +132,8 @@ SUITES = {
     "masked": MASKED,
     "panels": PANELS,
     "limits": LIMITS,
+    "unconditional": UNCONDITIONAL,
+    "treatment": TREATMENT,
+    "treated": TREATED,
+    "compliers": COMPLIERS,
 }

@@ -35,7 +35,7 @@ class Trial:
     p_value: Floats  # of the true effect
     score_p_value: Floats  # the same by the score test, for the orthogonal score alone
     planted_p_value: Floats  # of no effect; NaN where there truly is none
-    warned: Floats  # 1 where a study would warn of omitted controls or a short panel, and otherwise 0
+    warned: Floats  # 1 where a study would warn of a bias, and otherwise 0
     band_missed: Floats  # one entry per method: 1 or 0, and NaN where the band is one interval
     oracle_error: Floats  # over (quantile, target): the plain fit that is told the controls that matter
 
@@ -59,7 +59,12 @@ def draw_repetition(table: OwnTable | None, scenario: Scenario, number: int, opt
     if table is None:
         data = draw_dataset(scenario, generator)
         sample = prepare_sample(
-            data.outcome, data.columns, weights=data.weights, clusters=data.clusters, absorb=data.absorb
+            data.outcome,
+            data.columns,
+            weights=data.weights,
+            clusters=data.clusters,
+            absorb=data.absorb,
+            roles=data.roles,
         )
         position = np.argsort(sample.column_order)
         targets, oracle = (
@@ -82,6 +87,7 @@ def judge(
     methods: Sequence[str],
     estimates: Mapping[Effect, Any],
     bands: Sequence[Bands],
+    oracle_error: Floats,
 ) -> Trial:
     """Hold the stages' records against the truth. Each estimate comes with its context."""
     truth, found = repetition.truth, {(each.method, cell_of(each)): each for each in estimates}
@@ -100,7 +106,7 @@ def judge(
         np.where([truth[cell_of(each)] != 0 for each in every], law.p_values(values / std_error), nan),
         (confounded | [each.is_doubtful for each in every]).astype(np.float64),
         np.array([missed.get(method, nan) for method in methods]),
-        _oracle_error(repetition),
+        oracle_error,
     )
 
 
@@ -125,7 +131,8 @@ def _band_missed(band: Bands, truth: dict[tuple[int, float], float]) -> float:
     return float(np.any((effects < band.band_low) | (effects > band.band_high)))
 
 
-def _oracle_error(repetition: Repetition) -> Floats:
+def plain_oracle_error(repetition: Repetition) -> Floats:
+    """Of the conditional effect."""
     sample, known = repetition.sample, repetition.oracle_columns.tolist()
 
     @cache

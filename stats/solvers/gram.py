@@ -6,7 +6,7 @@ import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.compiled import kernel
-from orthoqr.stats.data.matrix import Matrix
+from orthoqr.stats.data.matrix import LassoMatrix
 
 #: Room is set aside for this many entries at first. Memory is taken only as they are written.
 _FIRST_ENTRIES = 2**24
@@ -17,7 +17,7 @@ _SHORT = 300
 class Gram:
     """Eₙ[weights·(x_j − m_j)(x_k − m_k)], where m holds the weighted means. The design is never copied."""
 
-    def __init__(self, matrix: Matrix, weights: Floats) -> None:
+    def __init__(self, matrix: LassoMatrix, weights: Floats) -> None:
         self.matrix = matrix
         self.weights = weights
         self.means, self.diagonal = matrix.moments(weights)
@@ -90,7 +90,7 @@ class ShortGram(Gram):
         return entries[1:], entries[0]
 
 
-def gram_of(matrix: Matrix, weights: Floats) -> Gram:
+def gram_of(matrix: LassoMatrix, weights: Floats) -> Gram:
     n, p = matrix.shape
     return (ShortGram if n <= min(_SHORT, p) else Gram)(matrix, weights)
 

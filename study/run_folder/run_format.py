@@ -17,7 +17,8 @@ from orthoqr.report.findings import Findings, Run
 from orthoqr.stats.arrays import Floats, Roots
 from orthoqr.stats.records import OK, CommonFit
 
-FORMAT_VERSION = 1
+#: Version 2 is version 1 for an effect that is not conditional, which an earlier release would take for one.
+FORMAT_VERSION = 2
 _FRAMES = ("table", "tests", "controls", "densities", "effects", "details")
 _COMMON_ARRAYS = ("transform", "estimates", "std_errors", "degrees_of_freedom", "kernel_rows", "correlation")
 
@@ -47,7 +48,7 @@ def to_json(result: Findings) -> str:
         | ({"common_fits": [*map(_encode_common_fit, result._common_fits)]} if result._common_fits else {})
     )
     head = {
-        "format_version": FORMAT_VERSION,
+        "format_version": _version_for(result),
         "stages": result.stages,
         "warnings": [{"name": warning.name, **vars(warning)} for warning in result.warnings],
         **asdict(result.run),
@@ -59,8 +60,16 @@ def groups_to_json(groups: StoredGroups) -> str:
     """`results` holds what each group's own `run.json` would."""
     between = None if groups.correlation is None else _encode_floats(groups.correlation)
     runs = {level: json.loads(to_json(result)) for level, result in groups.results.items()}
-    head = {"format_version": FORMAT_VERSION, "by": groups.by, "data": asdict(groups.data)}
+    head = {
+        "format_version": max(map(_version_for, groups.results.values())),
+        "by": groups.by,
+        "data": asdict(groups.data),
+    }
     return _sealed(head, _compact({"groups": runs, "correlation": between}))
+
+
+def _version_for(result: Findings) -> int:
+    return 1 if result.run.effect == "conditional" else 2
 
 
 def _sealed(head: dict[str, Any], results: str) -> str:

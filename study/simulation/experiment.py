@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from itertools import product
 
 from orthoqr.common.errors import InputError
 from orthoqr.common.spelling import did_you_mean
 from orthoqr.common.text import listed_names
 from orthoqr.stats.data.design import Design
 from orthoqr.stats.estimands.conditional.estimators.registry import selects_nothing
+from orthoqr.stats.estimands.registry import ESTIMANDS
 from orthoqr.stats.options import Options
 from orthoqr.stats.simulation.designs import Scenario
 from orthoqr.stats.simulation.planted import OwnTable
@@ -16,6 +18,7 @@ from orthoqr.stats.simulation.scenarios import SUITES
 from orthoqr.study.spec.arguments import as_list, as_methods, as_option
 from orthoqr.study.spec.options import resolve_options
 from orthoqr.study.spec.study import Study
+from orthoqr.study.spec.support import changed_keys, check_supported
 
 
 @dataclass(frozen=True)
@@ -24,12 +27,12 @@ class Cell:
     scenario: Scenario
     preset: str
     options: Options
+    methods: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Experiment:
     cells: tuple[Cell, ...]
-    methods: tuple[str, ...]
     repetitions: int
     table: OwnTable | None = None  # the user's own, in which the effects are planted
 
@@ -42,7 +45,7 @@ def make_experiment(
     wide = [scenario.name for scenario in scenarios if 2 * (scenario.p + scenario.targets) > scenario.n]
     for method in filter(selects_nothing, chosen if wide else ()):
         raise InputError(f"The method {method!r} needs two rows a column, which {listed_names(wide)} lack.")
-    return Experiment(_cells(scenarios, presets, options), chosen, repetitions)
+    return Experiment(_cells(scenarios, presets, chosen, options), repetitions)
 
 
 def plant_in(
@@ -57,23 +60,29 @@ def plant_in(
         Scenario(name, effect=size, quantiles=study.quantiles): "own" for name, size in sizes.items()
     }
     return Experiment(
-        _cells(scenarios, presets, options),
-        as_methods(methods),
+        _cells(scenarios, presets, as_methods(methods), options),
         repetitions,
         OwnTable(design.sample, targets),
     )
 
 
 def _cells(
-    scenarios: Mapping[Scenario, str], presets: str, options: Mapping[str, object]
+    scenarios: Mapping[Scenario, str], presets: str, methods: Sequence[str], options: Mapping[str, object]
 ) -> tuple[Cell, ...]:
+    """A design runs those of the methods and presets that its kind of effect has."""
     overrides = {name: as_option(name, value) for name, value in options.items() if value is not None}
     resolved = {preset: resolve_options(preset, **overrides) for preset in as_list(presets)}
-    cells = [
-        Cell(suite, scenario, *preset) for preset in resolved.items() for scenario, suite in scenarios.items()
-    ]
+    cells, refusal = [], InputError("Name at least one design and one preset.")
+    for preset, (scenario, suite) in product(resolved, scenarios.items()):
+        entry = ESTIMANDS[scenario.estimand]
+        own = tuple(method for method in methods if method in entry.methods)
+        try:
+            check_supported(scenario.estimand, changed_keys(preset, resolved[preset]), own or methods)
+            cells.append(Cell(suite, scenario, preset, resolved[preset], own))
+        except InputError as error:
+            refusal = error
     if not cells:
-        raise InputError("Name at least one design and one preset.")
+        raise refusal
     return tuple(cells)
 
 

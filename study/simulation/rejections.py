@@ -15,7 +15,7 @@ def rejection_table(experiment: Experiment, trials: Sequence[Sequence[Trial]]) -
     rows = []
     for cell, own in zip(experiment.cells, trials, strict=True):
         error, std_error, p_value, score_p_value, planted_p_value, warned, band_missed = (
-            np.array([getattr(trial, name) for trial in own]).reshape(len(own), len(experiment.methods), -1)
+            np.array([getattr(trial, name) for trial in own]).reshape(len(own), len(cell.methods), -1)
             for name in (
                 "error",
                 "std_error",
@@ -28,7 +28,7 @@ def rejection_table(experiment: Experiment, trials: Sequence[Sequence[Trial]]) -
         )
         oracle = np.array([trial.oracle_error for trial in own])
         size = 1 - cell.options.level
-        for m, method in enumerate(experiment.methods):
+        for m, method in enumerate(cell.methods):
             rows.append(
                 {
                     "preset": cell.preset,
@@ -41,8 +41,8 @@ def rejection_table(experiment: Experiment, trials: Sequence[Sequence[Trial]]) -
                     "score_test": _share_below(score_p_value[:, m], size),
                     "band_misses": _mean(band_missed[:, m]),
                     "bias": _mean(error[:, m]),
-                    "rmse_ratio": np.sqrt(_mean(error[:, m] ** 2) / np.mean(oracle**2)),
-                    "std_error_ratio": _mean(std_error[:, m]) / oracle.std(axis=0, ddof=1).mean(),
+                    "rmse_ratio": np.sqrt(_mean(error[:, m] ** 2) / _mean(oracle**2)),
+                    "std_error_ratio": _mean(std_error[:, m]) / np.nanstd(oracle, axis=0, ddof=1).mean(),
                     "no_estimate": np.isnan(error[:, m]).mean(),
                     "warned": warned[:, m].any(axis=1).mean(),
                     "rejects_unwarned": _share_below(p_value[:, m] + warned[:, m], size),

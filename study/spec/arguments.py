@@ -10,9 +10,17 @@ from typing import Any
 from orthoqr.common.errors import InputError
 from orthoqr.common.spelling import did_you_mean
 from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS
+from orthoqr.stats.estimands.registry import ESTIMANDS
 from orthoqr.study.spec.options import RULES
 
 _DELIMITER_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+#: What the literature and other tools call them.
+_EFFECTS_ELSEWHERE = {
+    **dict.fromkeys(["rif", "uqr", "uqpe"], "unconditional"),
+    **dict.fromkeys(["qte", "ate"], "treatment"),
+    **dict.fromkeys(["qtt", "qtet", "att"], "treated"),
+    **dict.fromkeys(["lqte", "late"], "compliers"),
+}
 
 
 def as_list(value: Any) -> list[Any]:
@@ -113,6 +121,13 @@ def as_methods(value: Any) -> tuple[str, ...]:
                 f"The method must be one of {known}, not {method!r}.{did_you_mean(method, ESTIMATORS)}"
             )
     return methods
+
+
+def as_effect(value: Any) -> str:
+    if not isinstance(value, str) or value not in ESTIMANDS:
+        hint = did_you_mean(_EFFECTS_ELSEWHERE.get(str(value).lower(), str(value)), ESTIMANDS)
+        raise InputError(f"The effect must be one of {', '.join(ESTIMANDS)}, not {value!r}.{hint}")
+    return value
 
 
 def as_pairs(value: Any) -> dict[str, str]:

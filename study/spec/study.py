@@ -17,6 +17,7 @@ from orthoqr.stats.estimands.registry import ESTIMANDS, Entry
 from orthoqr.stats.options import Options
 from orthoqr.study.spec import arguments as forms
 from orthoqr.study.spec.options import RULES, resolve_options
+from orthoqr.study.spec.support import changed_keys, check_supported
 
 Name = Annotated[str, BeforeValidator(forms.as_name)]
 Names = Annotated[str | tuple[str, ...], BeforeValidator(forms.as_names)]
@@ -33,6 +34,8 @@ _KEYS_ELSEWHERE = {
     **dict.fromkeys(["split", "over", "groupby"], "by"),
     **dict.fromkeys(["transpose", "transposed"], "variables_in"),
     **dict.fromkeys(["century", "yearcutoff"], "earliest_year"),
+    **dict.fromkeys(["estimand", "effects"], "effect"),
+    **dict.fromkeys(["iv", "instruments", "z"], "instrument"),
     "treatment": "targets",
     "sep": "delimiter",
     "skiprows": "header_row",
@@ -58,6 +61,12 @@ class Study(BaseModel):
     method: Annotated[tuple[str, ...], BeforeValidator(forms.as_methods)] = Field(
         ("double_selection",),
         description=f"One or more of {listed([*ESTIMATORS], most=20)}.",
+    )
+    effect: Annotated[str, BeforeValidator(forms.as_effect)] = Field(
+        "conditional", description=f"Which effect: one of {listed([*ESTIMANDS], most=20)}."
+    )
+    instrument: Annotated[str | tuple[str, ...], BeforeValidator(forms.as_clusters)] | None = Field(
+        None, description="For the effect on compliers: a binary column that moves the target."
     )
     preset: str = Field("robust", description="The set of options to start from: robust or paper.")
     always: Names = Field((), description="Controls that are never penalised or dropped.")
@@ -132,7 +141,17 @@ class Study(BaseModel):
         if self.decimal is not None and self.decimal == self.thousands:
             raise InputError(f"decimal and thousands cannot both be {self.decimal!r}.")
         _ = self.options  # a bad preset fails here, not midway through a run
+        self.check_supported()
         return self
+
+    def check_supported(self) -> None:
+        """Refuse what this effect would otherwise ignore, or cannot do without."""
+        roles = (role for entry in ESTIMANDS.values() for role in entry.roles)
+        given = [key for key in (*roles, "absorb", "density") if getattr(self, key)]
+        check_supported(self.effect, given + changed_keys(self.preset, self.options), self.method)
+        for role in self.estimand.roles:
+            if (count := len(self.columns_of(role))) != 1:
+                raise InputError(f"effect={self.effect!r} needs one {role}, and has {count or 'none'}.")
 
     @cached_property
     def options(self) -> Options:
@@ -141,7 +160,11 @@ class Study(BaseModel):
 
     @property
     def estimand(self) -> Entry:
-        return ESTIMANDS["conditional"]
+        return ESTIMANDS[self.effect]
+
+    def columns_of(self, role: str) -> tuple[str, ...]:
+        given = getattr(self, role) or ()
+        return (given,) if isinstance(given, str) else given
 
     def settings(self) -> dict[str, Any]:
         """The study as plain JSON, from which `make_study` builds an equal one."""

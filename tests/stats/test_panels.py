@@ -268,7 +268,7 @@ def test_two_way_variance_is_the_sum_less_the_overlap():
     sample = prepare_sample(y, d[:, None], clusters=[first, second])
     model = identified_model(sample, 0.5, 0, np.empty(0, int), np.ones(10_000), 0)
     influence = Influence(model, model.fit(np.zeros(2)), model.partial_out())
-    terms = pd.Series(influence.signs * influence.loadings)
+    terms = pd.Series(influence.signs * influence.row_weights)
     one, other = first[sample.row_order], second[sample.row_order]
     v1, v2, v12 = ((terms.groupby(by).sum() ** 2).sum() for by in (one, other, [one, other]))
     assert v1 + v2 - v12 > 1.1 * max(v1, v2)

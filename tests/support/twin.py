@@ -75,13 +75,15 @@ def density(x, y, tau, w, groups):
     return 2 * h / np.average(gap, weights=w) / np.clip(1 + kept * relative, 1 / 3, 3)
 
 
-def for_target(x, w, groups):
+def for_target(x, w, groups, z=None, floored=False):
     """Stage 4: a Lasso under these weights, whose loadings come from its own refit."""
-    (n, _), z, x = x.shape, noise_bound(x), less_fit(x, x[:, :0], w)
+    (n, _), z, x = x.shape, z or noise_bound(x), less_fit(x, x[:, :0], w)
     d, others, root = x[:, 0], x[:, 1:], np.sqrt(w)
     chosen = np.sort(np.argsort(-abs((w * d) @ others) / np.sqrt(w @ others**2))[:5])
     for _ in range(10):
-        loadings = spread(others, w * less_fit(d, others[:, chosen], w), groups)
+        left = less_fit(d, others[:, chosen], w)
+        even = floored * spread(others, w, None) * np.sqrt(np.average(left**2, weights=w))
+        loadings = np.maximum(spread(others, w * left, groups), even)
         overfit = np.exp(0.8**2 * max(len(chosen) * z**2 / n - 0.5, 0) / 2)
         loadings *= min(overfit, np.sqrt(n / (n - len(chosen))) / 0.8)
         before, penalty = chosen, 2 * 0.8 * z / np.sqrt(n) * loadings
@@ -112,12 +114,16 @@ def families(x, w):
 
 
 def search(x, y, tau, w, groups, controls):
-    """Add the column or family with the largest χ² for target and outcome, while one is beyond chance."""
+    """Add the column or family with the largest χ² for target and outcome, while one is beyond chance.
+
+    Without τ, the outcome is fitted by least squares.
+    """
     (n, p), (factors, every_family) = x.shape, families(x, w)
     for finds in range(len(controls), p):
         given = [sorted(controls), [0, *sorted(controls)]]
         spare = n - len(controls) - 2
-        scores = [less_fit(x[:, 0], x[:, given[0]], w), quantile_fit(x[:, given[1]], y, tau, w)[2]]
+        outcome = quantile_fit(x[:, given[1]], y, tau, w)[2] if tau else less_fit(y, x[:, given[1]], w)
+        scores = [less_fit(x[:, 0], x[:, given[0]], w), outcome]
         scores = [score * np.sqrt(spare / (w @ score**2)) for score in scores]
         effects = [np.maximum(spread(x, w * score, groups) ** 2 * n / spare, 1) for score in scores]
         effects = np.array(effects if groups is not None or np.ptp(w) else np.ones((2, p)))

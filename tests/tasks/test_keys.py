@@ -65,7 +65,9 @@ def test_a_key_changes_with_the_stage_its_version_and_its_inputs():
     assert len({key.digest for key in keys}) == len(keys)
 
 
-@pytest.mark.parametrize("role", [role.name for role in fields(Sample) if not role.name.endswith("_order")])
+@pytest.mark.parametrize(
+    "role", [role.name for role in fields(Sample) if not role.name.endswith(("_order", "roles"))]
+)
 def test_the_root_covers_the_content(role):
     data = sample(clusters=[np.arange(120) // 2, np.arange(120) % 7], always=[1])
     changed = (data.matrix.values if role == "matrix" else getattr(data, role)).copy(order="K")
@@ -82,3 +84,9 @@ def test_the_root_ignores_the_order_of_the_users_rows_and_columns(roles):
     )
     shuffled = data.sample(frac=1, random_state=0).iloc[:, ::-1]
     assert fit(shuffled, **roles).run.data_digest == fit(data, **roles).run.data_digest
+
+
+def test_the_root_covers_each_role_and_its_name():
+    first, second = np.arange(120.0) % 2, np.arange(120.0) // 60
+    roles = [{}, {"instrument": first}, {"instrument": second}, {"event": first}]
+    assert len({digest_of_sample(replace(sample(), roles=each)) for each in roles}) == len(roles)

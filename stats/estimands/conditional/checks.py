@@ -6,26 +6,25 @@ from orthoqr.common import warnings
 from orthoqr.common.text import listed_names, listed_quantiles, quoted
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.checks.cube import EstimateCube
-from orthoqr.stats.checks.outcome import crossed_quantiles
+from orthoqr.stats.checks.outcome import crossed_quantiles, few_tail_rows
 from orthoqr.stats.checks.rare_targets import rare_target
 from orthoqr.stats.checks.selection import nearly_spanned
-from orthoqr.stats.data import diagnostics
-from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.estimands.conditional.estimators.registry import selects_nothing
 from orthoqr.stats.estimands.conditional.records import MOST_BIAS
 from orthoqr.stats.inference.simultaneous.multiplicity import discoveries
 from orthoqr.stats.options import PRESETS
 from orthoqr.stats.records import Density
-from orthoqr.stats.summaries import effective_rows
 
-# `benchmarks/warning_limits.py` measures the misses on each side of these limits.
-FEWEST_TAIL_ROWS = 10
+# `benchmarks/warning_limits.py` measures the misses on each side of this limit.
 FEWEST_TAIL_ROWS_PER_COEFFICIENT = 1.5  # far out; many coefficients bias a fit less towards the median
 
 
 def of_method(cube: EstimateCube) -> list[OrthoqrWarning | None]:
     rules = _naive_method, _paper_preset, _short_panel, _weighting, _search_edge, nearly_spanned, rare_target
-    of_rows = _few_tail_rows(cube.sample, cube), crossed_quantiles(cube.sample, cube.of_kind(Density))
+    of_rows = (
+        few_tail_rows(cube, FEWEST_TAIL_ROWS_PER_COEFFICIENT),
+        crossed_quantiles(cube.sample, cube.of_kind(Density)),
+    )
     return [*(rule(cube) for rule in rules), *of_rows]
 
 
@@ -82,26 +81,6 @@ def _weighting(cube: EstimateCube) -> OrthoqrWarning | None:
         "weighting='density' favours the rows whose outcome is least spread out, and weighting='none' gives "
         f"what a plain quantile regression does. The table has weighting={cube.options.weighting!r}.",
         *cube.where(differ),
-    )
-
-
-def _few_tail_rows(sample: Sample, cube: EstimateCube) -> OrthoqrWarning | None:
-    beyond = effective_rows(sample.weights) * diagnostics.tail_share(cube.quantiles)
-    coefficients = cube.n_controls + 2
-    per_coefficient = FEWEST_TAIL_ROWS_PER_COEFFICIENT * np.abs(2 * cube.quantiles - 1)
-    needed = np.maximum(FEWEST_TAIL_ROWS, (per_coefficient * coefficients).round(9))
-    thin = cube.ok & (beyond < needed)
-    if not thin.any():
-        return None
-    worst = np.unravel_index(np.argmax(thin * needed / beyond), thin.shape)
-    rows = "rows" if np.ptp(sample.weights) == 0 else "effective rows (allowing for the weights)"
-    quantiles = cube.quantiles_where(thin)
-    return warnings.FewTailRowsWarning(
-        f"Few {rows} lie beyond {listed_quantiles(quantiles)}: as few as {beyond[worst[-1]]:.3g}, for a "
-        f"fit of {coefficients[worst]:,} coefficients. Intervals there may miss more often than stated. "
-        "Prefer quantiles nearer 0.5, or use more rows.",
-        cube.targets_where(thin),
-        quantiles,
     )
 
 

@@ -1,0 +1,1 @@
+"""Quantile treatment effects of a binary target: for everyone, for the treated, and for compliers."""

@@ -1,0 +1,43 @@
+"""The treatment effects on the seam: target_lasso(k) ─► estimate(τ,k,method)."""
+
+from orthoqr.common.warnings import OrthoqrWarning
+from orthoqr.stats.arrays import Floats
+from orthoqr.stats.checks.cube import EstimateCube
+from orthoqr.stats.estimands.seam import Estimand, Question
+from orthoqr.stats.estimands.treatment.checks import few_compliers, few_tail_rows, point_mass, thin_overlap
+from orthoqr.stats.estimands.treatment.estimation import assignment_lassos, estimate_effects
+from orthoqr.stats.estimands.treatment.records import TreatmentEffect
+from orthoqr.stats.graph import Node, StageSpec
+from orthoqr.stats.selection.least_squares import SELECTION_OPTIONS, TARGET_LASSO, Predictors, target_lassos
+
+ESTIMATE = StageSpec("estimate", TreatmentEffect, SELECTION_OPTIONS)
+
+
+class Treatment(Estimand):
+    record = TreatmentEffect
+    stages = (TARGET_LASSO, ESTIMATE)
+    of_treated = False
+
+    def estimates(self, question: Question, method: str, quantile: float) -> Node[TreatmentEffect]:
+        lassos = None if method == "full" else self.lassos(question)
+        return ESTIMATE.per_target(
+            question.targets, estimate_effects, quantile, self.of_treated, lassos, question.options
+        )
+
+    def lassos(self, question: Question) -> Node[Predictors]:
+        return target_lassos(question.targets, question.options)
+
+    def warnings(self, cube: EstimateCube) -> list[OrthoqrWarning | None]:
+        return [rule(cube) for rule in (thin_overlap, few_compliers, few_tail_rows, point_mass)]
+
+    def columns(self, cube: EstimateCube) -> dict[str, Floats]:
+        return {name: cube.from_estimates(name) for name in ("untreated_quantile", "treated_quantile")}
+
+
+class Treated(Treatment):
+    of_treated = True
+
+
+class Compliers(Treatment):
+    def lassos(self, question: Question) -> Node[Predictors]:
+        return TARGET_LASSO.per_target(question.targets, assignment_lassos, question.options)

@@ -1,0 +1,147 @@
+"""One quantile treatment effect: choose the controls, solve both arms, and take the difference."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial, reduce
+
+import numpy as np
+
+from orthoqr.stats.arrays import Floats
+from orthoqr.stats.data.sample import Sample, once_per_sample
+from orthoqr.stats.estimands.treatment.chances import regressors_of
+from orthoqr.stats.estimands.treatment.doubly_robust import NORMAL_POINT, Reweighting, solve_arm
+from orthoqr.stats.estimands.treatment.records import TreatmentEffect
+from orthoqr.stats.inference.row_scores import RowScores
+from orthoqr.stats.inference.scores import standard_error
+from orthoqr.stats.options import Options
+from orthoqr.stats.selected_model.identification import identified_model
+from orthoqr.stats.selection.least_squares import (
+    Predictors,
+    Selected,
+    both_selections,
+    every_control,
+    predictors_of,
+    predictors_of_targets,
+)
+from orthoqr.stats.summaries import effective_rows
+
+
+def assignment_lassos(sample: Sample, targets: Sequence[int], options: Options) -> list[Predictors]:
+    """The columns that predict the instrument."""
+    return [predictors_of_targets(_as_assigned(sample, target), [target], options)[0] for target in targets]
+
+
+def estimate_effects(
+    sample: Sample,
+    targets: Sequence[int],
+    quantile: float,
+    of_treated: bool,
+    lassos: Sequence[Predictors] | None,
+    options: Options,
+) -> list[TreatmentEffect]:
+    """Without the Lassos, every control is kept."""
+
+    def estimate(blank: TreatmentEffect, lasso: Predictors | None) -> TreatmentEffect:
+        treated, design = sample.matrix.take([blank.target])[:, 0] > 0, _as_assigned(sample, blank.target)
+        assigned = design.matrix.take([blank.target])[:, 0] > 0
+        reweighted = partial(Reweighting.of, design, treated, assigned, of_treated=of_treated)
+        if lasso is None:
+            selected = every_control(design, blank.target)
+        else:
+            first = np.setdiff1d(np.union1d(lasso.support, sample.always), blank.target)
+            selected = _select(reweighted(regressors_of(design, first)), lasso, quantile, of_treated, options)
+        # It refuses a z that the controls span, and drops the controls that others do.
+        model = identified_model(design, quantile, blank.target, selected.controls, np.ones(sample.n), 0)
+        regressors = regressors_of(design, model.controls)
+        return replace(
+            _difference(blank, reweighted(regressors), regressors),
+            controls=model.controls,
+            chosen_by=selected.reasons[model.controls],
+            omitted_p_value=selected.index.p_value,
+        )
+
+    blanks = [TreatmentEffect("full" if lassos is None else "double_selection", quantile, k) for k in targets]
+    return [
+        each.or_status(partial(estimate, each, lassos[k] if lassos else None))
+        for k, each in enumerate(blanks)
+    ]
+
+
+def _as_assigned(sample: Sample, target: int) -> Sample:
+    """With any instrument in the target's place. The selections then see z as a target, and d not at all."""
+    if "instrument" not in sample.roles:
+        return sample
+    if target not in (known := _with_instrument(sample)):
+        known[target] = sample.with_column(target, sample.roles["instrument"])
+    return known[target]
+
+
+@once_per_sample
+def _with_instrument(_: Sample) -> dict[int, Sample]:
+    return {}
+
+
+def _select(
+    pilot: Reweighting, lasso: Predictors, quantile: float, of_treated: bool, options: Options
+) -> Selected:
+    """For each z, what predicts taking the treatment, and being in an arm and below its quantile."""
+    sample, below = pilot.sample, [pilot.pilot(arm, quantile) for arm in (~pilot.treated, pilot.treated)]
+    sides = (
+        [~pilot.assigned] if of_treated else [~pilot.assigned, pilot.assigned]
+    )  # the treated need no model
+    found = [
+        predictors_of(sample, events.astype(np.float64), options, side)
+        for side in sides
+        for events in (*below, pilot.treated)
+    ]
+    either = np.logical_or(*below).astype(np.float64)
+    return both_selections(sample, lasso.target, lasso.support, reduce(np.union1d, found), either, options)
+
+
+def _difference(blank: TreatmentEffect, reweighting: Reweighting, regressors: Floats) -> TreatmentEffect:
+    sample, treated, quantile = reweighting.sample, reweighting.treated, blank.quantile
+    added, take_up = reweighting.adjustment(regressors, treated)
+    off, on = (
+        solve_arm(
+            reweighting,
+            regressors,
+            arm,
+            reweighting.pilot(arm, quantile),
+            (sign * added, sign * take_up),
+            quantile,
+        )
+        for arm, sign in ((~treated, -1), (treated, 1))
+    )
+    scores = RowScores(sample, on.terms - off.terms, np.abs(on.row_weights) + np.abs(off.row_weights))
+    # A quantile moves in jumps from one value to the next, so the interval must reach one jump further.
+    error, jumps = standard_error(scores).value, np.hypot(on.gap, off.gap) / NORMAL_POINT
+    scores = replace(scores, terms=scores.terms * np.hypot(1, jumps / error))
+    variances = np.array([arm.terms @ arm.terms for arm in (off, on)])
+    rows_near = 1 / np.sum(
+        (variances / variances.sum()) ** 2 / [off.rows_near, on.rows_near]
+    )  # as in Welch's test
+    share, population = reweighting.contrast @ treated + added, reweighting.population
+    thinner = min(
+        reweighting.assigned,
+        ~reweighting.assigned,
+        key=lambda side: effective_rows(reweighting.weights[side]),
+    )
+    return replace(
+        blank.with_error(on.quantile - off.quantile, scores, float(rows_near)),
+        terms=scores.terms,
+        row_weights=scores.row_weights,
+        untreated_quantile=off.quantile,
+        treated_quantile=on.quantile,
+        untreated_rows=off.rows,
+        treated_rows=on.rows,
+        untreated_mass=off.mass,
+        treated_mass=on.mass,
+        share_clipped=float(population @ reweighting.clipped),
+        share_extreme=float(population @ (np.abs(reweighting.propensity - 0.5) > 0.45)),
+        share_compliers=abs(float(share)),
+        compliers_error=standard_error(RowScores(sample, take_up, reweighting.contrast)).value,
+        untreated_ties=int(np.sum(sample.outcome[~treated] == off.quantile)),
+        treated_ties=int(np.sum(sample.outcome[treated] == on.quantile)),
+        overlap_rows=effective_rows(reweighting.weights[thinner]),
+        side_rows=effective_rows(sample.weights[thinner]),
+    )

@@ -1,0 +1,1 @@
+"""The effect on the population's quantiles, by Firpo, Fortin and Lemieux's regression."""

@@ -1,0 +1,59 @@
+"""The outcome's own quantile and its density, and how each row moves them."""
+
+from dataclasses import dataclass
+from math import nan
+
+import numpy as np
+
+from orthoqr.stats.arrays import Floats
+from orthoqr.stats.bandwidth import hall_sheather
+from orthoqr.stats.constants import WIDEST_WINDOW
+from orthoqr.stats.data.sample import Sample
+from orthoqr.stats.records import BEYOND_THE_DATA, OK
+from orthoqr.stats.summaries import effective_rows, observed_quantiles
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """θ, and f as the share of rows between the quantiles at τ ∓ b, over their distance."""
+
+    quantile: float
+    status: str = OK
+    value: float = nan  # θ
+    low: float = nan
+    high: float = nan
+    bandwidth: float = nan  # b
+    density: float = nan  # f
+    narrow_density: float = nan  # at half of b
+    wide_density: float = nan  # and at twice b
+    tied: float = nan  # the share of rows at θ
+
+    def below(self, sample: Sample) -> Floats:
+        return (sample.outcome <= self.value).astype(np.float64)
+
+    def kernel(self, sample: Sample) -> Floats:
+        """Its mean is the density."""
+        return ((self.low < sample.outcome) & (sample.outcome <= self.high)) / (self.high - self.low)
+
+    @property
+    def bend(self) -> float:
+        """How fast log(1/f) grows with τ."""
+        return 2 * (self.high + self.low - 2 * self.value) / (self.bandwidth * (self.high - self.low))
+
+
+def marginal_at(sample: Sample, quantile: float) -> Marginal:
+    if not sample.reaches(quantile):
+        return Marginal(quantile, BEYOND_THE_DATA)
+    outcome, weights, widest = sample.outcome, sample.weights, WIDEST_WINDOW * min(quantile, 1 - quantile)
+    bandwidth = min(hall_sheather(effective_rows(weights), quantile), widest)
+    reaches = np.array([bandwidth, bandwidth / 2, min(2 * bandwidth, widest)])
+    value, *ends = observed_quantiles(outcome, weights, [quantile, *quantile - reaches, *quantile + reaches])
+    lows, highs, tied = ends[:3], ends[3:], float(weights @ (outcome == value) / sample.n)
+    if lows[0] == highs[0]:
+        status = f"no density: the outcome has a point mass at this quantile ({tied:.0%} of the rows)"
+        return Marginal(quantile, status, value, tied=tied)
+    density, narrow, wide = (
+        weights @ ((low < outcome) & (outcome <= high)) / sample.n / (high - low or nan)
+        for low, high in zip(lows, highs, strict=True)
+    )
+    return Marginal(quantile, OK, value, lows[0], highs[0], bandwidth, density, narrow, wide, tied)

@@ -1,0 +1,95 @@
+"""The unconditional effect and the treatment effects equal their plain twins."""
+
+import numpy as np
+import pytest
+from scipy import sparse, special
+
+import orthoqr
+from orthoqr.inputs import memory
+from support import population_twin as twin
+
+pytestmark = pytest.mark.filterwarnings("ignore::orthoqr.OrthoqrWarning")
+
+SAMPLINGS = pytest.mark.parametrize("sampling", ["rows", "weights", "clusters", "weights and clusters"])
+N = 600
+
+
+def survey(sampling):
+    """Skewed and tied controls, with a hump in age that neither of its powers shows alone."""
+    rng = np.random.default_rng(0)
+    groups = np.arange(N) % 60 if "clusters" in sampling else None
+    age, region = rng.uniform(20, 65, N), rng.integers(5, size=N)
+    x = np.column_stack([age, age**2, np.eye(5)[region, 1:], rng.exponential(size=(N, 12))])
+    confounder = 0.5 * x[:, 6] - 0.6 * ((age - 43) / 13) ** 2
+    noise = 0.8 * x[:, 7] + rng.normal(size=N) + (0 if groups is None else 0.4 * rng.normal(size=60)[groups])
+    return rng, x, confounder, noise, rng.uniform(0.5, 2, N) if "weights" in sampling else None, groups
+
+
+def assert_equal(result, plain):
+    row, details = result.table.iloc[0], result.details.iloc[0]
+    assert list(result.controls.control) == [f"x{j - 1}" for j in plain.controls]
+    found = row.estimate, row.std_error, row.ci_high - row.estimate
+    assert found == pytest.approx((plain.estimate, plain.std_error, plain.margin), rel=1e-6)
+    shared = [name for name in details.index if hasattr(plain, name)]
+    assert len(shared) == 2 and details[shared].tolist() == pytest.approx([getattr(plain, k) for k in shared])
+
+
+@SAMPLINGS
+@pytest.mark.parametrize("tau", [0.13, 0.57])
+def test_unconditional(sampling, tau):
+    rng, x, confounder, noise, w, groups = survey(sampling)
+    d = 3 * (confounder + rng.normal(size=N))
+    y = np.exp(0.3 * (0.2 * d + confounder + noise))
+    result = orthoqr.fit_arrays(y, d, x, tau, effect="unconditional", weights=w, cluster=groups)
+    assert_equal(result, twin.unconditional(y, np.column_stack([d, x]), tau, w, groups))
+    assert "joint" in set(result.controls.chosen_by)
+
+
+@SAMPLINGS
+def test_unconditional_with_the_index(sampling):
+    rng, _, _, noise, w, groups = survey(sampling)
+    x = rng.normal(size=(N, 80))
+    d = x.sum(axis=1) / 14 + rng.normal(size=N)
+    y = (0.5 * d + x.sum(axis=1) / 14 + noise).round(1)
+    plain = twin.unconditional(y, np.column_stack([d, x]), 0.31, w, groups)
+    assert_equal(orthoqr.fit_arrays(y, d, x, 0.31, effect="unconditional", weights=w, cluster=groups), plain)
+    assert plain.has_index
+
+
+def compare_treatment(effect, sampling, tau, digits=9, strength=1.0, store=np.asarray):
+    rng, x, confounder, noise, w, groups = survey(sampling)
+    assigned = 1.0 * (rng.random(N) < special.expit(strength * confounder))
+    d, z = assigned, None
+    if effect == "compliers":
+        d, z = 1.0 * (3 * assigned + 0.5 * noise + x[:, 8] + rng.normal(size=N) > 3), assigned
+    y = (confounder + (1 + 0.5 * d) * noise + d).round(digits)
+    plain = twin.treatment(y, np.column_stack([d, x]), tau, w, groups, z, effect == "treated")
+    result = orthoqr.fit_arrays(y, d, store(x), tau, effect=effect, instrument=z, weights=w, cluster=groups)
+    assert_equal(result, plain)
+    return result
+
+
+EFFECTS = pytest.mark.parametrize("effect", ["treatment", "treated", "compliers"])
+
+
+@EFFECTS
+@SAMPLINGS
+def test_treatment_effects(effect, sampling):
+    compare_treatment(effect, sampling, 0.37)
+
+
+@EFFECTS
+def test_in_the_tail_of_a_rounded_outcome(effect):
+    compare_treatment(effect, "weights", 0.91, digits=0)
+
+
+@EFFECTS
+def test_where_the_propensity_is_clipped(effect):
+    assert compare_treatment(effect, "clusters", 0.53, strength=2.5).details.share_clipped[0] > 0
+
+
+@EFFECTS
+def test_on_a_sparse_matrix(effect, monkeypatch):
+    monkeypatch.setattr(memory, "FEWEST_SPARSE_CELLS", 0)
+    monkeypatch.setattr(memory, "_MOST_FILLED", 1)
+    compare_treatment(effect, "weights", 0.37, store=sparse.csr_array)
