@@ -64,6 +64,22 @@ def dense(confounders: int, strength: float, rng: Generator) -> Arguments:
     return {"y": shared + rng.normal(size=300), "d": shared + rng.normal(size=300), "x": x}
 
 
+def overlap(effect: str, n: int, strength: float, rng: Generator) -> Arguments:
+    """The outcome curves in the control that decides the treatment, and no column has that curve."""
+    x = controls(rng, n, 20)
+    d = 1.0 * (rng.logistic(size=n) < strength * (x[:, 0] - 1.3))
+    arguments = study(rng, d, x, 0.5)
+    return arguments | {"y": arguments["y"] + 3 * np.cos(2 * x[:, 0]), "effect": effect}
+
+
+def compliers(quantile: float, share: float, rng: Generator) -> Arguments:
+    """Of the others, those with high outcomes take the treatment."""
+    x = controls(rng, 1500, 20)
+    z, arguments = 1.0 * (rng.logistic(size=1500) < x[:, 0] - 1), study(rng, x[:, 0], x, quantile)
+    d = np.where(rng.random(1500) < share, z, arguments["y"] + rng.normal(size=1500) > 7)
+    return arguments | {"d": d, "instrument": z, "effect": "compliers"}
+
+
 GRIDS: dict[str, list[partial[Arguments]]] = {
     "OmittedControlsWarning": [partial(dense, *each) for each in product((1, 5, 15, 60), (0.5, 1))],
     "FewTailRowsWarning": [
@@ -75,6 +91,12 @@ GRIDS: dict[str, list[partial[Arguments]]] = {
     + [partial(clustered, quantile, 60, treated) for quantile in (0.5, 0.8) for treated in (2, 3, 5, 10)],
     "FewClustersWarning": [partial(clustered, *each, 0) for each in product((0.5, 0.8), (5, 10, 20, 40))]
     + [partial(clustered, 0.5, clusters, clusters // 2) for clusters in (6, 12, 24)],
+    "ThinOverlapWarning": [
+        partial(overlap, *each) for each in product(("treatment", "treated"), (400, 2000), (1, 2, 4, 8))
+    ],
+    "FewCompliersWarning": [
+        partial(compliers, *each) for each in product((0.25, 0.5), (0.03, 0.1, 0.2, 0.4))
+    ],
 }
 
 
@@ -90,13 +112,14 @@ def trials(name: str, design: Callable[[Generator], Arguments], seeds: list[list
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=[*GRIDS], help="the warnings to try; by default all")
     parser.add_argument("--repetitions", type=int, default=300)
     parser.add_argument("--seed", type=int, default=21)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", orthoqr.OrthoqrWarning)
     rows = []
-    for name, grid in GRIDS.items():
-        found = []
+    for name in arguments.names:
+        grid, found = GRIDS[name], []
         for place, design in enumerate(grid):
             seeds = [[arguments.seed, place, number] for number in range(arguments.repetitions)]
             found.append(trials(name, design, seeds))

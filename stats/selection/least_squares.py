@@ -19,7 +19,7 @@ from orthoqr.stats.selection.weighted_lasso import iterated_lassos
 from orthoqr.stats.solvers.gram import Gram, gram_of
 
 #: The options that these functions read.
-LASSO_OPTIONS = ("penalty_risk", "lasso_multiplier")
+LASSO_OPTIONS = ("penalty_risk", "lasso_multiplier", "lasso_penalty", "loadings", "auxiliary")
 SELECTION_OPTIONS = (*LASSO_OPTIONS, "joint_check")
 
 
@@ -54,8 +54,7 @@ def predictors_of(sample: Sample, response: Floats, options: Options, rows: Flag
 
 
 def _supports(sample: Sample, gram: Gram, targets: Sequence[int], options: Options) -> list[Indices]:
-    usual = Options(penalty_risk=options.penalty_risk, lasso_multiplier=options.lasso_multiplier)
-    return [fit.support for fit in iterated_lassos(sample, gram, targets, usual, is_floored=True)]
+    return [fit.support for fit in iterated_lassos(sample, gram, targets, options, is_floored=True)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse, special
+from threadpoolctl import threadpool_limits
 
 import orthoqr
 from orthoqr.inputs import memory
@@ -12,6 +13,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::orthoqr.OrthoqrWarning")
 
 SAMPLINGS = pytest.mark.parametrize("sampling", ["rows", "weights", "clusters", "weights and clusters"])
 N = 600
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    """The twins' small solves are slower on several."""
+    with threadpool_limits(1):
+        yield
 
 
 def survey(sampling):

@@ -1,6 +1,10 @@
-"""Another estimator, and another kind of matrix, each fit in without a change to anything else."""
+"""Another estimand, estimator or kind of matrix, each fit in without a change to anything else."""
 
+import os
 import re
+import shutil
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +19,7 @@ from orthoqr.flows.study import run_study
 from orthoqr.inputs.design.build import design_from_table
 from orthoqr.stats.data.preparation import prepare_sample
 from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS, Estimator
+from orthoqr.stats.estimands.registry import ESTIMANDS
 from orthoqr.stats.records import SparseFit
 from orthoqr.stats.selected_model.full import FullModel
 from orthoqr.stats.selected_model.identification import identified_model
@@ -22,9 +27,9 @@ from orthoqr.stats.selected_model.model import SelectedModel
 from support.pipeline import fit, frame
 
 ROOT = Path(__file__).parents[2]
-RECIPE = re.search(
+ROOM, ENTRY, RECIPE = re.findall(
     r"<!-- not run -->\n```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text("utf-8"), re.S
-)[1]
+)
 
 
 @pytest.fixture
@@ -71,9 +76,53 @@ def test_a_registered_flaw_is_shown_with_the_intervals(register):
     )
 
 
+BELOW = """
+import numpy as np, orthoqr
+from support.pipeline import command, frame
+
+data = frame(600).assign(w=1.0 + np.arange(600) % 3, site=np.arange(600) // 2 % 75, half=np.arange(600) % 2)
+study = dict(outcome="y", targets=["x0", "x3"], controls="x*", quantiles=[0.3, 0.6], weights="w")
+study["effect"] = "below"
+result = orthoqr.fit(data, **study, cluster="site", cache="cache", workers=1)
+for row, cutoff in zip(result.table.itertuples(), result.details.cutoff):
+    used = result.controls.query("target == @row.target and quantile == @row.quantile").control
+    x = np.column_stack([data[[row.target, *used]], np.ones(600)])
+    weights = np.linalg.solve(x.T * data.w.values @ x, x.T * data.w.values)
+    residuals = (data.y <= cutoff) - x @ weights @ (data.y <= cutoff)
+    error = np.linalg.norm(np.bincount(data.site, weights[0] * residuals))
+    assert np.allclose([row.estimate, row.std_error], [weights[0] @ (data.y <= cutoff), error])
+    assert row.band_low < row.ci_low
+assert result.joint_test(["x0", "x3"], 0.3).p_value < 0.001
+assert result.difference("x0", 0.3, 0.6).std_error > 0
+assert orthoqr.fit(data, **study, cluster="site", cache="cache").stages["estimate"]["computed"] == 0
+assert orthoqr.read_stage("cache", "estimate").current.all()
+assert orthoqr.fit_groups(data, **study, cluster="site", by="half").tests.p_value.notna().all()
+data.to_csv("data.csv", index=False)
+assert command("fit", "data.csv", "--outcome=y", "--targets=x0", "--effect=below", "--out=run").exit_code == 0
+"""
+
+
+def test_the_manuals_estimand_needs_only_its_file_and_its_entry(tmp_path):
+    assert len((ROOM + ENTRY).splitlines()) < 60
+    fit()  # so that the copy comes with compiled kernels
+    copy = shutil.copytree(Path(orthoqr.__file__).parent, tmp_path / "orthoqr") / "stats" / "estimands"
+    (copy / "below.py").write_text(ROOM, "utf-8")
+    with (copy / "registry.py").open("a", encoding="utf-8") as registry:
+        registry.write(ENTRY)
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [tmp_path, ROOT / "tests"]))}
+    done = subprocess.run(
+        [sys.executable, "-c", BELOW], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert "chance of lying at or below" in (tmp_path / "run" / "report.html").read_text("utf-8")
+    assert "Below effect of x0" in orthoqr.load(tmp_path / "run").summary()  # where it is not registered
+
+
 def test_inference_names_no_method():
     for path in (ROOT / "stats" / "inference").rglob("*.py"):
-        assert not [name for name in ESTIMATORS if f'"{name}"' in path.read_text("utf-8")], path
+        assert not [name for name in (*ESTIMATORS, *ESTIMANDS) if f'"{name}"' in path.read_text("utf-8")], (
+            path
+        )
 
 
 class ShiftedSparse:

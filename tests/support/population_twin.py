@@ -134,7 +134,8 @@ def treatment(y, x, tau, w=None, groups=None, z=None, of_treated=False):
     off, on = weights_by_side(x[:, controls], z, w, groups, of_treated)
 
     def adjustment(events):
-        (g0, r0), (g1, r1) = (logit(x[:, controls], events, (w, w * side), groups) for side in (1 - z, z))
+        g0, r0 = logit(x[:, controls], events, (w, off / (off @ off)), groups)
+        g1, r1 = logit(x[:, [] if of_treated else controls], events, (w, on / (on @ on)), groups)
         imputed = population @ (g1 - g0)
         return np.append(imputed - on @ g1 + off @ g0, population * (g1 - g0 - imputed) + on * r1 - off * r0)
 

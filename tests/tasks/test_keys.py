@@ -9,6 +9,7 @@ from orthoqr.stats.data.preparation import prepare_sample
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.estimands.conditional.estimand import Conditional
 from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS
+from orthoqr.stats.estimands.registry import ESTIMANDS
 from orthoqr.stats.estimands.seam import Question
 from orthoqr.stats.options import PRESETS, Options
 from orthoqr.stats.records import SparseFit
@@ -51,6 +52,22 @@ def test_every_option_that_a_stage_reads_is_in_its_key(monkeypatch):
                 ever_read |= {(stage, name) for name in read}
                 declared |= {(stage, name) for name in units.stage.reads}
     assert not declared - ever_read, "these options would recompute a stage that ignores them"
+
+
+@pytest.mark.parametrize("effect", [name for name in ESTIMANDS if name != "conditional"])
+def test_an_estimand_reads_just_the_options_that_it_takes_and_keys_them(effect, monkeypatch):
+    data, entry, ever_read = frame(300, 6).to_numpy(), ESTIMANDS[effect], set()
+    columns, roles = (
+        np.column_stack([data[:, 1:3] > 0, data[:, 3:]]),
+        dict.fromkeys(entry.roles, data[:, 1] > 0.3),
+    )
+    data = prepare_sample(data[:, 0], columns, roles={role: 1.0 * values for role, values in roles.items()})
+    question = Question(data, np.argsort(data.column_order)[:2].tolist(), [0.4], entry.methods, Options())
+    for stage, found in study_graph(entry.load(), question, "").stages.items():
+        for units in found:
+            ever_read |= (read := options_read(data, units, monkeypatch))
+            assert read <= units.key.options.keys(), f"{stage} reads options that its key lacks"
+    assert {name for name in RULES if name in entry.takes} <= ever_read
 
 
 def test_a_key_changes_with_the_stage_its_version_and_its_inputs():

@@ -27,12 +27,13 @@ def regressors_of(sample: Sample, controls: Indices) -> Floats:
     return np.column_stack([np.ones(sample.n), sample.matrix.take(controls) @ basis.T])
 
 
-def chances_of(sample: Sample, regressors: Floats, events: Flags, rows: Flags) -> Chances:
-    """By a logit on these rows."""
+def chances_of(sample: Sample, regressors: Floats, events: Flags, weights: Floats) -> Chances:
+    """By a logit on the rows that have weight."""
+    rows = weights > 0
     seen, held_out = events[rows].astype(np.float64), np.zeros(sample.n)
     if np.ptp(seen) == 0:
         return Chances(np.full(sample.n, seen[0]), held_out)
-    own, weights = regressors[rows], sample.weights[rows]
+    own, weights = regressors[rows], weights[rows]
     coef, inverse = solve_logit(own, seen, weights, LOGIT_RIDGE)
     chances = expit(regressors @ coef)
     residuals, slopes = seen - chances[rows], (chances * (1 - chances))[rows]

@@ -33,12 +33,13 @@ class Reweighting:
     weights: Floats
     propensity: Floats  # before it is clipped
     clipped: Flags
+    of_treated: bool
 
     @classmethod
     def of(
         cls, sample: Sample, treated: Flags, assigned: Flags, regressors: Floats, of_treated: bool
     ) -> "Reweighting":
-        fitted = chances_of(sample, regressors, assigned, np.ones(sample.n, np.bool_)).values
+        fitted = chances_of(sample, regressors, assigned, sample.weights).values
         low, high = propensity_bounds(sample, fitted, assigned)
         if of_treated:  # a small propensity then gives a small weight, and does no harm
             chances, population = fitted.clip(max=high), sample.weights * assigned
@@ -48,7 +49,14 @@ class Reweighting:
             weights = sample.weights / np.where(assigned, chances, 1 - chances)
         weights /= np.bincount(assigned, weights)[assigned.astype(np.int64)]
         return cls(
-            sample, treated, assigned, population / population.sum(), weights, fitted, chances != fitted
+            sample,
+            treated,
+            assigned,
+            population / population.sum(),
+            weights,
+            fitted,
+            chances != fitted,
+            of_treated,
         )
 
     @property
@@ -68,9 +76,12 @@ class Reweighting:
 
     def adjustment(self, regressors: Floats, events: Flags) -> tuple[float, Floats]:
         """What logits add to the weighted contrast of an event across z, and the contrast's scores."""
-        off, on = (
-            chances_of(self.sample, regressors, events, side) for side in (~self.assigned, self.assigned)
-        )
+        # Fitted under these weights, a wrong model errs least where the population is. They are scaled to sum
+        # to their effective rows.
+        weights = self.weights / np.bincount(self.assigned, self.weights**2)[self.assigned.astype(np.int64)]
+        off = chances_of(self.sample, regressors, events, weights * ~self.assigned)
+        own = regressors[:, :1] if self.of_treated else regressors  # the treated stand for themselves
+        on = chances_of(self.sample, own, events, weights * self.assigned)
         imputed = on.values - off.values
         added = self.population @ imputed - self.contrast @ np.where(self.assigned, on.values, off.values)
         scores = self.population * (imputed - self.population @ imputed) + self.contrast * (
@@ -86,6 +97,7 @@ class Arm:
     row_weights: Floats
     rows: float  # effective
     rows_near: float  # those behind the density
+    rank_error: float  # the standard error of the share below θ
     gap: float  # the widest between values that θ could have taken
     mass: float
 
@@ -123,6 +135,7 @@ def solve_arm(
         sparsity * weights,
         rows,
         2 * reach * rows,
+        spread,
         gap,
         distribution.mass(quantile),
     )

@@ -49,7 +49,7 @@ def estimate_effects(
             selected = every_control(design, blank.target)
         else:
             first = np.setdiff1d(np.union1d(lasso.support, sample.always), blank.target)
-            selected = _select(reweighted(regressors_of(design, first)), lasso, quantile, of_treated, options)
+            selected = _select(reweighted(regressors_of(design, first)), lasso, quantile, options)
         # It refuses a z that the controls span, and drops the controls that others do.
         model = identified_model(design, quantile, blank.target, selected.controls, np.ones(sample.n), 0)
         regressors = regressors_of(design, model.controls)
@@ -81,13 +81,11 @@ def _with_instrument(_: Sample) -> dict[int, Sample]:
     return {}
 
 
-def _select(
-    pilot: Reweighting, lasso: Predictors, quantile: float, of_treated: bool, options: Options
-) -> Selected:
+def _select(pilot: Reweighting, lasso: Predictors, quantile: float, options: Options) -> Selected:
     """For each z, what predicts taking the treatment, and being in an arm and below its quantile."""
     sample, below = pilot.sample, [pilot.pilot(arm, quantile) for arm in (~pilot.treated, pilot.treated)]
     sides = (
-        [~pilot.assigned] if of_treated else [~pilot.assigned, pilot.assigned]
+        [~pilot.assigned] if pilot.of_treated else [~pilot.assigned, pilot.assigned]
     )  # the treated need no model
     found = [
         predictors_of(sample, events.astype(np.float64), options, side)
@@ -143,5 +141,6 @@ def _difference(blank: TreatmentEffect, reweighting: Reweighting, regressors: Fl
         untreated_ties=int(np.sum(sample.outcome[~treated] == off.quantile)),
         treated_ties=int(np.sum(sample.outcome[treated] == on.quantile)),
         overlap_rows=effective_rows(reweighting.weights[thinner]),
+        rank_error=max(off.rank_error, on.rank_error),
         side_rows=effective_rows(sample.weights[thinner]),
     )

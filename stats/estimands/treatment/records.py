@@ -1,7 +1,7 @@
 """The record of a quantile treatment effect."""
 
 from dataclasses import dataclass
-from math import nan
+from math import nan, sqrt
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from orthoqr.stats.inference.effect import Effect, detail
 from orthoqr.stats.inference.row_scores import RowScores
 from orthoqr.stats.records import empty
 
-#: `benchmarks/treatment_limits.py` measures the misses on each side of these limits.
-FEWEST_OVERLAP_ROWS, MOST_CLIPPED = 50, 0.1
-FEWEST_COMPLIER_ROWS, WEAKEST_FIRST_STAGE = 20, 10
+#: `benchmarks/warning_limits.py` measures the misses on each side of these limits.
+FEWEST_OVERLAP_ROWS = 50
+FEWEST_COMPLIER_ROWS, WEAKEST_FIRST_STAGE = 10, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,7 @@ class TreatmentEffect(Effect):
     treated_ties: int = 0
     overlap_rows: float = nan  # effective, under the propensity's weights, for the value of z that has fewer
     side_rows: float = nan  # and without those weights
+    rank_error: float = nan  # the larger of the arms' standard errors, for the share below their quantiles
 
     def scores(self, sample: Sample, context: None) -> RowScores:
         return RowScores(sample, self.terms, self.row_weights)
@@ -41,7 +42,9 @@ class TreatmentEffect(Effect):
     @property
     def has_thin_overlap(self) -> bool:
         is_few = self.overlap_rows < min(FEWEST_OVERLAP_ROWS, self.side_rows / 2)
-        return is_few or self.share_clipped > MOST_CLIPPED
+        # The clipped rows are extrapolated to. Were that far off, it would move a rank by over its standard
+        # error.
+        return is_few or self.share_clipped * 2 * sqrt(self.quantile * (1 - self.quantile)) > self.rank_error
 
     @property
     def has_few_compliers(self) -> bool:
