@@ -247,3 +247,9 @@ def test_few_rows_of_an_arm_beyond_the_quantile():
 def test_one_treated_cluster_gives_no_standard_error(effect):
     data = frame().assign(d=lambda data: 1.0 * (data.site == 0))
     assert fit(effect, data, cluster="site").table.status.str.contains("too few independent clusters").all()
+
+
+def test_a_mass_just_beside_the_quantile_spoils_the_unconditional_density():
+    data = frame().assign(y=lambda data: data.y.mask(data.y.between(-0.25, 0.25), 0.0))
+    result = fit("unconditional", data, quantiles=np.mean(data.y <= 0) + 0.01)
+    assert result.details.outcome_quantile[0] > 0 and names(result) == ["PointMassWarning"]

@@ -140,9 +140,8 @@ def test_absorbed_effects_are_their_dummies():
     absorbed = fit("unconditional", absorb=["firm", "year"], **keys)
     dummies = fit("unconditional", controls="x* + C(firm) + C(year)", **keys)
     assert absorbed.table.estimate.tolist() == pytest.approx(dummies.table.estimate.tolist())
-    # The leverage of two weighted factors is approximate, and that of one exact.
-    one = fit("unconditional", absorb="firm", controls="x* + C(year)", **keys)
-    assert numbers(one) == pytest.approx(numbers(dummies))
+    # Each absorbed factor's leverage counts the intercept again, which is 1/n.
+    assert numbers(absorbed) == pytest.approx(numbers(dummies), rel=3 / 1500)
     selected = fit("unconditional", data, absorb=["firm", "year"], weights="w")
     assert {"x0", "x1"} <= set(selected.controls.control) and selected.effects is None
 
@@ -173,3 +172,13 @@ def test_a_rounded_outcomes_interval_reaches_the_next_value():
     assert (table.estimate % 1 == 0).all() and (table.ci_high - table.estimate).between(1, 1.6).all()
     assert [warning.name for warning in result.warnings] == ["PointMassWarning"]
     assert fit("treatment", offers(30_000).assign(y=lambda data: data.y.round()), jitter=True).warnings == ()
+
+
+def test_at_the_edge_of_a_floor_the_error_is_that_of_the_values_above_it():
+    """The untreated are 0 up to the rank 0.3, and then rise by 10 for each unit of rank."""
+    ranks = (np.arange(2000) + 0.5) / 2000
+    y, d = np.append(10 * np.maximum(ranks - 0.3, 0), 20 + 0.01 * ranks), np.repeat([0.0, 1.0], 2000)
+    deep, edge, above = orthoqr.fit_arrays(y, d, None, [0.1, 0.3, 0.5], effect="treatment").table.std_error
+    assert [edge, above] == pytest.approx(
+        10 * np.sqrt(np.array([0.21, 0.25]) / 2000), rel=0.05
+    ) and deep < edge / 20

@@ -150,7 +150,10 @@ def treatment(y, x, tau, w=None, groups=None, z=None, of_treated=False):
         reach = min(max(2.5 * spread, 0.7 * bandwidth(rows, tau)), 0.9 * min(tau, 1 - tau))
         middles = (shares + np.append(min(adjusted[0], shares[0]), shares[:-1])) / 2
         start = np.clip(tau - reach, middles[0], middles[-1] - 2 * reach)
-        sparsity = np.ptp(np.interp([start, start + 2 * reach], middles, values)) / (2 * reach)
+        slopes = np.diff(np.interp(start + reach * np.arange(3), middles, values)) / reach
+        masses = np.diff(shares, prepend=min(adjusted[0], shares[0]))
+        lumpy = min(masses[place(shares, start) : place(shares, start + 2 * reach) + 1].max() / reach, 1)
+        sparsity = (1 - lumpy) * slopes.mean() + lumpy * slopes.max()
         first, last = (place(shares, tau + side * stats.norm.ppf(0.975) * spread) for side in (-1, 1))
         gap = np.diff(values[max(first - 1, 0) : last + 2]).max()
         return theta, -sparsity * scores, sparsity * abs(weights), 2 * reach * rows, gap

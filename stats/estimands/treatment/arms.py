@@ -27,17 +27,22 @@ class Distribution:
     def quantile(self, share: float) -> float:
         return float(self.values[self.place(share)])
 
-    def mass(self, share: float) -> float:
-        """Of the value at this quantile."""
-        return float(np.diff(self.shares, prepend=min(self.start, self.shares[0]))[self.place(share)])
+    @property
+    def masses(self) -> Floats:
+        return np.diff(self.shares, prepend=min(self.start, self.shares[0]))
 
     def sparsity(self, share: float, reach: float) -> float:
-        """1/f, as a difference quotient. Each value stands at the middle of its share, which bridges ties."""
-        middles = (self.shares + np.append(min(self.start, self.shares[0]), self.shares[:-1])) / 2
-        # The window keeps its width where it would pass an end.
-        width = min(2 * reach, middles[-1] - middles[0])
-        low = np.clip(share - reach, middles[0], middles[-1] - width)
-        return float(np.ptp(np.interp([low, low + width], middles, self.values)) / width)
+        """1/f, as a difference quotient. Each value stands at the middle of its mass, which bridges ties.
+
+        A mass flattens one side of the window, though the quantile may lie on the other. So the steeper side
+        counts for more, as far as one value fills it.
+        """
+        middles = self.shares - self.masses / 2
+        reach = min(reach, (middles[-1] - middles[0]) / 2)
+        low = float(np.clip(share - reach, middles[0], middles[-1] - 2 * reach))  # the window stays inside
+        slopes = np.diff(np.interp(low + reach * np.arange(3), middles, self.values)) / reach
+        filled = min(self.masses[self.place(low) : self.place(low + 2 * reach) + 1].max() / reach, 1.0)
+        return float((1 - filled) * slopes.mean() + filled * slopes.max())
 
     def widest_gap(self, share: float, reach: float) -> float:
         """Between neighbouring values, from just below share − reach to just above share + reach."""

@@ -32,7 +32,7 @@ class Reweighting:
     population: Floats  # these two sum to 1: over all the rows, and over the rows of each z
     weights: Floats
     propensity: Floats  # before it is clipped
-    clipped: Flags
+    clipped: Floats  # the part of each row that clipping leaves without a counterpart
     of_treated: bool
 
     @classmethod
@@ -47,6 +47,7 @@ class Reweighting:
         else:
             chances, population = fitted.clip(low, high), sample.weights
             weights = sample.weights / np.where(assigned, chances, 1 - chances)
+        clipped = np.abs(chances - fitted) / np.where(chances > fitted, chances, 1 - chances)
         weights /= np.bincount(assigned, weights)[assigned.astype(np.int64)]
         return cls(
             sample,
@@ -55,7 +56,7 @@ class Reweighting:
             population / population.sum(),
             weights,
             fitted,
-            chances != fitted,
+            clipped,
             of_treated,
         )
 
@@ -137,5 +138,5 @@ def solve_arm(
         2 * reach * rows,
         spread,
         gap,
-        distribution.mass(quantile),
+        float(distribution.masses[distribution.place(quantile)]),
     )

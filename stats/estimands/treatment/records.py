@@ -27,7 +27,7 @@ class TreatmentEffect(Effect):
     untreated_mass: float = detail()  # the share of the arm that is tied at its quantile
     treated_mass: float = detail()
     share_extreme: float = detail()  # of the population, with a propensity outside 0.05 to 0.95
-    share_clipped: float = detail()
+    share_clipped: float = detail()  # that the clipping leaves without a counterpart
     share_compliers: float = detail()  # their share; 1 without an instrument
     compliers_error: float = detail()
     untreated_ties: int = 0  # the rows behind each mass

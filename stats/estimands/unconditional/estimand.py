@@ -114,11 +114,11 @@ def _estimate(
 def _point_mass(cube: EstimateCube) -> OrthoqrWarning | None:
     if not (tied := cube.doubtful).any():
         return None
-    worst = cube.records[int(np.argmax(np.where(tied, cube.from_estimates("share_tied"), 0)))]
+    worst = cube.records[int(np.argmax(np.where(tied, cube.from_estimates("mass"), 0)))]
     return PointMassWarning(
-        f"The outcome {quoted(cube.design.outcome)} is exactly {worst.outcome_quantile:.6g} in "
-        f"{worst.share_tied:.0%} of the sample, at {listed_quantiles([worst.quantile])}. The method "
-        "assumes a continuous outcome, so the effect there is that at the upper end of those rows, and its "
-        "interval may miss. If the outcome is rounded, set jitter=True. Otherwise prefer other quantiles.",
+        f"The outcome {quoted(cube.design.outcome)} is exactly {worst.heaviest:.6g} in {worst.mass:.0%} of "
+        f"the sample, at or near {listed_quantiles([worst.quantile])}. The effect divides by a density, "
+        "which a mass does not have, so its interval may miss. If the outcome is rounded, set jitter=True. "
+        "Otherwise prefer quantiles away from such values.",
         quantiles=cube.quantiles_where(tied),
     )

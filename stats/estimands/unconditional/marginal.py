@@ -27,6 +27,8 @@ class Marginal:
     narrow_density: float = nan  # at half of b
     wide_density: float = nan  # and at twice b
     tied: float = nan  # the share of rows at θ
+    heaviest: float = nan  # the value in the window that most rows share
+    mass: float = nan  # and their share
 
     def below(self, sample: Sample) -> Floats:
         return (sample.outcome <= self.value).astype(np.float64)
@@ -56,4 +58,8 @@ def marginal_at(sample: Sample, quantile: float) -> Marginal:
         weights @ ((low < outcome) & (outcome <= high)) / sample.n / (high - low or nan)
         for low, high in zip(lows, highs, strict=True)
     )
-    return Marginal(quantile, OK, value, lows[0], highs[0], bandwidth, density, narrow, wide, tied)
+    inside = (lows[0] <= outcome) & (outcome <= highs[0])
+    values, places = np.unique(outcome[inside], return_inverse=True)
+    masses = np.bincount(places, weights[inside]) / sample.n * (np.bincount(places) > 1)
+    window = lows[0], highs[0], bandwidth, density, narrow, wide
+    return Marginal(quantile, OK, value, *window, tied, values[masses.argmax()], masses.max())

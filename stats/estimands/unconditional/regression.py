@@ -1,6 +1,7 @@
 """α = −β/f, where β is the target's coefficient in a least-squares fit of 1{y ≤ θ}."""
 
 from dataclasses import dataclass, replace
+from math import nan
 
 import numpy as np
 
@@ -15,9 +16,6 @@ from orthoqr.stats.selected_model.influence import Influence
 from orthoqr.stats.selected_model.model import SelectedModel
 from orthoqr.stats.selection.least_squares import Selected
 from orthoqr.stats.summaries import effective_rows
-
-#: With a greater share of the rows tied at θ, in bandwidths, the effect is that at another quantile.
-MOST_TIED = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +44,8 @@ class UnconditionalEffect(Effect):
     bandwidth: float = detail()
     at_half_bandwidth: float = detail()  # the estimate
     at_twice_bandwidth: float = detail()
+    heaviest: float = nan  # the value near θ that most rows share
+    mass: float = nan  # and their share
     unexplained: float = detail()  # the share of the target's variance that the controls leave
 
     def scores(self, sample: Sample, context: Marginal) -> UnconditionalScores:
@@ -56,7 +56,7 @@ class UnconditionalEffect(Effect):
 
     @property
     def is_doubtful(self) -> bool:
-        return self.share_tied > MOST_TIED * self.bandwidth
+        return self.mass > self.bandwidth  # one value then fills half of the density's window
 
 
 def regression(model: SelectedModel, marginal: Marginal) -> tuple[float, UnconditionalScores]:
@@ -86,7 +86,7 @@ def estimate_effect(
     if np.average(1 - model.leverage, weights=scores.row_weights**2) < LEAST_FREE:
         raise NotEstimable("no standard error: the fit must pass through the rows that tell the effect")
     return replace(
-        blank.with_error(effect, scores, noise_rows(scores, marginal)),
+        blank.with_error(effect, scores, effective_rows(sample.weights * marginal.kernel(sample))),
         controls=model.controls,
         chosen_by=selected.reasons[model.controls],
         omitted_p_value=selected.index.p_value,
@@ -96,12 +96,9 @@ def estimate_effect(
         density=marginal.density,
         share_tied=marginal.tied,
         bandwidth=marginal.bandwidth,
+        heaviest=marginal.heaviest,
+        mass=marginal.mass,
         at_half_bandwidth=effect * marginal.density / marginal.narrow_density,
         at_twice_bandwidth=effect * marginal.density / marginal.wide_density,
         unexplained=model.unexplained(),
     )
-
-
-def noise_rows(scores: UnconditionalScores, marginal: Marginal) -> float:
-    """The effective rows behind the density, by which the standard error is divided."""
-    return effective_rows(scores.sample.weights * marginal.kernel(scores.sample))
