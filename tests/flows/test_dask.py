@@ -77,6 +77,25 @@ def test_processes_give_the_same_numbers_with_cached_and_fresh_units_mixed(clust
     assert_same_numbers(mixed, fit(data, **study))
 
 
+@pytest.mark.parametrize("effect", ["unconditional", "treated", "compliers"])
+def test_the_other_effects_give_the_same_numbers_on_workers(cluster, tmp_path, effect):
+    cluster.keep(2)
+    data = frame(900, 14).assign(
+        d=lambda data: data.x0 > 0, e=lambda data: data.x9 > 0, z=lambda data: data.x0 + data.x13 / 2 > 0
+    )
+    study = {
+        "targets": ["d", "e"],
+        "controls": "x1 + x2 + x4 + x5 + e",
+        "effect": effect,
+        "cluster": np.arange(900) // 5,
+    }
+    study |= {"instrument": "z", "targets": "d"} if effect == "compliers" else {}
+    fit(data, **study | {"quantiles": [0.5], "targets": "d"}, cache=tmp_path)
+    mixed = fit(data, **study, client=cluster.client, cache=tmp_path)
+    assert mixed.stages["estimate"]["cached"] == 1 and set(mixed.table.status) == {"ok"}
+    assert mixed == fit(data, **study) == fit(data, **study, client=cluster.client)
+
+
 def test_workers_load_little_and_keep_nothing(cluster, tmp_path):
     def designs_held(worker):
         residents = sys.modules["orthoqr.flows.on_dask.resident"]._residents

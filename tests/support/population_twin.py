@@ -4,6 +4,7 @@ They are the specification, and share no code with the product. Column 0 of `x` 
 search and the ridge index are those of `twin.py`.
 """
 
+from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
@@ -147,7 +148,7 @@ def treatment(y, x, tau, w=None, groups=None, z=None, of_treated=False):
         scores = adjusted[1:] + weights * ((y <= theta) - below)
         scores -= abs(weights) * scores.sum() / abs(weights).sum()
         spread = np.linalg.norm(sums(scores, groups))
-        reach = min(max(2.5 * spread, 0.7 * bandwidth(rows, tau)), 0.9 * min(tau, 1 - tau))
+        reach = min(max(stats.norm.ppf(0.975) * spread, 0.7 * bandwidth(rows, tau)), 0.9 * min(tau, 1 - tau))
         middles = (shares + np.append(min(adjusted[0], shares[0]), shares[:-1])) / 2
         start = np.clip(tau - reach, middles[0], middles[-1] - 2 * reach)
         slopes = np.diff(np.interp(start + reach * np.arange(3), middles, values)) / reach
@@ -155,13 +156,14 @@ def treatment(y, x, tau, w=None, groups=None, z=None, of_treated=False):
         lumpy = min(masses[place(shares, start) : place(shares, start + 2 * reach) + 1].max() / reach, 1)
         sparsity = (1 - lumpy) * slopes.mean() + lumpy * slopes.max()
         first, last = (place(shares, tau + side * stats.norm.ppf(0.975) * spread) for side in (-1, 1))
-        gap = np.diff(values[max(first - 1, 0) : last + 2]).max()
+        near = values[max(first - 1, 0) : last + 2]
+        gap = max(
+            [b - a for a, b in pairwise(near) if np.sum(np.isin(y, [a, b]) & (arm == 1)) > 2], default=0
+        )
         return theta, -sparsity * scores, sparsity * abs(weights), 2 * reach * rows, gap
 
     theta, terms, reaches, near, gaps = map(np.array, zip(*map(solve, arms, pilots(off, on)), strict=True))
-    error = np.hypot(
-        np.linalg.norm(sums(terms[1] - terms[0], groups)), np.linalg.norm(gaps) / stats.norm.ppf(0.975)
-    )
+    error = np.hypot(np.linalg.norm(sums(terms[1] - terms[0], groups)), max(gaps) / stats.norm.ppf(0.975))
     freedom = np.inf if groups is None else effective(sums(reaches.sum(axis=0) ** 2, groups)) - 1
     shares = np.sum(terms**2, axis=1) / np.sum(terms**2)
     details = {"controls": controls, "untreated_quantile": theta[0], "treated_quantile": theta[1]}

@@ -4,21 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orthoqr.stats.arrays import Floats
+from orthoqr.stats.arrays import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
     values: Floats  # the outcome's distinct values in this arm, ascending
     shares: Floats  # at or below each, ascending
+    rows: Indices  # that have each value
     start: float  # below them all. The regressions move it from 0, and the last share from 1.
 
     @classmethod
     def of(cls, outcome: Floats, weights: Floats, start: float = 0.0) -> "Distribution":
         """Of start + Σ weights·1{y ≤ θ}. Negative weights make that fall in places, so it is rearranged."""
-        values, places = np.unique(outcome[weights != 0], return_inverse=True)
+        values, places, rows = np.unique(outcome[weights != 0], return_inverse=True, return_counts=True)
         shares = np.cumsum(np.bincount(places, weights[weights != 0]), dtype=np.float64)
-        return cls(values, start + np.sort(shares), start)
+        return cls(values, start + np.sort(shares), rows, start)
 
     def place(self, share: float) -> int:
         """Of the least value that reaches this share."""
@@ -44,7 +45,8 @@ class Distribution:
         filled = min(self.masses[self.place(low) : self.place(low + 2 * reach) + 1].max() / reach, 1.0)
         return float((1 - filled) * slopes.mean() + filled * slopes.max())
 
-    def widest_gap(self, share: float, reach: float) -> float:
-        """Between neighbouring values, from just below share − reach to just above share + reach."""
-        near = self.values[max(self.place(share - reach) - 1, 0) : self.place(share + reach) + 2]
-        return float(np.diff(near).max())
+    def widest_step(self, share: float, reach: float) -> float:
+        """From a tied value to the next, from just below share − reach to just above share + reach."""
+        near = slice(max(self.place(share - reach) - 1, 0), self.place(share + reach) + 2)
+        is_tied = self.rows[near] > 1
+        return float(np.diff(self.values[near])[is_tied[:-1] | is_tied[1:]].max(initial=0.0))

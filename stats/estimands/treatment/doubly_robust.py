@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from orthoqr.stats.arrays import Flags, Floats
 from orthoqr.stats.bandwidth import hall_sheather
-from orthoqr.stats.constants import LEAST_REACH, REACH_SHARE, WIDEST_WINDOW
+from orthoqr.stats.constants import REACH_SHARE, WIDEST_WINDOW
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.estimands.treatment.arms import Distribution
 from orthoqr.stats.estimands.treatment.chances import chances_of, propensity_bounds
@@ -99,8 +99,9 @@ class Arm:
     rows: float  # effective
     rows_near: float  # those behind the density
     rank_error: float  # the standard error of the share below θ
-    gap: float  # the widest between values that θ could have taken
-    mass: float
+    step: float  # the widest between tied values that θ could have taken
+    mass: float  # at θ
+    ties: int
 
 
 def solve_arm(
@@ -120,16 +121,18 @@ def solve_arm(
     rows, tail = 1 / float(weights @ weights), min(quantile, 1 - quantile)
     if np.count_nonzero(arm) * tail < 1 - 1e-9:
         raise NotEstimable(BEYOND_THE_DATA)
-    value = distribution.quantile(quantile)
+    value, place = distribution.quantile(quantile), distribution.place(quantile)
 
     # The scores of the share below θ, with the event moved from the pilot's θ to this one.
     moved = weights * ((sample.outcome <= value).astype(np.float64) - below)
     scores = (scores - quantile * in_arm[1]) / total + moved
     scores -= np.abs(weights) * scores.sum() / np.abs(weights).sum()
     spread = standard_error(RowScores(sample, scores, weights)).value
-    reach = min(max(LEAST_REACH * spread, REACH_SHARE * hall_sheather(rows, quantile)), WIDEST_WINDOW * tail)
+    # The window spans the arm's own interval, as Woodruff's does. A wider one would meet more of a tail's
+    # curve.
+    reach = min(max(NORMAL_POINT * spread, REACH_SHARE * hall_sheather(rows, quantile)), WIDEST_WINDOW * tail)
     sparsity = distribution.sparsity(quantile, reach)
-    gap = distribution.widest_gap(quantile, NORMAL_POINT * spread)
+    step = distribution.widest_step(quantile, NORMAL_POINT * spread)
     return Arm(
         value,
         -sparsity * scores,
@@ -137,6 +140,7 @@ def solve_arm(
         rows,
         2 * reach * rows,
         spread,
-        gap,
-        float(distribution.masses[distribution.place(quantile)]),
+        step,
+        float(distribution.masses[place]),
+        int(distribution.rows[place]),
     )

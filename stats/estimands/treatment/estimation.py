@@ -111,8 +111,8 @@ def _difference(blank: TreatmentEffect, reweighting: Reweighting, regressors: Fl
         for arm, sign in ((~treated, -1), (treated, 1))
     )
     scores = RowScores(sample, on.terms - off.terms, np.abs(on.row_weights) + np.abs(off.row_weights))
-    # A quantile moves in jumps from one value to the next, so the interval must reach one jump further.
-    error, jumps = standard_error(scores).value, np.hypot(on.gap, off.gap) / NORMAL_POINT
+    # On ties a quantile jumps from one value to the next, so the interval must reach that far.
+    error, jumps = standard_error(scores).value, max(on.step, off.step) / NORMAL_POINT
     scores = replace(scores, terms=scores.terms * np.hypot(1, jumps / error))
     variances = np.array([arm.terms @ arm.terms for arm in (off, on)])
     rows_near = 1 / np.sum(
@@ -138,8 +138,8 @@ def _difference(blank: TreatmentEffect, reweighting: Reweighting, regressors: Fl
         share_extreme=float(population @ (np.abs(reweighting.propensity - 0.5) > 0.45)),
         share_compliers=abs(float(share)),
         compliers_error=standard_error(RowScores(sample, take_up, reweighting.contrast)).value,
-        untreated_ties=int(np.sum(sample.outcome[~treated] == off.quantile)),
-        treated_ties=int(np.sum(sample.outcome[treated] == on.quantile)),
+        untreated_ties=off.ties,
+        treated_ties=on.ties,
         overlap_rows=effective_rows(reweighting.weights[thinner]),
         rank_error=max(off.rank_error, on.rank_error),
         side_rows=effective_rows(sample.weights[thinner]),
