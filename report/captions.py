@@ -25,10 +25,7 @@ def subtitle(run: Run, rows: pd.DataFrame) -> str:
     methods = listed([run.marks.label(method) for method in rows["method"].unique()])
     unweighted = ", without density weights" if run.options.get("weighting") == "none" else ""
     jittered = ", on the jittered outcome" if run.options.get("jitter") else ""
-    names = run.study.get("instrument") or []
-    instrument = f", with the instrument {listed_names([names] if isinstance(names, str) else names)}" * bool(
-        names
-    )
+    instrument = f", with the instrument {listed_names(run.instruments)}" if run.instruments else ""
     return f"By {methods}{unweighted}{jittered}{instrument}; {_sample_size(run)}."
 
 

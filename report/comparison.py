@@ -39,6 +39,7 @@ def _density_weights(column: Compared) -> str:
 _FACTS: dict[str, Callable[[Compared], str]] = {
     "outcome": lambda c: c.run.outcome + (", jittered" if c.run.options.get("jitter") else ""),
     "effect": lambda c: c.run.effect,
+    "instrument": lambda c: ", ".join(c.run.instruments),
     "method": lambda c: c.run.marks.label(c.method),
     "density weights": _density_weights,
     "rows": lambda c: f"{c.run.data.rows_used:,}",

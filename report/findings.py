@@ -39,6 +39,11 @@ class Run:
         return str(self.study.get("effect", "conditional"))
 
     @property
+    def instruments(self) -> list[str]:
+        names = self.study.get("instrument") or []
+        return [names] if isinstance(names, str) else [*names]
+
+    @property
     def estimand(self) -> Entry:
         """A loaded result can have one that is not registered here."""
         return ESTIMANDS.get(self.effect) or Entry("", f"{self.effect} effect", "")

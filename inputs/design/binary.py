@@ -13,11 +13,18 @@ from orthoqr.stats.checks.rare_targets import factor_of
 from orthoqr.stats.data.storage import column
 from orthoqr.study.spec.study import Study
 
+_TAKES_ANY = "; or use effect='unconditional', which takes any target"
+
 
 def with_binary_roles(draft: Draft, study: Study) -> Draft:
     """With a remark on any target that is not coded as 0 and 1."""
     if not study.estimand.is_binary:
         return draft
+    if draft.roles and len(draft.targets) > 1:
+        raise InputError(
+            f"effect={study.effect!r} takes one target, and has {len(draft.targets)}. Each would be a "
+            "control for the others, which is wrong where the instrument moves it. Fit them one at a time."
+        )
     dummies, remarks = Counter(map(factor_of, draft.names)), [*draft.remarks]
     for j in draft.targets:
         name, needs = draft.names[j], f"effect={study.effect!r} needs a binary target"
@@ -27,8 +34,14 @@ def with_binary_roles(draft: Draft, study: Study) -> Draft:
                 "of them, or make one dummy of it."
             )
         draft.rows.require_finite(column(draft.matrix, j), name)
-        low, *high = _two_values(column(draft.matrix, j), needs, name)
-        if high and [low, *high] != [0, 1]:
+        low, *high = _two_values(column(draft.matrix, j), needs, name, _TAKES_ANY)
+        if factor is not None:
+            level = name.removeprefix(f"{factor}[").removeprefix("T.").removesuffix("]")
+            remarks.append(
+                f"The treated are the rows where {quoted(factor)} is {quoted(level)}. If those are the "
+                "untreated, name that level in reference."
+            )
+        elif high and [low, *high] != [0, 1]:
             remarks.append(f"The treated are the rows where {quoted(name)} is {high[0]:g}, and not {low:g}.")
         _refuse_controls_made_of(factor or name, draft, j)
     for role, values in draft.roles.items():
@@ -37,12 +50,12 @@ def with_binary_roles(draft: Draft, study: Study) -> Draft:
     return replace(draft, remarks=remarks)
 
 
-def _two_values(values: Floats, needs: str, name: str) -> list[float]:
+def _two_values(values: Floats, needs: str, name: str, other_remedy: str = "") -> list[float]:
     if len(distinct := np.unique(values).tolist()) > 2:
         shown = listed([f"{value:g}" for value in distinct[:6]] + ["others"] * (len(distinct) > 6), most=7)
         raise InputError(
-            f"{needs}, and {quoted(name)} has {len(distinct):,} values: {shown}. Make a dummy of it; or use "
-            "effect='unconditional', which takes any target."
+            f"{needs}, and {quoted(name)} has {len(distinct):,} values: {shown}. Make a dummy of it"
+            f"{other_remedy}."
         )
     return list(distinct)
 

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -165,7 +166,8 @@ def test_the_instrument_is_no_default_control_and_its_gaps_drop_rows():
         ("treatment", {"density": "w"}, "does not take density"),
         ("compliers", {"instrument": None}, "needs one instrument, and has none"),
         ("compliers", {"instrument": ["z", "half"]}, "needs one instrument, and has 2"),
-        ("compliers", {"instrument": "w"}, "needs a binary instrument, and 'w' has"),
+        ("compliers", {"instrument": "w"}, "needs a binary instrument, and 'w' has .* dummy of it.$"),
+        ("compliers", {"targets": ["d", "half"]}, "takes one target, and has 2"),
         ("compliers", {"instrument": "zz"}, "no column 'zz'"),
         ("compliers", {"instrument": np.ones(1200)}, "has one value in all 1,200 rows"),
         ("compliers", {"controls": "x0 + z:x1"}, "The instrument 'z' is also among"),
@@ -203,8 +205,19 @@ def test_thin_overlap(effect):
 
 def test_the_treated_need_no_counterpart_for_the_untreated():
     data = frame(3000).assign(d=lambda data: data.z * (data.x1 > 0), low=lambda data: 1.0 * (data.x1 <= 0))
-    assert names(fit("treatment", data, controls="x0 + x1 + low")) == ["ThinOverlapWarning"]
+    (warning,) = fit("treatment", data, controls="x0 + x1 + low").warnings
+    assert warning.name == "ThinOverlapWarning" and "effect='treated'" in warning.message
     assert names(fit("treated", data, controls="x0 + x1 + low")) == []
+    (warning,) = fit("treated", data.assign(d=1 - data.d), controls="x0 + x1 + low").warnings
+    assert warning.name == "ThinOverlapWarning" and "effect='treated'" not in warning.message
+
+
+def test_a_factors_treated_level_is_said_and_can_be_chosen():
+    data = frame().assign(d=lambda data: data.d.map({0: "placebo", 1: "drug"}))
+    assert "The treated are the rows where 'd' is 'placebo'" in str(fit("treated", data).summary())
+    chosen = fit("treated", data, reference={"d": "placebo"})
+    assert "The treated are the rows where 'd' is 'drug'" in str(chosen.summary())
+    assert chosen.table.estimate.tolist() == fit("treated").table.estimate.tolist()
 
 
 def test_few_compliers():
@@ -213,7 +226,7 @@ def test_few_compliers():
 
 def test_an_instrument_that_a_control_restates_has_no_estimate():
     result = fit("compliers", frame().assign(x4=lambda data: 2 * data.z))
-    assert result.table.status.str.contains("the controls span .*'x4'").all()
+    assert result.table.status.str.contains("the controls span the instrument: 'x4'").all()
 
 
 @new_effects
@@ -253,3 +266,23 @@ def test_a_mass_just_beside_the_quantile_spoils_the_unconditional_density():
     data = frame().assign(y=lambda data: data.y.mask(data.y.between(-0.25, 0.25), 0.0))
     result = fit("unconditional", data, quantiles=np.mean(data.y <= 0) + 0.01)
     assert result.details.outcome_quantile[0] > 0 and names(result) == ["PointMassWarning"]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("effect", [*SAYS][2:])
+def test_above_a_top_code_a_treatment_effect_is_zero_and_only_the_mass_is_warned_of(effect):
+    result = fit(effect, frame().assign(y=lambda data: data.y.clip(upper=1.0)), quantiles=0.9)
+    assert result.table.estimate[0] == 0 < result.table.std_error[0] and names(result) == ["PointMassWarning"]
+
+
+def test_at_the_largest_outcome_there_is_no_unconditional_effect():
+    data = frame().assign(y=lambda data: data.y.clip(upper=1.0))
+    status = fit("unconditional", data, quantiles=np.mean(data.y < 1) + 0.01).table.status[0]
+    assert status.startswith("no density: the outcome has a point mass")
+    heavy = frame().assign(w=lambda data: np.where(data.y == data.y.max(), 15, 1))
+    assert fit("unconditional", heavy, weights="w", quantiles=0.99).table.status[0].startswith("too few rows")
+
+
+def test_a_comparison_names_each_instrument():
+    table = str(orthoqr.compare([fit("compliers"), fit("compliers", instrument=["half"])]))
+    assert re.search(r"instrument +z +half", table)

@@ -174,11 +174,14 @@ def test_a_rounded_outcomes_interval_reaches_the_next_value():
     assert fit("treatment", offers(30_000).assign(y=lambda data: data.y.round()), jitter=True).warnings == ()
 
 
-def test_at_the_edge_of_a_floor_the_error_is_that_of_the_values_above_it():
+@pytest.mark.parametrize("sign", [1, -1], ids=["floor", "ceiling"])
+def test_at_the_edge_of_a_mass_the_error_is_that_of_the_values_beside_it(sign):
     """The untreated are 0 up to the rank 0.3, and then rise by 10 for each unit of rank."""
     ranks = (np.arange(2000) + 0.5) / 2000
     y, d = np.append(10 * np.maximum(ranks - 0.3, 0), 20 + 0.01 * ranks), np.repeat([0.0, 1.0], 2000)
-    deep, edge, above = orthoqr.fit_arrays(y, d, None, [0.1, 0.3, 0.5], effect="treatment").table.std_error
-    assert [edge, above] == pytest.approx(
-        10 * np.sqrt(np.array([0.21, 0.25]) / 2000), rel=0.05
-    ) and deep < edge / 20
+    quantiles = 0.5 + sign * np.array([-0.4, -0.201, 0])
+    deep, edge, above = orthoqr.fit_arrays(sign * y, d, None, quantiles, effect="treatment").table.std_error[
+        ::sign
+    ]
+    assert [edge, above] == pytest.approx(10 * np.sqrt(np.array([0.21, 0.25]) / 2000), rel=0.05)
+    assert deep < edge / 20

@@ -145,14 +145,15 @@ def treatment(y, x, tau, w=None, groups=None, z=None, of_treated=False):
         weights, adjusted = (on - off) * arm / total, (adjustment(below) - tau * adjustment(arm)) / total
         (values, shares), rows = distribution(y, weights, adjusted[0]), 1 / (weights @ weights)
         theta = values[place(shares, tau)]
-        scores = adjusted[1:] + weights * ((y <= theta) - below)
+        masses = np.diff(shares, prepend=min(adjusted[0], shares[0]))
+        beyond = np.clip((shares[place(shares, tau)] - tau) / masses[place(shares, tau)], 0, 1)
+        scores = adjusted[1:] + weights * ((y <= theta) - beyond * (y == theta) - below)
         scores -= abs(weights) * scores.sum() / abs(weights).sum()
         spread = np.linalg.norm(sums(scores, groups))
         reach = min(max(stats.norm.ppf(0.975) * spread, 0.7 * bandwidth(rows, tau)), 0.9 * min(tau, 1 - tau))
         middles = (shares + np.append(min(adjusted[0], shares[0]), shares[:-1])) / 2
         start = np.clip(tau - reach, middles[0], middles[-1] - 2 * reach)
         slopes = np.diff(np.interp(start + reach * np.arange(3), middles, values)) / reach
-        masses = np.diff(shares, prepend=min(adjusted[0], shares[0]))
         lumpy = min(masses[place(shares, start) : place(shares, start + 2 * reach) + 1].max() / reach, 1)
         sparsity = (1 - lumpy) * slopes.mean() + lumpy * slopes.max()
         first, last = (place(shares, tau + side * stats.norm.ppf(0.975) * spread) for side in (-1, 1))

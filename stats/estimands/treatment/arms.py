@@ -32,6 +32,12 @@ class Distribution:
     def masses(self) -> Floats:
         return np.diff(self.shares, prepend=min(self.start, self.shares[0]))
 
+    def ranked_below(self, outcome: Floats, share: float) -> Floats:
+        """1{y ≤ θ}, where rows tied at θ count in part. Counted whole, a ceiling's would not vary."""
+        place = self.place(share)
+        beyond = np.clip((self.shares[place] - share) / (self.masses[place] or 1.0), 0, 1)
+        return np.asarray((outcome <= self.values[place]) - beyond * (outcome == self.values[place]))
+
     def sparsity(self, share: float, reach: float) -> float:
         """1/f, as a difference quotient. Each value stands at the middle of its mass, which bridges ties.
 

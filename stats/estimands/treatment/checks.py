@@ -13,17 +13,19 @@ from orthoqr.stats.data.diagnostics import tail_share
 from orthoqr.stats.estimands.treatment.records import TreatmentEffect
 
 
-def thin_overlap(cube: EstimateCube) -> OrthoqrWarning | None:
+def thin_overlap(cube: EstimateCube, other_remedy: str) -> OrthoqrWarning | None:
     if not (thin := cube.from_estimates("has_thin_overlap") == 1).any():
         return None
     worst, (targets, quantiles) = _least(cube, thin, "overlap_rows"), cube.where(thin)
     what = "the instrument" if cube.sample.roles else listed_names(targets)
+    sign = (
+        f"{worst.share_clipped:.1%} of the population has almost no counterpart with the other value"
+        if worst.extrapolates
+        else f"once weighted, one side's {worst.side_rows:,.0f} rows are worth {worst.overlap_rows:,.0f}"
+    )
     return warnings.ThinOverlapWarning(
-        f"The controls nearly decide {what}: {worst.share_clipped:.0%} of the population has almost no "
-        f"counterpart with the other value, and once weighted, the thinner side's {worst.side_rows:,.0f} "
-        f"rows are worth {worst.overlap_rows:,.0f}. The estimate leans on extrapolation, and its interval "
-        "may miss. Keep only the rows whose controls occur on both sides; or, if it is the treated who are "
-        "unusual, use effect='treated'.",
+        f"The controls nearly decide {what}: {sign}. The estimate leans on extrapolation, and its interval "
+        f"may miss. Keep only the rows whose controls occur on both sides.{other_remedy}",
         targets,
         quantiles,
     )
@@ -34,10 +36,10 @@ def few_compliers(cube: EstimateCube) -> OrthoqrWarning | None:
         return None
     worst, (targets, quantiles) = _least(cube, few, "share_compliers"), cube.where(few)
     return warnings.FewCompliersWarning(
-        f"The instrument moves {listed_names(targets)} in only {worst.share_compliers:.1%} of the "
-        f"population (standard error {worst.compliers_error:.1%}), and the compliers of one arm are worth "
-        f"{min(worst.untreated_rows, worst.treated_rows):,.2g} rows. Their quantiles are poorly known, and "
-        "the interval may mislead. Use a stronger instrument, or more rows.",
+        f"The instrument tells little: it moves {listed_names(targets)} in {worst.share_compliers:.1%} of "
+        f"the population (standard error {worst.compliers_error:.1%}), and the compliers of one arm are "
+        f"worth {min(worst.untreated_rows, worst.treated_rows):,.2g} rows. Their quantiles are poorly "
+        "known, and the interval may mislead. Use a stronger instrument, or more rows.",
         targets,
         quantiles,
     )

@@ -124,7 +124,7 @@ def solve_arm(
     value, place = distribution.quantile(quantile), distribution.place(quantile)
 
     # The scores of the share below θ, with the event moved from the pilot's θ to this one.
-    moved = weights * ((sample.outcome <= value).astype(np.float64) - below)
+    moved = weights * (distribution.ranked_below(sample.outcome, quantile) - below)
     scores = (scores - quantile * in_arm[1]) / total + moved
     scores -= np.abs(weights) * scores.sum() / np.abs(weights).sum()
     spread = standard_error(RowScores(sample, scores, weights)).value

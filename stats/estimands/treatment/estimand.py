@@ -17,6 +17,7 @@ class Treatment(Estimand):
     record = TreatmentEffect
     stages = (TARGET_LASSO, ESTIMATE)
     of_treated = False
+    overlap_remedy = " If only untreated rows lack counterparts, effect='treated' needs none for them."
 
     def estimates(self, question: Question, method: str, quantile: float) -> Node[TreatmentEffect]:
         lassos = None if method == "full" else self.lassos(question)
@@ -28,7 +29,8 @@ class Treatment(Estimand):
         return target_lassos(question.targets, question.options)
 
     def warnings(self, cube: EstimateCube) -> list[OrthoqrWarning | None]:
-        return [rule(cube) for rule in (thin_overlap, few_compliers, few_tail_rows, point_mass)]
+        overlap = thin_overlap(cube, self.overlap_remedy)
+        return [overlap, *(rule(cube) for rule in (few_compliers, few_tail_rows, point_mass))]
 
     def columns(self, cube: EstimateCube) -> dict[str, Floats]:
         return {name: cube.from_estimates(name) for name in ("untreated_quantile", "treated_quantile")}
@@ -36,8 +38,11 @@ class Treatment(Estimand):
 
 class Treated(Treatment):
     of_treated = True
+    overlap_remedy = ""
 
 
 class Compliers(Treatment):
+    overlap_remedy = ""
+
     def lassos(self, question: Question) -> Node[Predictors]:
         return TARGET_LASSO.per_target(question.targets, assignment_lassos, question.options)

@@ -6,7 +6,7 @@ from functools import partial, reduce
 
 import numpy as np
 
-from orthoqr.stats.arrays import Floats
+from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.data.sample import Sample, once_per_sample
 from orthoqr.stats.estimands.treatment.chances import regressors_of
 from orthoqr.stats.estimands.treatment.doubly_robust import NORMAL_POINT, Reweighting, solve_arm
@@ -14,7 +14,9 @@ from orthoqr.stats.estimands.treatment.records import TreatmentEffect
 from orthoqr.stats.inference.row_scores import RowScores
 from orthoqr.stats.inference.scores import standard_error
 from orthoqr.stats.options import Options
+from orthoqr.stats.records import SPANNED, NotEstimable
 from orthoqr.stats.selected_model.identification import identified_model
+from orthoqr.stats.selected_model.model import SelectedModel
 from orthoqr.stats.selection.least_squares import (
     Predictors,
     Selected,
@@ -50,8 +52,7 @@ def estimate_effects(
         else:
             first = np.setdiff1d(np.union1d(lasso.support, sample.always), blank.target)
             selected = _select(reweighted(regressors_of(design, first)), lasso, quantile, options)
-        # It refuses a z that the controls span, and drops the controls that others do.
-        model = identified_model(design, quantile, blank.target, selected.controls, np.ones(sample.n), 0)
+        model = _identified(design, blank, selected.controls)
         regressors = regressors_of(design, model.controls)
         return replace(
             _difference(blank, reweighted(regressors), regressors),
@@ -79,6 +80,16 @@ def _as_assigned(sample: Sample, target: int) -> Sample:
 @once_per_sample
 def _with_instrument(_: Sample) -> dict[int, Sample]:
     return {}
+
+
+def _identified(design: Sample, blank: TreatmentEffect, controls: Indices) -> SelectedModel:
+    """Refuses a z that the controls span, and drops the controls that others do."""
+    try:
+        return identified_model(design, blank.quantile, blank.target, controls, np.ones(design.n), 0)
+    except NotEstimable as cause:
+        if str(cause) == SPANNED and "instrument" in design.roles:
+            raise NotEstimable("not identified: the controls span the instrument", cause.spanning) from None
+        raise
 
 
 def _select(pilot: Reweighting, lasso: Predictors, quantile: float, options: Options) -> Selected:
@@ -141,6 +152,7 @@ def _difference(blank: TreatmentEffect, reweighting: Reweighting, regressors: Fl
         untreated_ties=off.ties,
         treated_ties=on.ties,
         overlap_rows=effective_rows(reweighting.weights[thinner]),
-        rank_error=max(off.rank_error, on.rank_error),
+        # Inside a mass the arms' own shrink to nothing.
+        rank_error=max(off.rank_error, on.rank_error, np.sqrt(quantile * (1 - quantile) / sample.n)),
         side_rows=effective_rows(sample.weights[thinner]),
     )

@@ -41,10 +41,12 @@ class TreatmentEffect(Effect):
 
     @property
     def has_thin_overlap(self) -> bool:
-        is_few = self.overlap_rows < min(FEWEST_OVERLAP_ROWS, self.side_rows / 2)
-        # The clipped rows are extrapolated to. Were that far off, it would move a rank by over its standard
-        # error.
-        return is_few or self.share_clipped * 2 * sqrt(self.quantile * (1 - self.quantile)) > self.rank_error
+        return self.extrapolates or self.overlap_rows < min(FEWEST_OVERLAP_ROWS, self.side_rows / 2)
+
+    @property
+    def extrapolates(self) -> bool:
+        """Were the model far off for the clipped rows, a rank would move by over its standard error."""
+        return self.share_clipped * 2 * sqrt(self.quantile * (1 - self.quantile)) > self.rank_error
 
     @property
     def has_few_compliers(self) -> bool:

@@ -51,7 +51,10 @@ def marginal_at(sample: Sample, quantile: float) -> Marginal:
     reaches = np.array([bandwidth, bandwidth / 2, min(2 * bandwidth, widest)])
     value, *ends = observed_quantiles(outcome, weights, [quantile, *quantile - reaches, *quantile + reaches])
     lows, highs, tied = ends[:3], ends[3:], float(weights @ (outcome == value) / sample.n)
-    if lows[0] == highs[0]:
+    is_top = value == outcome.max()  # every row is then at or below θ, and there is nothing to regress
+    if is_top and np.count_nonzero(outcome == value) == 1:
+        return Marginal(quantile, BEYOND_THE_DATA)
+    if is_top or lows[0] == highs[0]:
         status = f"no density: the outcome has a point mass at this quantile ({tied:.0%} of the rows)"
         return Marginal(quantile, status, value, tied=tied)
     density, narrow, wide = (
