@@ -35,9 +35,8 @@ class Draft:
     remarks: list[str] = field(default_factory=list)
     warnings: list[OrthoqrWarning] = field(default_factory=list)
     groups: Factor | None = None  # which each get a study of their own
-    made_of: dict[str, list[str]] = field(
-        default_factory=dict
-    )  # a formula's columns, from these numeric ones
+    # A formula's columns, from these numeric ones.
+    made_of: dict[str, list[str]] = field(default_factory=dict)
     ingredients: dict[str, Floats] = field(default_factory=dict)  # and the values of those
     order_is_fixed: bool = True  # False where the columns' order depends on which are targets
 

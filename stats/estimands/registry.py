@@ -17,9 +17,8 @@ class Entry:
     takes: Collection[str] | None = ()  # the study's keys and options beyond `COMMON`; None for all of them
     roles: Sequence[str] = ()  # the keys that name columns which it needs, and gets in `Sample.roles`
     is_binary: bool = False  # its targets and roles must have two values
-    shown: Mapping[str, str] = field(
-        default_factory=dict
-    )  # the details that summaries show, with their headings
+    # The details that summaries show, with their headings.
+    shown: Mapping[str, str] = field(default_factory=dict)
     legend: str = ""  # says what those are
     among: str = ""  # whom it is for, if not everyone
 

@@ -233,9 +233,8 @@ def test_an_instrument_that_a_control_restates_has_no_estimate():
 def test_a_mass_at_the_quantile(effect):
     data = frame().assign(y=lambda data: data.y.mask(data.y.between(-0.25, 0.25), 0.0))
     arm = {"unconditional": data.y, "treated": data.y[data.d == 1]}.get(effect)
-    where = (
-        0.5 if arm is None else round(np.mean(arm < 0) + np.mean(arm == 0) / 2, 2)
-    )  # untreated, y is symmetric
+    # Untreated, y is symmetric.
+    where = 0.5 if arm is None else round(np.mean(arm < 0) + np.mean(arm == 0) / 2, 2)
     (warning,) = fit(effect, data, quantiles=[where, 0.85]).warnings
     assert (warning.name, warning.quantiles) == (
         "PointMassWarning",

@@ -79,7 +79,6 @@ def point_mass(cube: EstimateCube) -> OrthoqrWarning | None:
 
 
 def _least(cube: EstimateCube, among: Flags, field: str) -> TreatmentEffect:
-    record: TreatmentEffect = cube.records[
-        int(np.argmin(np.where(among, cube.from_estimates(field), np.inf)))
-    ]
+    cell = int(np.argmin(np.where(among, cube.from_estimates(field), np.inf)))
+    record: TreatmentEffect = cube.records[cell]
     return record

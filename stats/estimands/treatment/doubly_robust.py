@@ -50,14 +50,7 @@ class Reweighting:
         clipped = np.abs(chances - fitted) / np.where(chances > fitted, chances, 1 - chances)
         weights /= np.bincount(assigned, weights)[assigned.astype(np.int64)]
         return cls(
-            sample,
-            treated,
-            assigned,
-            population / population.sum(),
-            weights,
-            fitted,
-            clipped,
-            of_treated,
+            sample, treated, assigned, population / population.sum(), weights, fitted, clipped, of_treated
         )
 
     @property
@@ -128,8 +121,7 @@ def solve_arm(
     scores = (scores - quantile * in_arm[1]) / total + moved
     scores -= np.abs(weights) * scores.sum() / np.abs(weights).sum()
     spread = standard_error(RowScores(sample, scores, weights)).value
-    # The window spans the arm's own interval, as Woodruff's does. A wider one would meet more of a tail's
-    # curve.
+    # The window spans the arm's own interval, as Woodruff's does. A wider one meets more of a tail's curve.
     reach = min(max(NORMAL_POINT * spread, REACH_SHARE * hall_sheather(rows, quantile)), WIDEST_WINDOW * tail)
     sparsity = distribution.sparsity(quantile, reach)
     step = distribution.widest_step(quantile, NORMAL_POINT * spread)

@@ -95,9 +95,8 @@ def _identified(design: Sample, blank: TreatmentEffect, controls: Indices) -> Se
 def _select(pilot: Reweighting, lasso: Predictors, quantile: float, options: Options) -> Selected:
     """For each z, what predicts taking the treatment, and being in an arm and below its quantile."""
     sample, below = pilot.sample, [pilot.pilot(arm, quantile) for arm in (~pilot.treated, pilot.treated)]
-    sides = (
-        [~pilot.assigned] if pilot.of_treated else [~pilot.assigned, pilot.assigned]
-    )  # the treated need no model
+    # The treated need no model.
+    sides = [~pilot.assigned] if pilot.of_treated else [~pilot.assigned, pilot.assigned]
     found = [
         predictors_of(sample, events.astype(np.float64), options, side)
         for side in sides
@@ -126,9 +125,8 @@ def _difference(blank: TreatmentEffect, reweighting: Reweighting, regressors: Fl
     error, jumps = standard_error(scores).value, max(on.step, off.step) / NORMAL_POINT
     scores = replace(scores, terms=scores.terms * np.hypot(1, jumps / error))
     variances = np.array([arm.terms @ arm.terms for arm in (off, on)])
-    rows_near = 1 / np.sum(
-        (variances / variances.sum()) ** 2 / [off.rows_near, on.rows_near]
-    )  # as in Welch's test
+    # As in Welch's test.
+    rows_near = 1 / np.sum((variances / variances.sum()) ** 2 / [off.rows_near, on.rows_near])
     share, population = reweighting.contrast @ treated + added, reweighting.population
     thinner = min(
         reweighting.assigned,

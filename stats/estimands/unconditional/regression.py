@@ -50,9 +50,8 @@ class UnconditionalEffect(Effect):
 
     def scores(self, sample: Sample, context: Marginal) -> UnconditionalScores:
         own = self.quantile, self.target, self.controls
-        return regression(model_of(sample, *own, np.ones(sample.n), 0, self.index, self.untangled), context)[
-            1
-        ]
+        model = model_of(sample, *own, np.ones(sample.n), 0, self.index, self.untangled)
+        return regression(model, context)[1]
 
     @property
     def is_doubtful(self) -> bool:
