@@ -39,4 +39,6 @@ def products_with(sample: Sample, columns: Indices) -> tuple[Floats, Floats]:
 
 @once_per_sample
 def _all_products(sample: Sample) -> Floats:
-    return sample.matrix.cross_products(np.arange(sample.p), sample.weights)
+    products = sample.matrix.cross_products(np.arange(sample.p), sample.weights)
+    products.flags.writeable = False  # every caller gets the same array
+    return products
