@@ -90,7 +90,7 @@ class Trap:
 
 LOADING = ("flows.on_dask.resident", "_load")
 WRITING_THE_COPY = ("flows.on_dask.worker", "_read")
-AT_THE_LASSOS = ("stats.selection.weighted_lasso", "_iterate_loadings")
+AT_THE_LASSOS = ("stats.selection.weighted_lasso", "iterated_lassos")
 
 
 def assert_undisturbed(run, cache):
