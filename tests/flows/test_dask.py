@@ -142,12 +142,13 @@ def test_workers_write_their_entries_and_share_one_file_of_the_design(cluster, t
             lambda: all(found := [*cluster.client.run(files_mapped).values()]) and found, "both to load"
         )
     assert first == second and written == ["bands"]
-    assert not any(units.records for units in plans[0].stages["weighted_lasso"])
+    plan, _ = plans[0]
+    assert not any(units.records for units in plan.stages["weighted_lasso"])
     assert len(orthoqr.read_stage(tmp_path, "weighted_lasso")) == LONG_UNITS and not list(
         tmp_path.rglob(".orthoqr-*")
     )
     (path,) = orthoqr.read_stage(tmp_path, "design").query("role == 'matrix.values'").path
-    assert np.array_equal(zarr.open_array(tmp_path / path, mode="r")[:].T, plans[0].shared.matrix.values)
+    assert np.array_equal(zarr.open_array(tmp_path / path, mode="r")[:].T, plan.shared.matrix.values)
     assert_same_numbers(run.result(), undisturbed_long_run())
 
 

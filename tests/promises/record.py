@@ -144,8 +144,9 @@ def record_first(checkout):
 
 
 def record_second(checkout):
-    from orthoqr.stats.estimators.registry import ESTIMATORS  # the first release has neither module
-    from orthoqr.study.options import RULES
+    # Only that release has these two modules.
+    from orthoqr.stats.estimators.registry import ESTIMATORS  # pyright: ignore[reportMissingImports]
+    from orthoqr.study.options import RULES  # pyright: ignore[reportMissingImports]
 
     shutil.copy(FIRST / "survey.txt", ".")
     study = tomllib.loads((SECOND / "study.toml").read_text("utf-8"))
