@@ -285,3 +285,9 @@ def test_at_the_largest_outcome_there_is_no_unconditional_effect():
 def test_a_comparison_names_each_instrument():
     table = str(orthoqr.compare([fit("compliers"), fit("compliers", instrument=["half"])]))
     assert re.search(r"instrument +z +half", table)
+
+
+def test_a_mass_does_not_make_slight_clipping_look_like_thin_overlap():
+    data = frame().assign(d=lambda data: 1.0 * (data.x0 + data.x4 > 0), y=lambda data: data.y.clip(upper=0.0))
+    result = fit("treatment", data, controls="x0 + x1", quantiles=0.97)
+    assert result.details.share_clipped[0] > 0 and "ThinOverlapWarning" not in names(result)
