@@ -23,7 +23,7 @@ def main() -> None:
     python = parser.parse_args().python
     warnings.simplefilter("ignore", orthoqr.OrthoqrWarning)
 
-    table = common.table("pension")
+    table = common.table("pension").reset_index(drop=True)
     numeric = table[["age", "inc", "educ", "fsize"]]
     flags = table[["marr", "twoearn", "db", "pira", "hown", *(f"i{k}" for k in range(2, 8))]]
     main_effects = common.join(numeric, (numeric.apply(common.standard) ** 2).add_suffix("2"), flags)
@@ -42,20 +42,8 @@ def main() -> None:
         theirs, *estimates = np.load(exchange)["answer"]
     gap = np.abs(result.table.estimate - estimates) / result.table.std_error
     header = "controls", "orthoqr", "`DoubleMLQTE`", "speed-up", "largest gap, in standard errors"
-    print(
-        markdown_table(
-            header,
-            [
-                (
-                    str(x.shape[1]),
-                    duration(ours),
-                    duration(theirs),
-                    f"{theirs / ours:.0f}x",
-                    f"{gap.max():.1f}",
-                )
-            ],
-        )
-    )
+    row = str(x.shape[1]), duration(ours), duration(theirs), f"{theirs / ours:.0f}x", f"{gap.max():.1f}"
+    print(markdown_table(header, [row]))
 
 
 if __name__ == "__main__":
