@@ -23,7 +23,16 @@ from orthoqr.study.spec.study import Study
 if TYPE_CHECKING:
     from distributed import Client
 
-EffectName = Literal["conditional", "unconditional", "treatment", "treated", "compliers"]
+EffectName = Literal[
+    "conditional",
+    "unconditional",
+    "treatment",
+    "treated",
+    "compliers",
+    "instrumental",
+    "censored",
+    "duration",
+]
 
 
 def fit(
@@ -44,6 +53,9 @@ def fit(
     *,
     effect: EffectName = "conditional",
     instrument: Names | ArrayLike | None = None,
+    censored_below: float | str | ArrayLike | None = None,
+    censored_above: float | str | ArrayLike | None = None,
+    event: str | ArrayLike | None = None,
     absorb: Names | ArrayLike | None = None,
     weighting: Literal["density", "none"] = "density",
     jitter: bool = False,
@@ -121,8 +133,14 @@ def fit(
         effect: "conditional" is the effect on a quantile among rows with the same controls, and
             "unconditional" that on the population's. "treatment", "treated" and "compliers" are quantile
             treatment effects of a binary target: for everyone, for the treated, and for those whom the
-            instrument moves.
-        instrument: With "compliers", a binary column, or a value for each row.
+            instrument moves. The next four arguments make a conditional effect "instrumental", "censored"
+            or "duration".
+        instrument: Columns or terms that move the one target, and the outcome only through it. They may also
+            follow in the controls, as in "x1 + x2 | d ~ z". With "compliers", one binary column.
+        censored_below: The outcome's known floor, in the outcome's units: a number or a column.
+        censored_above: Likewise its ceiling, such as a top code.
+        event: For a duration: a column that is 1 where its end was seen, and 0 where it was censored. It may
+            be a comparison, such as "status == 2".
         absorb: Factors whose levels get fixed effects, such as ["firm", "year"] or "firm:year". They may also
             follow a bar in the controls: "x1 + x2 | firm + year".
         weighting: "density" is the most precise. "none" estimates what a plain quantile regression on every
@@ -270,6 +288,9 @@ def fit_arrays(
     *,
     effect: EffectName = "conditional",
     instrument: ArrayLike | None = None,
+    censored_below: ArrayLike | None = None,
+    censored_above: ArrayLike | None = None,
+    event: ArrayLike | None = None,
     absorb: ArrayLike | None = None,
     weighting: Literal["density", "none"] = "density",
     jitter: bool = False,
@@ -295,7 +316,10 @@ def fit_arrays(
         cache: As in `fit`.
         client: As in `fit`.
         effect: As in `fit`.
-        instrument: With "compliers", one of two values for each row.
+        instrument: n values, or n rows with a column for each instrument.
+        censored_below: The outcome's floor: one number, or one for each row.
+        censored_above: Likewise its ceiling.
+        event: For each row, 1 if the duration's end was seen, and 0 if it was censored.
         absorb: A label for each row, or several columns of them. Every label gets a fixed effect.
         weighting: As in `fit`.
         jitter: As in `fit`.

@@ -136,6 +136,28 @@ class FewCompliersWarning(OrthoqrWarning):
     """
 
 
+class WeakInstrumentWarning(OrthoqrWarning):
+    """The instruments barely move the target among the rows near a quantile. Only the region holds there.
+
+    Examples:
+        >>> data["lottery"] = data.index % 2
+        >>> result = orthoqr.fit(data, "log(wage)", "union", "age", instrument="lottery")
+        >>> [warning.name for warning in result.warnings]
+        ['WeakInstrumentWarning']
+    """
+
+
+class InstrumentsDisagreeWarning(OrthoqrWarning):
+    """No one effect fits all the instruments.
+
+    Examples:
+        >>> data["member"] = data["union"]
+        >>> result = orthoqr.fit(data, "log(wage)", "union", "age", instrument=["member", "education"])
+        >>> [warning.name for warning in result.warnings]
+        ['InstrumentsDisagreeWarning']
+    """
+
+
 class ShortPanelWarning(OrthoqrWarning):
     """Fixed effects rest on so few rows each that the bias which is left may matter.
 

@@ -1,10 +1,12 @@
 """The sentences around the tables and plots. They are legible, but not escaped for any format."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from orthoqr.common.notes import DataNotes, blamed_columns, rows_missing
 from orthoqr.common.text import counted, label, legible, listed, listed_names, quantile_label, quoted
-from orthoqr.report.findings import Run
+from orthoqr.report.findings import Run, has_regions
 from orthoqr.report.marks import method_name
 
 ADJUSTMENTS = {"romano_wolf": "Romano-Wolf", "holm": "Holm", "benjamini_hochberg": "Benjamini-Hochberg"}
@@ -25,8 +27,10 @@ def subtitle(run: Run, rows: pd.DataFrame) -> str:
     methods = listed([run.marks.label(method) for method in rows["method"].unique()])
     unweighted = ", without density weights" if run.options.get("weighting") == "none" else ""
     jittered = ", on the jittered outcome" if run.options.get("jitter") else ""
-    instrument = f", with the instrument {listed_names(run.instruments)}" if run.instruments else ""
-    return f"By {methods}{unweighted}{jittered}{instrument}; {_sample_size(run)}."
+    plural = "s" * (len(run.instruments) > 1)
+    instrument = f", with the instrument{plural} {listed_names(run.instruments)}" if run.instruments else ""
+    censored = run.censoring and f", on an outcome censored {run.censoring}"
+    return f"By {methods}{unweighted}{jittered}{instrument}{censored}; {_sample_size(run)}."
 
 
 def _sample_size(run: Run) -> str:
@@ -50,17 +54,29 @@ def table_notes(run: Run, rows: pd.DataFrame) -> list[str]:
     methods, size = rows["method"].unique().tolist(), len(run.targets) * len(run.quantiles)
     notes = []
     if len(methods) > 1:
-        notes.append("Standard errors are in parentheses.")
+        notes.append(beside_estimates([rows]))
     elif size > 1:
         family = f"{counted(len(run.targets), 'target')} at {counted(len(run.quantiles), 'quantile')}"
         adjustment = ADJUSTMENTS[run.options["adjustment"]]
         notes.append(
             f"Intervals are pointwise; bands and adjusted p-values ({adjustment}) allow for {family}."
         )
+    if has_regions(rows) and len(methods) == 1:
+        notes.append("The region and its score p hold with weak instruments too. The rest need strong ones.")
     if "bias_correction" in rows and rows["bias_correction"].any():
         corrected = listed([*map(method_name, rows["method"][rows["bias_correction"].abs() > 0].unique())])
         notes.append(f"The jackknife corrects {corrected} for the bias of short panels.")
     return notes + _flaws(run, methods)
+
+
+def beside_estimates(columns: Sequence[pd.DataFrame]) -> str:
+    """How to read `side_by_side`."""
+    kinds = {has_regions(rows) for rows in columns}
+    sentences = {
+        False: "Standard errors are in parentheses.",
+        True: "Confidence regions, which hold with weak instruments too, are in brackets.",
+    }
+    return " ".join(sentences[kind] for kind in sorted(kinds))
 
 
 def _flaws(run: Run, methods: list[str]) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from orthoqr.common.text import label, listed, quantile_label
-from orthoqr.report.captions import among
+from orthoqr.report.captions import among, beside_estimates
 from orthoqr.report.findings import Run
 from orthoqr.report.grids import Grid, side_by_side
 from orthoqr.report.numbers import last_places
@@ -30,7 +30,7 @@ def _clusters(run: Run) -> str:
 
 
 def _density_weights(column: Compared) -> str:
-    if not column.run.estimand.supports("weighting"):
+    if not column.run.estimand.supports("density_shrinkage"):
         return ""
     return "no" if column.run.options.get("weighting") == "none" else "yes"
 
@@ -40,6 +40,7 @@ _FACTS: dict[str, Callable[[Compared], str]] = {
     "outcome": lambda c: c.run.outcome + (", jittered" if c.run.options.get("jitter") else ""),
     "effect": lambda c: c.run.effect,
     "instrument": lambda c: ", ".join(c.run.instruments),
+    "censored": lambda c: c.run.censoring,
     "method": lambda c: c.run.marks.label(c.method),
     "density weights": _density_weights,
     "rows": lambda c: f"{c.run.data.rows_used:,}",
@@ -96,7 +97,7 @@ def _sentences(columns: Sequence[Compared], rows: pd.DataFrame, shared: dict[str
         (columns[0].run.estimand.title, among(columns[0].run)) if "effect" in shared else ("effect", "")
     )
     yield f"{title.capitalize()}s on {where} of {outcome}{whom}{jittered}{method}{unweighted}."
-    yield "Standard errors are in parentheses."
+    yield beside_estimates([column.rows for column in columns])
     for flaw in dict.fromkeys(filter(None, (c.run.marks.flaw(c.method) for c in columns))):
         titles = [label(c.title, 40) for c in columns if c.run.marks.flaw(c.method) == flaw]
         yield f"The method of {listed(titles)} is invalid: it {flaw}."

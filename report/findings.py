@@ -7,9 +7,10 @@ import pandas as pd
 
 from orthoqr.common.counts import Counts
 from orthoqr.common.notes import DataNotes
+from orthoqr.common.text import quoted
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.report.marks import Marks
-from orthoqr.stats.arrays import Floats, Roots
+from orthoqr.stats.arrays import Flags, Floats, Roots
 from orthoqr.stats.estimands.registry import ESTIMANDS, Entry
 from orthoqr.stats.records import CommonFit
 
@@ -44,6 +45,17 @@ class Run:
         return [names] if isinstance(names, str) else [*names]
 
     @property
+    def censoring(self) -> str:
+        """How the outcome is censored, if it is."""
+        limits = [(side, self.study.get(f"censored_{side}")) for side in ("below", "above")]
+        ways = [
+            f"{side} {quoted(at) if isinstance(at, str) else format(at, '.7g')}"
+            for side, at in limits
+            if at is not None
+        ]
+        return f"where {quoted(event)} is 0" if (event := self.study.get("event")) else " and ".join(ways)
+
+    @property
     def estimand(self) -> Entry:
         """A loaded result can have one that is not registered here."""
         return ESTIMANDS.get(self.effect) or Entry("", f"{self.effect} effect", "")
@@ -72,3 +84,10 @@ class Findings:
     _root_draws: int = 0
     details: pd.DataFrame | None = None  # earlier releases saved none
     _common_fits: tuple[CommonFit, ...] = ()  # their targets are places in `run.targets`
+    profile: pd.DataFrame | None = None
+    _kept_rows: Flags | None = None  # (quantile, row of the user's table)
+
+
+def has_regions(rows: pd.DataFrame) -> bool:
+    """Whether these effects are instrumented, so that their regions come before their standard errors."""
+    return "score_region" in rows and bool(rows["score_region"].notna().any())

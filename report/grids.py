@@ -6,10 +6,13 @@ from functools import partial
 
 import pandas as pd
 
+from orthoqr.common.regions import pieces_of
 from orthoqr.common.text import label, legible, level_label, quantile_label
-from orthoqr.report.findings import Findings, Run
+from orthoqr.report.findings import Findings, Run, has_regions
 from orthoqr.report.numbers import ABSENT, last_places, number_text, p_value_text
 from orthoqr.stats.records import OK
+
+_MOST_PIECES = 2  # of a region, in one cell
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,17 @@ def method_grid(run: Run, rows: pd.DataFrame) -> Grid:
         GridColumn("p", p_values("p_value")),
         *([GridColumn("adj. p", p_values("p_adjusted"))] if several else []),
     ]
-    if "score_low" in rows and rows["score_p_value"].notna().any():
+    if has_regions(rows):  # they lead, and what rests on the standard error may go for want of room
+        region = GridColumn(f"{level} region", _region_cells(rows, places, footnotes))
+        by_error = [replace(column, spare=1) for column in numbers[2:]]
+        numbers = [
+            numbers[0],
+            region,
+            GridColumn("score p", p_values("score_p_value")),
+            numbers[1],
+            *by_error,
+        ]
+    elif "score_low" in rows and rows["score_p_value"].notna().any():
         # An invalid method is marked once, in the caption.
         notes = (
             rows["note"].str.removeprefix(run.marks.note(rows["method"].iloc[0])).str.lstrip("; ").tolist()
@@ -107,8 +120,25 @@ def side_by_side(columns: Sequence[tuple[str, pd.DataFrame]]) -> Grid:
             for name in ("estimate", "std_error")
         )
         cells = _pairs("{} ", estimates, "({})", errors)
+        if has_regions(part):
+            cells = _pairs("{} ", estimates, "{}", _region_cells(part, part["place"].tolist(), footnotes))
         numbers.append(GridColumn(title, footnotes.explain(cells, part["status"])))
     return Grid(row_labels(columns[0][1]), numbers, footnotes.lines())
+
+
+def _region_cells(rows: pd.DataFrame, places: Sequence[int], footnotes: "_Footnotes") -> list[str]:
+    """A region in many pieces shows its outer ends, and has the pieces in a footnote."""
+
+    def spelt(pieces: Sequence[tuple[float, float]], place: int) -> str:
+        return " U ".join(f"[{number_text(low, place)}, {number_text(high, place)}]" for low, high in pieces)
+
+    def cell(text: str, place: int) -> str:
+        if len(pieces := pieces_of(text)) <= _MOST_PIECES:
+            return spelt(pieces, place) or text or ABSENT
+        note = f"in {len(pieces)} pieces: {spelt(pieces, place)}"
+        return footnotes.annotate(spelt([(pieces[0][0], pieces[-1][1])], place), note)
+
+    return [*map(cell, rows["score_region"].fillna(""), places)]
 
 
 def details_grid(result: Findings, rows: pd.DataFrame) -> Grid | None:
@@ -119,14 +149,23 @@ def details_grid(result: Findings, rows: pd.DataFrame) -> Grid | None:
     details, places = rows[["method", "target", "quantile"]].merge(result.details), last_places(rows).tolist()
 
     def text(name: str, value: float, place: int) -> str:
-        if value != value or name.endswith("_quantile"):  # in the outcome's units, as the effects are
+        if value != value or name.endswith(("_quantile", "_estimate")):  # in the units of the effects
             return number_text(value, place)
+        if name.endswith("_p_value"):
+            return p_value_text(value)
         return format(
-            value, ".1%" if name.startswith("share_") else ",.0f" if name.endswith("_rows") else ".3g"
+            value,
+            ".1%"
+            if name.startswith("share_")
+            else ",.0f"
+            if name.endswith("_rows") or 1000 <= value < 1e9
+            else ".3g",
         )
 
     numbers = [
-        GridColumn(title, [*map(partial(text, name), details[name], places)]) for name, title in shown.items()
+        GridColumn(title, [*map(partial(text, name), details[name], places)])
+        for name, title in shown.items()
+        if details[name].notna().any() or not name.endswith("_p_value")  # a test that this study cannot have
     ]
     by = f" By {result.run.marks.label(rows['method'].iloc[0])}." * (len(result.run.methods) > 1)
     return Grid(row_labels(rows), numbers, [result.run.estimand.legend + by])

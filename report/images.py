@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from orthoqr.report.findings import Findings
 from orthoqr.report.groups import GroupFindings
 from orthoqr.report.plots import MOST_PANELS, plot_curves, plot_effects
+from orthoqr.report.profile_plot import plot_profiles
 
 _SHORTLISTED_PANELS = 6
 _PIXELS_PER_INCH = 112
@@ -26,6 +27,8 @@ def page_images(result: Findings) -> list[dict[str, str]]:
         figures = [plot_effects(run, result.table)]
         if len(run.quantiles) > 1 and len(run.targets) > MOST_PANELS:
             figures.append(plot_curves(run, result.table, _SHORTLISTED_PANELS))
+        if result.profile is not None:
+            figures.append(plot_profiles(run, result.table.head(MOST_PANELS), result.profile))
         return [image_of(figure) for figure in figures]
 
 

@@ -91,7 +91,7 @@ def _number(cell: str) -> str:
     if cell == "-":
         return "--"
     cell = re.sub(r"e([+-]\d+)", lambda power: rf"$\cdot10^{{{int(power[1])}}}$", cell)
-    cell = re.sub(r"(?<!\^\{)[-<]", r"$\g<0>$", cell).replace("inf", r"$\infty$")
+    cell = re.sub(r"(?<!\^\{)[-<]", r"$\g<0>$", cell).replace("inf", r"$\infty$").replace(" U ", r" $\cup$ ")
     return re.sub(r"(?<= ) +", lambda spaces: rf"\phantom{{{'0' * len(spaces[0])}}}", cell)
 
 

@@ -18,8 +18,9 @@ from matplotlib.ticker import MaxNLocator
 
 from orthoqr.common.text import label, level_label, quantile_label
 from orthoqr.report import captions
-from orthoqr.report.findings import Run
+from orthoqr.report.findings import Run, has_regions
 from orthoqr.report.marks import Marks
+from orthoqr.report.region_bars import draw_regions, view_of
 from orthoqr.report.shortlist import shortlist
 from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS, selects_nothing
 
@@ -99,7 +100,7 @@ def plot_curves(
     ]
     if by is not None:
         keys = [Line2D([], [], color=_GREY, marker="|", ms=10, ls="", label=f"{level} pointwise interval")]
-    _finish(figure, _title(run, rows, by), cut, [*_keys(series), *keys])
+    finish(figure, _title(run, rows, by), cut, [*_keys(series), *(_region_key(rows, level) or keys)])
     return figure
 
 
@@ -118,7 +119,9 @@ def plot_forest(run: Run, rows: pd.DataFrame, by: str | None = None) -> Figure:
     figure = new_figure(width, height)
     for position, quantile in enumerate(quantiles):
         axes = new_axes(figure, 1, len(quantiles), position)
-        _draw_forest(axes, rows[rows["quantile"] == quantile], series)
+        _draw_forest(
+            axes, rows[rows["quantile"] == quantile], series, view_of(rows) if has_regions(rows) else None
+        )
         axes.xaxis.set_major_locator(MaxNLocator(7 if len(quantiles) == 1 else 3, steps=[1, 2, 5, 10]))
         axes.set_xlabel("Effect", fontsize=9)
         if len(quantiles) > 1:
@@ -130,7 +133,7 @@ def plot_forest(run: Run, rows: pd.DataFrame, by: str | None = None) -> Figure:
     has_band = len(run.targets) * len(run.quantiles) > 1
     widths = {"pointwise interval": 2.4, "simultaneous band": 0.8} if has_band else {"interval": 2.4}
     keys = [Line2D([], [], color=_GREY, lw=width, label=f"{level} {name}") for name, width in widths.items()]
-    _finish(figure, title, cut, [*_keys(series, linestyle=""), *keys])
+    finish(figure, title, cut, [*_keys(series, linestyle=""), *(_region_key(rows, level) or keys)])
     return figure
 
 
@@ -189,7 +192,9 @@ def _draw_curves(axes: Axes, rows: pd.DataFrame, series: list[_Series]) -> None:
         # They stand a little apart, so that their bars do not hide each other. A shaded one is in the middle.
         around, along = ceil(position / 2) * (-1) ** (position + 1), position - (len(series) - 1) / 2
         x = part["quantile"].to_numpy() + step * (around if series[0].is_shaded else along)
-        if each.is_shaded:
+        if has_regions(rows):
+            draw_regions(axes, x, part, each.colour, view_of(rows), upright=True)
+        elif each.is_shaded:
             _shade(axes, part, each.colour)
         else:
             axes.vlines(x, part["ci_low"], part["ci_high"], color=each.colour, lw=0.9)
@@ -219,13 +224,19 @@ def _shade(axes: Axes, rows: pd.DataFrame, colour: str) -> None:
             axes.vlines(alone["quantile"], alone[low], alone[high], color=colour, alpha=alpha, lw=8)
 
 
-def _draw_forest(axes: Axes, rows: pd.DataFrame, series: list[_Series]) -> None:
+def _draw_forest(
+    axes: Axes, rows: pd.DataFrame, series: list[_Series], view: tuple[float, float] | None
+) -> None:
+    """Regions are drawn within the `view`."""
     lines = np.arange(rows["target"].nunique())
     for position, each in enumerate(series):
         part, colour, marker = each.of(rows), each.colour, each.marker
         y = lines + 0.75 * (position - (len(series) - 1) / 2) / len(series)
-        axes.hlines(y, part["band_low"], part["band_high"], color=colour, lw=0.8)
-        axes.hlines(y, part["ci_low"], part["ci_high"], color=colour, lw=2.4)
+        if view:
+            draw_regions(axes, y, part, colour, view, upright=False)
+        else:
+            axes.hlines(y, part["band_low"], part["band_high"], color=colour, lw=0.8)
+            axes.hlines(y, part["ci_low"], part["ci_high"], color=colour, lw=2.4)
         axes.plot(part["estimate"], y, marker, color=colour, ms=5.5, mec="white", mew=0.6)
     across = axes.get_yaxis_transform()
     for line in lines[rows.groupby("target", sort=False)["estimate"].count().to_numpy() == 0]:
@@ -244,7 +255,15 @@ def _keys(series: list[_Series], linestyle: str = "-") -> list[Artist]:
     return [Line2D([], [], color=s.colour, marker=s.marker, ms=5, ls=linestyle, label=s.name) for s in series]
 
 
-def _finish(figure: Figure, title: str, remark: str, keys: list[Artist]) -> None:
+def _region_key(rows: pd.DataFrame, level: str) -> list[Artist]:
+    if not has_regions(rows):
+        return []
+    is_open = np.isinf(rows[["score_low", "score_high"]]).any(axis=None)
+    name = f"{level} region" + ", unbounded at an arrow" * bool(is_open)
+    return [Line2D([], [], color=_GREY, lw=3, alpha=0.55, label=name)]
+
+
+def finish(figure: Figure, title: str, remark: str, keys: list[Artist]) -> None:
     room = int(figure.get_figwidth() * 10)
     figure.suptitle(fill(title, room), fontsize=11.5, parse_math=False, usetex=False)
     legend = figure.legend(

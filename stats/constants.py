@@ -55,6 +55,12 @@ BIAS_EVIDENCE = 1.5
 WIDEST_WINDOW = 0.9
 #: The logits' ridge, on orthonormal controls. It only keeps a control that parts the events from diverging.
 LOGIT_RIDGE = 0.5
+#: Instruments are weak below this first-stage F at a quantile, which is Staiger and Stock's rule for a mean.
+WEAK_INSTRUMENT = 10.0
+#: A row counts if its fitted quantile lies so many of its standard errors inside the limits.
+CLEAR_OF_LIMIT = 1.0
+#: Durations are fitted at levels about this far apart, over the cube root of the rows.
+LEVEL_STEP = 0.4
 #: The level of the tests of a fitted model, so that each warns of one sound study in a hundred.
 WARNING_LEVEL = 0.01
 

@@ -16,6 +16,7 @@ from orthoqr.stats.arrays import Flags, Floats, Indices, Roots
 
 OK = "ok"
 SPANNED = "not identified: the controls span the target"
+INSTRUMENT_SPANNED = "not identified: the controls span the instrument"
 ABSORBED = "not identified: the fixed effects absorb the target"
 BEYOND_THE_DATA = "too few rows: less than one is expected beyond this quantile"
 

@@ -5,16 +5,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
+from orthoqr.common.errors import InputError
+from orthoqr.common.regions import pieces_of
 from orthoqr.report.findings import Findings
 from orthoqr.report.findings import Run as Run  # where results pickled by release 0.1.0 look for it
+from orthoqr.stats.arrays import Indices
 from orthoqr.study import contrasts
 from orthoqr.study.contrasts import Contrast, JointTest
 from orthoqr.study.contrasts import Difference as Difference
 from orthoqr.study.groups import Groups
 from orthoqr.study.results.equality import same_findings
-from orthoqr.study.results.lookup import Names, Quantiles, rows_asked
+from orthoqr.study.results.lookup import Names, Quantiles, known_method, known_quantile, rows_asked
 from orthoqr.study.run_folder.files import read_run, write_run
 from orthoqr.study.run_folder.run_format import StoredGroups
 
@@ -37,6 +41,7 @@ class Result(Findings):
         densities: For each quantile, the bandwidth and the rows that crossed or were clipped.
         effects: With `absorb`, a row for each level's fixed effect in each fit; otherwise None.
         details: A row for each of the table's, with what only this kind of effect has.
+        profile: With instruments, the score test at each effect where it was read; otherwise None.
         warnings: Reasons to doubt the intervals.
         stages: The units of work that each stage computed, or found in the cache.
         run: The study, the resolved options, notes on the data, its digest and the software's versions.
@@ -149,6 +154,49 @@ class Result(Findings):
         """
         return contrasts.covariance(self, quantile, method, targets)
 
+    def region(
+        self, quantile: float | None = None, *, method: str | None = None
+    ) -> list[tuple[float, float]]:
+        """The values of an instrumented effect that its score test accepts, however weak the instruments.
+
+        Args:
+            quantile: It can be left out if the study has only one.
+            method: By default the study's first.
+
+        Returns:
+            The ends of each piece, in ascending order. They can be infinite, and the list can be empty.
+
+        Examples:
+            >>> data["lottery"] = data.index % 2  # it says nothing of unions
+            >>> orthoqr.fit(data, "log(wage)", "union", "age", instrument="lottery").region()
+            [(-inf, inf)]
+        """
+        self._require_profile()
+        run = self.run
+        asked = known_method(method, run.methods), run.targets, [known_quantile(quantile, run.quantiles)]
+        contrasts.require_estimates(self, cells := contrasts.cells_of(self, *asked))
+        return pieces_of(str(self.table.loc[cells[0], "score_region"]))
+
+    def kept_rows(self, quantile: float | None = None) -> Indices:
+        """The rows that a censored outcome's effects are for: those whose quantile is clear of the limit.
+
+        Args:
+            quantile: It can be left out if the study has only one.
+
+        Returns:
+            Their positions in the data, counted from 0, as `data.iloc` takes them.
+
+        Examples:
+            >>> capped = orthoqr.fit(data, "minimum(log(wage), 3.3)", "union", censored_above=3.3)
+            >>> 0 < len(data.iloc[capped.kept_rows()]) < len(data)
+            True
+        """
+        if self._kept_rows is None:
+            raise InputError("Rows are left out only with censored_below or censored_above.")
+        return np.flatnonzero(
+            self._kept_rows[self.run.quantiles.index(known_quantile(quantile, self.run.quantiles))]
+        )
+
     def summary(
         self, *, method: Names | None = None, targets: Names | None = None, quantiles: Quantiles | None = None
     ) -> str:
@@ -179,6 +227,28 @@ class Result(Findings):
         from orthoqr.report.plots import plot_effects
 
         return plot_effects(self.run, rows_asked(self.table, method, targets, quantiles))
+
+    def plot_profile(self, *, method: Names | None = None, quantiles: Quantiles | None = None) -> "Figure":
+        """Draw the score test against the value of an instrumented effect, with the region that it accepts.
+
+        Returns:
+            A matplotlib figure, with a panel for each quantile.
+
+        Examples:
+            >>> data["lottery"] = data.index % 2
+            >>> instrumented = orthoqr.fit(data, "log(wage)", "union", instrument="lottery")
+            >>> instrumented.plot_profile().savefig("test.png")
+        """
+        from orthoqr.report.profile_plot import plot_profiles
+
+        return plot_profiles(
+            self.run, rows_asked(self.table, method, None, quantiles), self._require_profile()
+        )
+
+    def _require_profile(self) -> pd.DataFrame:
+        if self.profile is None:
+            raise InputError("Only an instrumented conditional effect has this: fit it with instrument.")
+        return self.profile
 
     def to_markdown(
         self, *, method: Names | None = None, targets: Names | None = None, quantiles: Quantiles | None = None

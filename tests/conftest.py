@@ -33,3 +33,12 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the public data sets are absent: set ORTHOQR_TEST_DATA to their folder")
     return folder
+
+
+@pytest.fixture
+def one_thread():
+    """The twins' small solves are slower on several."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        yield

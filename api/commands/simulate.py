@@ -15,6 +15,11 @@ from orthoqr.study.spec.study import make_study
 if TYPE_CHECKING:
     from orthoqr.flows.engine import Engine
 
+_ONLY_CONDITIONAL = (
+    "Only conditional effects can be planted in your own table, without instruments or censoring. The others "
+    "have designs of their own, as in --designs treatment."
+)
+
 
 @click.command("simulate", context_settings={"show_default": True})
 @click.option(
@@ -64,16 +69,14 @@ def command(
     from orthoqr.inputs.design.build import build_design
     from orthoqr.report.simulation_overview import overview
     from orthoqr.stats.data.design import Design
+    from orthoqr.stats.estimands.registry import ROLES
     from orthoqr.study.run_folder.files import check_writable
     from orthoqr.study.simulation.experiment import make_experiment, plant_in
     from orthoqr.study.simulation.folder import save_simulation
 
     options = {name: keys.pop(name) for name in RULES}
-    if keys.pop("effect") not in (None, "conditional") or keys.pop("instrument"):
-        raise click.UsageError(
-            "Only conditional effects can be planted in your own table. The others have designs of their "
-            "own, as in --designs treatment."
-        )
+    if keys.pop("effect") not in (None, "conditional") or any(keys[role] is not None for role in ROLES):
+        raise click.UsageError(_ONLY_CONDITIONAL)
     if data is None:
         for name in (name for name, value in keys.items() if value is not None):
             raise click.UsageError(f"--{name.replace('_', '-')} describes your own table, and needs --data.")
@@ -81,7 +84,8 @@ def command(
     else:
         if click.get_current_context().get_parameter_source("designs") is not ParameterSource.DEFAULT:
             raise click.UsageError("Give --designs or --data, not both.")
-        study = make_study(data=data, **keys)
+        if (study := make_study(data=data, **keys)).effect != "conditional":  # the controls name instruments
+            raise click.UsageError(_ONLY_CONDITIONAL)
         design = build_design(data, study)
         assert isinstance(design, Design)  # there is no flag for groups
         experiment = plant_in(study, design, preset, method, repetitions, options)

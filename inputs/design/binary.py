@@ -20,11 +20,6 @@ def with_binary_roles(draft: Draft, study: Study) -> Draft:
     """With a remark on any target that is not coded as 0 and 1."""
     if not study.estimand.is_binary:
         return draft
-    if draft.roles and len(draft.targets) > 1:
-        raise InputError(
-            f"effect={study.effect!r} takes one target, and has {len(draft.targets)}. Each would be a "
-            "control for the others, which is wrong where the instrument moves it. Fit them one at a time."
-        )
     dummies, remarks = Counter(map(factor_of, draft.names)), [*draft.remarks]
     for j in draft.targets:
         name, needs = draft.names[j], f"effect={study.effect!r} needs a binary target"
@@ -44,9 +39,13 @@ def with_binary_roles(draft: Draft, study: Study) -> Draft:
         elif high and [low, *high] != [0, 1]:
             remarks.append(f"The treated are the rows where {quoted(name)} is {high[0]:g}, and not {low:g}.")
         _refuse_controls_made_of(factor or name, draft, j)
-    for role, values in draft.roles.items():
-        (name,) = study.columns_of(role)
-        _two_values(values, f"effect={study.effect!r} needs a binary {role}", name)
+    if len(names := [*dict.fromkeys(draft.instruments)]) < len(draft.instruments) or len(names) > 1:
+        raise InputError(
+            f"effect={study.effect!r} needs one binary instrument, and {listed_names(names)} "
+            f"{'give' if names[1:] else 'gives'} {len(draft.instruments)} columns."
+        )
+    for name in names:
+        _two_values(draft.roles["instrument"], f"effect={study.effect!r} needs a binary instrument", name)
     return replace(draft, remarks=remarks)
 
 
@@ -60,15 +59,18 @@ def _two_values(values: Floats, needs: str, name: str, other_remedy: str = "") -
     return list(distinct)
 
 
-def _refuse_controls_made_of(name: str, draft: Draft, own: int) -> None:
-    """They would tell the arms apart, and leave no overlap."""
-    made = [
+def controls_made_of(name: str, draft: Draft, own: int) -> list[str]:
+    return [
         other
         for j, other in enumerate(draft.names)
         if j != own
         and name in [*draft.made_of.get(other, ()), *(part.partition("[")[0] for part in other.split(":"))]
     ]
-    if made:
+
+
+def _refuse_controls_made_of(name: str, draft: Draft, own: int) -> None:
+    """They would tell the arms apart, and leave no overlap."""
+    if made := controls_made_of(name, draft, own):
         raise InputError(
             f"The target {quoted(name)} is also in {listed_names(made)}. Leave those out: each arm has "
             "its own model, so the effect may vary with the controls without them."

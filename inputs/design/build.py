@@ -3,6 +3,7 @@
 import os
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ import numpy as np
 from orthoqr.common.errors import InputError
 from orthoqr.common.text import counted, in_group, listed, listed_names, status_naming
 from orthoqr.inputs.design.binary import with_binary_roles
+from orthoqr.inputs.design.censoring import with_censoring_checked
 from orthoqr.inputs.design.checks import check_roles
 from orthoqr.inputs.design.draft import Draft, Factor
 from orthoqr.inputs.design.from_arrays import draft_from_arrays
 from orthoqr.inputs.design.from_table import draft_from_table, open_table
+from orthoqr.inputs.design.instruments import check_instruments, with_instruments_that_vary
 from orthoqr.inputs.design.pruning import Pruned, drop_redundant
 from orthoqr.inputs.design.singletons import without_singletons
 from orthoqr.inputs.design.splitting import shared_clusters, split_by_group
@@ -26,6 +29,7 @@ from orthoqr.stats.data.preparation import prepare_sample
 from orthoqr.stats.data.rounding import grids_of
 from orthoqr.stats.data.sample import Sample, jittered
 from orthoqr.stats.estimands.conditional.estimators.registry import selects_nothing
+from orthoqr.stats.estimands.registry import ROLES
 from orthoqr.stats.options import WITH_EFFECTS
 from orthoqr.stats.records import ABSORBED, SPANNED
 from orthoqr.stats.selection.span import spanning_columns
@@ -34,7 +38,7 @@ from orthoqr.study.spec.study import Study, make_study
 
 def build_design(data: Any, study: Study) -> Design | GroupDesigns:
     """The design of a study on a DataFrame or a data file; with `by`, one for each group."""
-    draft = with_binary_roles(draft_from_table(open_table(data, study), study), study)
+    draft = _with_roles_checked(draft_from_table(open_table(data, study), study), study)
     if draft.groups is None:
         return finish_design(draft, study)
     designs = {}
@@ -65,7 +69,6 @@ def design_from_arrays(
     always: Any = None,
     density: Any = None,
     frequency_weights: Any = None,
-    instrument: Any = None,
     **arguments: Any,
 ) -> tuple[Study, Design]:
     """The study and the design of `fit_arrays`."""
@@ -78,11 +81,18 @@ def design_from_arrays(
         "cluster": cluster,
         "absorb": absorb,
         "density": density,
-        "instrument": instrument,
     }
+    for role in ROLES:  # a limit that is one number stays a key of the study
+        if not (role.startswith("censored_") and isinstance(arguments.get(role), Real)):
+            arrays[role] = arguments.pop(role, None)
     given = {role: values for role, values in arrays.items() if values is not None}
     study, draft = draft_from_arrays(given, always, arguments)
-    return study, finish_design(with_binary_roles(draft, study), study)
+    return study, finish_design(_with_roles_checked(draft, study), study)
+
+
+def _with_roles_checked(draft: Draft, study: Study) -> Draft:
+    check_instruments(draft, study)
+    return with_censoring_checked(with_binary_roles(draft, study), study)
 
 
 def finish_design(draft: Draft, study: Study) -> Design:
@@ -115,11 +125,14 @@ def finish_design(draft: Draft, study: Study) -> Design:
         remarks = [*remarks, *_absorption_remarks(draft, np.setdiff1d(pruned.kept, origins), study)]
     names = tuple(draft.names[j] for j in origins.tolist())
     spans = spanning_columns(sample)
+    targets = tuple(_unless_spanned(target, spans, names) for target in _targets(draft, pruned, origins))
+    if draft.instruments and targets[0].column is not None:
+        sample = with_instruments_that_vary(sample, targets[0].column, draft.instruments, names)
     return Design(
         sample=replace(sample, scale=np.ldexp(sample.scale, pruned.exponents[origins])),
         outcome=study.outcome,
         names=names,
-        targets=tuple(_unless_spanned(target, spans, names) for target in _targets(draft, pruned, origins)),
+        targets=targets,
         densities={quantile: values[sample.row_order] for quantile, values in draft.densities.items()},
         notes=replace(
             draft.rows.notes,

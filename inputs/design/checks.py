@@ -18,10 +18,6 @@ def check_roles(draft: Draft, study: Study) -> None:
         wrong = ~np.isfinite(draft.weights) | (draft.weights < 0)
         rule = "Weights must be finite and not negative."
         draft.rows.refuse(wrong, draft.weights, f"The weight {study.weights!r}", rule)
-    for role, values in draft.roles.items():
-        draft.rows.require_finite(values, name := study.columns_of(role)[0])
-        if np.ptp(values) == 0:
-            raise InputError(f"The {role} {name!r} has one value in all {len(values):,} rows used.")
     if len(draft.clusters) > 2:
         raise InputError(f"cluster takes one column or two, but was given {listed_names(draft.clusters)}.")
     for name, codes in draft.clusters.items():

@@ -31,7 +31,8 @@ class Draft:
     clusters: dict[str, Indices]
     absorbed: list[Factor]
     densities: dict[float, Floats]
-    roles: dict[str, Floats] = field(default_factory=dict)  # the estimand's own, as an instrument
+    roles: dict[str, Floats] = field(default_factory=dict)  # the estimand's own, as an event
+    instruments: list[str] = field(default_factory=list)  # the term that each column of that role is of
     remarks: list[str] = field(default_factory=list)
     warnings: list[OrthoqrWarning] = field(default_factory=list)
     groups: Factor | None = None  # which each get a study of their own

@@ -25,7 +25,7 @@ from orthoqr.study.spec.study import Study, make_study
 
 #: Keys of a study that only a table gives meaning to.
 _TABLE_KEYS = ("data", "outcome", "targets", "controls", "factors", "reference", "missing", "by")
-_VECTORS = ("weights", "frequency_weights", "instrument")
+_VECTORS = ("weights", "frequency_weights", "censored_below", "censored_above", "event")
 
 
 def draft_from_arrays(given: dict[str, Any], always: Any, arguments: dict[str, Any]) -> tuple[Study, Draft]:
@@ -50,9 +50,20 @@ def draft_from_arrays(given: dict[str, Any], always: Any, arguments: dict[str, A
     if "density" in arrays:
         vectors |= zip(_density_names(arrays), _numbers(arrays["density"], "density").T, strict=True)
 
-    gaps = _gaps(matrix, names, vectors, [*clusters.values(), *absorbed.values()], study.outcome)
+    instruments = _instrument_names(given, arrays)
+    columns = _numbers(arrays["instrument"], "instrument") if instruments else np.empty((n, 0))
+
+    gaps = _gaps(
+        matrix,
+        names,
+        vectors | dict(zip(instruments, columns.T, strict=True)),
+        [*clusters.values(), *absorbed.values()],
+        study.outcome,
+    )
     rows = choose_rows(n, gaps, vectors.get("weights"), "row {} (counted from 0)".format, counts)
     outcome, matrix = vectors["y"][rows.kept], on_rows(matrix, rows.kept)
+    own = vectors | {"instrument": columns}
+    roles = {role: own[role] if role in own else np.full(n, limit) for role, limit in study.roles.items()}
     return study, Draft(
         rows=rows,
         outcome=outcome,
@@ -64,7 +75,8 @@ def draft_from_arrays(given: dict[str, Any], always: Any, arguments: dict[str, A
         clusters={name: factor.codes[rows.kept] for name, factor in clusters.items()},
         absorbed=[replace(factor, codes=factor.codes[rows.kept]) for factor in absorbed.values()],
         densities={quantile: vectors[name][rows.kept] for quantile, name in (study.density or {}).items()},
-        roles={role: vectors[role][rows.kept] for role in study.estimand.roles},
+        roles={role: values[rows.kept] for role, values in roles.items()},
+        instruments=instruments,
         warnings=code_warnings(matrix, names, [(study.outcome, outcome)]),
         order_is_fixed=False,
     )
@@ -168,6 +180,15 @@ def _density_names(arrays: dict[str, Any]) -> list[str]:
     return ["density"] if width == 1 else [f"density{t}" for t in range(width)]
 
 
+def _instrument_names(given: dict[str, Any], arrays: dict[str, Any]) -> list[str]:
+    if "instrument" not in arrays:
+        return []
+    if (width := arrays["instrument"].shape[1]) == 0:
+        raise InputError("instrument has no column.")
+    plain = ["instrument"] if width == 1 else [f"instrument{k}" for k in range(width)]
+    return own if len(set(own := _own_names(given["instrument"]))) == width else plain
+
+
 def _study_of(
     given: dict[str, Any], arrays: dict[str, Any], targets: list[str], always: list[str], keys: dict[str, Any]
 ) -> Study:
@@ -178,7 +199,8 @@ def _study_of(
         "outcome": (_own_names(given["y"]) or ["y"])[0],
         "targets": targets,
         "always": always,
-        **{role: role if role in arrays else None for role in _VECTORS},
+        **{role: role for role in _VECTORS if role in arrays},
+        "instrument": _instrument_names(given, arrays) or None,
         "density": _density_names(arrays) if "density" in arrays else None,
     }
     return make_study(**(keys | roles))

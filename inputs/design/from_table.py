@@ -6,8 +6,6 @@ from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
 
-import numpy as np
-
 from orthoqr.common.errors import InputError
 from orthoqr.common.spelling import did_you_mean, known_spelling
 from orthoqr.common.text import listed_names, quoted
@@ -16,7 +14,8 @@ from orthoqr.inputs.design.codes import code_warnings
 from orthoqr.inputs.design.coding import CodedColumns, code_terms
 from orthoqr.inputs.design.draft import Draft
 from orthoqr.inputs.design.groupings import absorbed_columns, cluster_columns, code_factor, with_bar_as_absorb
-from orthoqr.inputs.design.outcome import first_column_in, outcome_atom, outcome_values
+from orthoqr.inputs.design.outcome import atom_of, first_column_in, values_of
+from orthoqr.inputs.design.own_columns import OwnColumns
 from orthoqr.inputs.design.roles import Request, Selection, items, select_terms
 from orthoqr.inputs.formulas.terms import Atom, Term, column_of
 from orthoqr.inputs.formulas.variables import Variables, numbers_of
@@ -26,7 +25,6 @@ from orthoqr.inputs.readers.files import read_table
 from orthoqr.inputs.readers.options import ReadingOptions
 from orthoqr.inputs.readers.table import Table
 from orthoqr.inputs.rows import choose_rows
-from orthoqr.stats.arrays import Floats
 from orthoqr.study.spec.arguments import matching
 from orthoqr.study.spec.study import Study
 
@@ -48,25 +46,25 @@ def open_table(data: Any, study: Study) -> Table:
 def draft_from_table(table: Table, study: Study, reserved: Sequence[str] = ()) -> Draft:
     """The columns in `reserved` are controls only if they are named."""
     study = with_bar_as_absorb(table, study)
-    outcome = outcome_atom(table, study)
+    outcome = atom_of("outcome", table, study)
     weights, frequencies, by = (
         None if (name := getattr(study, role)) is None else table.require(name, role)
         for role in ("weights", "frequency_weights", "by")
     )
     clusters, absorbed = cluster_columns(table, study), absorbed_columns(table, study, outcome)
     densities = {quantile: table.require(name, "density") for quantile, name in (study.density or {}).items()}
-    own = {role: table.require(study.columns_of(role)[0], role) for role in study.estimand.roles}
+    own = OwnColumns.of(table, study)
     roles = [
         n
-        for n in (*outcome.columns, weights, frequencies, *densities.values(), *own.values())
+        for n in (*outcome.columns, weights, frequencies, *densities.values(), *own.numeric)
         if n is not None
     ]
     groups = [name for columns in (*clusters, *absorbed, [by]) for name in columns if name is not None]
-    selection = select_terms(table, study, outcome, [*roles, *groups, *reserved])
+    selection = select_terms(table, study, outcome, [*roles, *own.reserved, *groups, *reserved])
     _refuse_unknown(selection)
-    _refuse_second_use(own, outcome, selection)
+    own.refuse_second_use(outcome, selection)
     declared = _declared_factors(table, study)
-    columns = _read_columns(table, study, selection.terms, roles, declared, groups)
+    columns = _read_columns(table, study, [*selection.terms, *own.instruments], roles, declared, groups)
 
     counts = None if frequencies is None else numbers_of(columns[frequencies], frequencies)
     if counts is not None:
@@ -82,9 +80,10 @@ def draft_from_table(table: Table, study: Study, reserved: Sequence[str] = ()) -
     encoded = code_terms(selection.terms, variables, study)
     _refuse_shared_names(encoded.names)
     made_of = _made_of(selection.terms, encoded, variables)
+    own_values, instruments = own.values(variables)
     return Draft(
         rows=rows,
-        outcome=outcome_values(outcome, variables),
+        outcome=values_of(outcome, variables),
         matrix=encoded.matrix,
         names=encoded.names,
         targets=_positions(selection.targets, encoded, "targets"),
@@ -93,35 +92,21 @@ def draft_from_table(table: Table, study: Study, reserved: Sequence[str] = ()) -
         clusters={":".join(columns): code_factor(columns, variables).codes for columns in clusters},
         absorbed=[code_factor(columns, variables) for columns in absorbed],
         densities={quantile: variables.numbers(name) for quantile, name in densities.items()},
-        roles={role: _role_values(name, variables) for role, name in own.items()},
+        roles=own_values,
+        instruments=instruments,
         remarks=[
             *dict.fromkeys(table.remarks),  # a column may have been read twice
             *_unnamed_remarks(table, columns),
             *_interaction_remarks(selection),
         ],
         warnings=[
-            *_code_warnings(outcome, selection.terms, encoded, variables),
+            *_code_warnings(outcome, [*selection.terms, *own.instruments], encoded, variables),
             *_intercept_warnings(selection),
         ],
         groups=None if by is None else code_factor([by], variables),
         made_of=made_of,
         ingredients={name: variables.numbers(name) for name in set().union(*made_of.values())},
     )
-
-
-def _refuse_second_use(roles: dict[str, str], outcome: Atom, selection: Selection) -> None:
-    in_model = {name for term in selection.terms for atom in term for name in atom.columns}
-    for role, name in roles.items():
-        if name in in_model or name in outcome.columns:
-            where = "among the targets or the controls" if name in in_model else "in the outcome"
-            raise InputError(f"The {role} {quoted(name)} is also {where}. It can have only one role.")
-
-
-def _role_values(name: str, variables: Variables) -> Floats:
-    """A factor of two levels is its dummy."""
-    if variables.is_factor(name) and len((factor := variables.factor(name)).categories) <= 2:
-        return factor.codes.astype(np.float64)
-    return variables.numbers(name)
 
 
 def _numeric_columns(atoms: Iterable[Atom], variables: Variables) -> list[str]:
@@ -260,7 +245,7 @@ def reading_options(study: Study) -> ReadingOptions:
         study.weights,
         study.frequency_weights,
         study.by,
-        study.instrument,
+        study.roles,
         study.reference,
     ]
     keys = {

@@ -7,12 +7,14 @@ from functools import reduce
 import numpy as np
 
 from orthoqr.common.errors import InputError
+from orthoqr.common.text import listed_names
 from orthoqr.inputs.design.draft import Factor
-from orthoqr.inputs.design.roles import items, split_outside_brackets
+from orthoqr.inputs.design.roles import items
 from orthoqr.inputs.formulas.terms import Atom
 from orthoqr.inputs.formulas.variables import Variables
 from orthoqr.inputs.readers.table import Table
 from orthoqr.stats.data.effects import crossed
+from orthoqr.study.spec.arguments import split_outside_brackets
 from orthoqr.study.spec.study import Study
 
 
@@ -31,6 +33,11 @@ def with_bar_as_absorb(table: Table, study: Study) -> Study:
     controls, absorb = [], items(study.absorb, table)
     for item in items(study.controls, table):
         left, *right = [item] if table.find(item) else split_outside_brackets(item, "|")
+        if any(len(split_outside_brackets(part, "~")) > 1 for part in right):  # a sound one is gone by now
+            raise InputError(
+                f"In controls, '| d ~ z' takes the one target on its left and its instruments on its right, "
+                f"but the target is {listed_names(items(study.targets, table))} and they are {item!r}."
+            )
         if len(right) > 1 or right == [""]:
             raise InputError(
                 f"In controls, one '|' may stand before the factors to absorb, but not {item!r}."

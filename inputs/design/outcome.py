@@ -1,4 +1,4 @@
-"""The outcome: a column, or a transform of columns such as log(wage)."""
+"""The outcome, a limit or an event: a column, or a transform of columns such as log(wage)."""
 
 import re
 
@@ -12,7 +12,7 @@ from orthoqr.inputs.readers.table import Table
 from orthoqr.stats.arrays import Floats
 from orthoqr.study.spec.study import Study
 
-_CALLS_AND_SIGNS = re.compile(r"[-+*/^({`]")
+_CALLS_AND_SIGNS = re.compile(r"[-+*/^({`<>]|[=!]=")
 #: In backticks, or a word that is neither a number nor a function's name.
 _COLUMN = re.compile(r"`([^`]*)`|(?<![\w.])([^\W\d][\w.]*+)(?!\s*\()")
 
@@ -23,30 +23,30 @@ def first_column_in(outcome: str) -> str | None:
     return found and (found[1] or found[2])
 
 
-def outcome_atom(table: Table, study: Study) -> Atom:
+def atom_of(role: str, table: Table, study: Study) -> Atom:
     """A column's exact name wins over any other reading."""
-    text = study.outcome
+    text = getattr(study, role)
     if table.find(text) is not None or first_column_in(text) is None or "~" in text:
-        return plain_term(table.require(text, "outcome"))[0]
+        return plain_term(table.require(text, role))[0]
     from orthoqr.inputs.formulas.parser import FormulaReader  # formulaic is slow to load
 
     def refuse_pattern(pattern: str) -> list[str]:
-        raise table.no_column(pattern, "outcome")
+        raise table.no_column(pattern, role)
 
     try:
         # Inside I(), a minus subtracts; outside, it would remove a term.
-        terms = FormulaReader(table, study, "outcome", refuse_pattern).terms(f"I({text.strip('{}')})")
+        terms = FormulaReader(table, study, role, refuse_pattern).terms(f"I({text.strip('{}')})")
     except InputError:
         is_misspelt = table.find(first_column_in(text) or "") is None and did_you_mean(text, table.positions)
         if is_misspelt and not re.match(r"[\w.]+\(", text):
-            raise table.no_column(text, "outcome") from None
+            raise table.no_column(text, role) from None
         raise
     if [*map(len, terms)] != [1]:
-        raise InputError(f"The outcome must be one column or one expression, not {text!r}.")
+        raise InputError(f"The {role} must be one column or one expression, not {text!r}.")
     return Atom(text, terms[0][0].columns, terms[0][0].compute)
 
 
-def outcome_values(outcome: Atom, variables: Variables) -> Floats:
-    values = variables.numbers(outcome.label) if outcome.compute is None else outcome.compute(variables)
+def values_of(atom: Atom, variables: Variables) -> Floats:
+    values = variables.numbers(atom.label) if atom.compute is None else atom.compute(variables)
     assert not isinstance(values, dict)
     return np.array(values, np.float64)

@@ -9,11 +9,8 @@ from orthoqr.common.spelling import did_you_mean
 from orthoqr.common.text import listed_names
 from orthoqr.inputs.formulas.terms import Atom, Term, column_of, plain_term
 from orthoqr.inputs.readers.table import Table
-from orthoqr.study.spec.arguments import matching
+from orthoqr.study.spec.arguments import matching, split_outside_brackets
 from orthoqr.study.spec.study import NO_TARGETS, Study
-
-_PIECE = re.compile(r"`[^`]*`|\w+|.", re.DOTALL)
-_PIECE_IN_BRACKETS = re.compile(rf"""(?<!\w)(?:"[^"]*"|'[^']*')|{_PIECE.pattern}""", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -58,6 +55,12 @@ def select_terms(table: Table, study: Study, outcome: Atom, reserved: Collection
     return Selection(terms, targets, always, scope.without_intercept)
 
 
+def instrument_terms(table: Table, study: Study) -> list[Term]:
+    scope = _Scope(table, study, "instrument", table.ordinary, [])
+    terms = (term for item in items(study.instrument or (), table) for term in scope.terms(item))
+    return list({frozenset(term): term for term in terms}.values())
+
+
 def items(given: str | Sequence[str], table: Table) -> list[str]:
     """A string is split at the commas that are outside brackets and quotes, unless it is a column's name."""
     if not isinstance(given, str):
@@ -65,21 +68,6 @@ def items(given: str | Sequence[str], table: Table) -> list[str]:
     if table.find(given) is not None:
         return [given]
     return [part for part in split_outside_brackets(given, ",") if part]
-
-
-def split_outside_brackets(text: str, signs: str) -> list[str]:
-    parts, depth, position = [""], 0, 0
-    while position < len(text):
-        # Outside brackets, a quote is an apostrophe in a name.
-        piece = (_PIECE_IN_BRACKETS if depth > 0 else _PIECE).match(text, position)
-        assert piece is not None
-        depth += (piece[0] in "([{") - (piece[0] in ")]}")
-        if piece[0] in signs and depth <= 0:
-            parts.append("")
-        else:
-            parts[-1] += piece[0]
-        position = piece.end()
-    return [part.strip() for part in parts]
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from orthoqr.common.errors import InputError
 from orthoqr.inputs.arrays import admit, as_series, check_same_labels
 from orthoqr.inputs.labels import GROUPINGS, label_columns
 from orthoqr.inputs.readers.arrow import as_pandas
+from orthoqr.stats.estimands.registry import ROLES
 
-_ROLES = ("weights", "frequency_weights", "by", *GROUPINGS, "density", "instrument")
+_ROLES = ("weights", "frequency_weights", "by", *GROUPINGS, "density", *ROLES)
 #: A longer list is taken for labels, even if the rows are not as many.
 _MOST_NAMES = 12
 _NAMES_ONLY = ("outcome", "targets", "controls", "always")
@@ -36,7 +37,7 @@ def attach_vectors(data: Any, arguments: dict[str, Any]) -> tuple[Any, dict[str,
         if role in GROUPINGS:
             names = [_as_column(each, data, frame, role) for each in _label_vectors(vector, frame, role)]
             named[role] = names[0] if len(names) == 1 else names
-        elif role == "density":
+        elif role == "density" or (role == "instrument" and _is_several(vector)):
             columns = enumerate(_label_vectors(vector, frame, role))
             named[role] = [_as_column(column, data, frame, role, str(t)) for t, column in columns]
         else:
@@ -44,9 +45,12 @@ def attach_vectors(data: Any, arguments: dict[str, Any]) -> tuple[Any, dict[str,
     return frame, named
 
 
+def _is_several(given: Any) -> bool:
+    return bool(np.ndim(given[0]) > 0 if isinstance(given, list | tuple) else np.ndim(given) > 1)
+
+
 def _label_vectors(given: Any, frame: pd.DataFrame, role: str) -> list[Any]:
-    is_several = np.ndim(given[0]) > 0 if isinstance(given, list | tuple) else np.ndim(given) > 1
-    return [*label_columns(given, role, len(frame)).values()] if is_several else [given]
+    return [*label_columns(given, role, len(frame)).values()] if _is_several(given) else [given]
 
 
 def _as_column(vector: Any, data: pd.DataFrame, frame: pd.DataFrame, role: str, suffix: str = "") -> str:

@@ -30,6 +30,9 @@ class Variables:
     def is_factor(self, name: str) -> bool:
         return self._columns[name].levels is not None
 
+    def has_numbers(self, name: str) -> bool:
+        return self._columns[name].numbers is not None
+
     def numbers(self, name: str) -> Floats:
         return numbers_of(self._columns[name], name)[self.rows.kept]
 

@@ -6,6 +6,7 @@ Cross products square the condition number. They are used while that is safe, an
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from orthoqr.stats.arrays import Floats, Indices
@@ -31,7 +32,7 @@ def sound_factor(gram: Floats) -> Floats | None:
 
 
 def basis_of(columns: Floats) -> Basis:
-    if not columns.shape[1]:
+    if not columns.any():
         return Basis(np.empty(0, np.int64), np.empty((0, 0)))
     return sound_basis(columns.T @ columns) or _careful_basis(columns)
 
@@ -99,3 +100,12 @@ def rows_fitted_exactly(columns: Floats) -> Indices:
     # A wild value has a leverage near 1 too. But only a singleton takes a whole dimension with it.
     rank_without = len(basis_of(np.delete(extended, rows, axis=0)).kept)
     return rows if rank_without == len(basis.kept) - len(rows) else rows[:0]
+
+
+def pull_of_own_cluster(clusters: Indices, scores: Floats, basis: Floats) -> Floats:
+    """How far a row's cluster has drawn the fit to itself there: the Newton step that a jackknife undoes.
+
+    `basis` has the fit's regressors, orthonormal under the weights of its slope.
+    """
+    sums = np.asarray(sparse.csr_array((scores, (clusters, np.arange(len(scores))))) @ basis)
+    return np.asarray(np.einsum("ij,ij->i", sums[clusters], basis))

@@ -58,6 +58,22 @@ def tail_share(quantiles: Floats) -> Floats:
     return np.minimum(quantiles, 1 - quantiles).round(12)
 
 
+def seen_beyond(sample: Sample, column: int, residuals: Floats) -> tuple[float, float]:
+    """The uncensored rows on the thinner side of a fit; and of those, the ones with a dummy's rarer value.
+
+    Both are effective rows. The second is infinite for any other column.
+    """
+
+    def fewest(among: Flags) -> float:
+        sides = (among & ~sample.censored & side for side in (residuals <= 0, residuals >= 0))
+        return min(effective_rows(sample.weights[rows]) if rows.any() else 0.0 for rows in sides)
+
+    values = sample.plain_matrix.take([column])[:, 0]
+    is_usual = values == np.sort(values)[sample.n // 2]
+    is_dummy = 2 * np.count_nonzero(is_usual) >= sample.n
+    return fewest(np.ones(sample.n, np.bool_)), min(fewest(is_usual), fewest(~is_usual)) if is_dummy else inf
+
+
 def rarity(sample: Sample, column: int) -> Rarity:
     """The rarer side of a column that has one value in at least half of the rows.
 

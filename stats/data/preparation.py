@@ -43,7 +43,11 @@ def prepare_sample(
     clusterings = [] if clusters is None else _coded(np.atleast_2d(clusters))
     factors = _coded(absorb)
     roles = dict(sorted((roles or {}).items()))
-    order = canonical_order(outcome, [*roles.values()], columns, weights, clusterings, factors)
+    of_roles = np.column_stack([outcome, *roles.values()]).T[1:]
+    of_roles[np.isinf(of_roles)] = 0.0  # a row may have no limit
+    order = canonical_order(
+        outcome, [each for each in of_roles if np.ptp(each)], columns, weights, clusterings, factors
+    )
     weights = weights[order.rows]
 
     matrix, scale = _standardized(columns, order.rows, order.columns, weights)

@@ -10,12 +10,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.arrays import Flags, Floats, Indices
 from orthoqr.stats.data.dense import DenseMatrix
 from orthoqr.stats.data.effects import FixedEffects, crossed
 from orthoqr.stats.data.matrix import LassoMatrix, Matrix
 from orthoqr.stats.data.rounding import spread_over_cells
-from orthoqr.stats.data.sparse import SparseMatrix, with_columns
 from orthoqr.stats.data.within import WithinMatrix
 
 #: Marks a field that only leads back to the user's table. No stage reads it, so it is no part of a key.
@@ -57,7 +56,9 @@ class Sample:
     def clusterings(self) -> list[Indices]:
         return [each for each in (self.clusters, self.second_clusters) if each is not None]
 
-    def clustered(self, variance_by: Callable[[Indices], Any]) -> Any:
+    def clustered(
+        self, variance_by: Callable[[Indices], Any], larger: Callable[..., Any] = np.maximum
+    ) -> Any:
         """A variance that allows for the clusters, given that for any one grouping of the rows.
 
         Two-way clusters give V₁ + V₂ − V₁₂, but never less than either alone, which keeps it positive.
@@ -65,7 +66,7 @@ class Sample:
         each = [*map(variance_by, self.clusterings)]
         if len(each) == 1:
             return each[0]
-        return np.maximum(np.maximum(*each), sum(each) - variance_by(self._cluster_pairs))
+        return larger(larger(*each), sum(each) - variance_by(self._cluster_pairs))
 
     def cluster_spread(self, matrix: LassoMatrix, scores: Floats, means: Floats) -> Floats:
         """The matrix's `cluster_spread` over this sample's clusters."""
@@ -74,6 +75,19 @@ class Sample:
     @cached_property
     def _cluster_pairs(self) -> Indices:
         return crossed(*self.clusterings)
+
+    @property
+    def at_floor(self) -> Flags:
+        return np.asarray(self.outcome <= self.roles.get("censored_below", -np.inf))
+
+    @property
+    def at_ceiling(self) -> Flags:
+        return np.asarray(self.outcome >= self.roles.get("censored_above", np.inf))
+
+    @property
+    def censored(self) -> Flags:
+        """The rows whose outcome is only a bound."""
+        return np.asarray(self.at_floor | self.at_ceiling | (self.roles.get("event", 1.0) == 0))
 
     @property
     def effects(self) -> FixedEffects | None:
@@ -99,16 +113,6 @@ class Sample:
         matrix = plain if self.effects is None else WithinMatrix(plain, self.effects, self.weights)
         order = np.arange(count)
         return replace(self, matrix=matrix, always=order[:0], scale=np.ones(count), column_order=order)
-
-    def with_column(self, column: int, values: Floats) -> "Sample":
-        """A copy, without fixed effects, in which these values stand in for one column."""
-        values = (centred := self.centred(values)) / np.sqrt(self.weights @ centred**2 / self.n)
-        stored, offsets = self.matrix.stored()
-        if isinstance(stored, np.ndarray):
-            (copy := stored.copy(order="F"))[:, column] = values
-            return replace(self, matrix=DenseMatrix(copy))
-        stored = with_columns(stored, np.array([column]), values[:, None])
-        return replace(self, matrix=SparseMatrix(stored, np.where(np.arange(self.p) == column, 0.0, offsets)))
 
     def centred(self, values: Floats) -> Floats:
         """Less their weighted mean, or their fit on the fixed effects."""
@@ -174,5 +178,6 @@ def once_per_sample(find: Callable[[Sample], Found]) -> Callable[[Sample], Found
 
 
 def jittered(sample: Sample, seed: int) -> Sample:
-    """Each value of the outcome spread evenly over its cell (Machado and Santos Silva)."""
-    return replace(sample, outcome=spread_over_cells(sample.outcome, np.random.default_rng([seed, 4])))
+    """Each value of the outcome spread evenly over its cell (Machado and Santos Silva). Limits stay."""
+    spread = spread_over_cells(sample.outcome, np.random.default_rng([seed, 4]))
+    return replace(sample, outcome=np.where(sample.at_floor | sample.at_ceiling, sample.outcome, spread))

@@ -86,7 +86,7 @@ def standardized_sparse(columns: sparse.csc_array, weights: Floats) -> tuple[Spa
     centre, variance = SparseMatrix(columns, np.zeros(columns.shape[1])).moments(weights)
     full = np.flatnonzero(2 * np.diff(columns.indptr) > len(weights))
     columns = with_columns(columns, full, columns[:, full].toarray() - centre[full])
-    centre[full], scale = 0.0, np.sqrt(variance)
+    centre[full], scale = 0.0, np.sqrt(np.where(variance > 0, variance, 1.0))
     columns.data /= np.repeat(scale, np.diff(columns.indptr))
     return SparseMatrix(columns, centre / scale), scale
 

@@ -6,6 +6,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS
+from orthoqr.stats.options import Options
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,8 @@ class Entry:
     sentence: str  # says plainly which effect this is
     methods: Collection[str] = ("double_selection",)
     takes: Collection[str] | None = ()  # the study's keys and options beyond `COMMON`; None for all of them
-    roles: Sequence[str] = ()  # the keys that name columns which it needs, and gets in `Sample.roles`
+    roles: Sequence[str] = ()  # keys that name its own columns, for `Sample.roles`; it needs one at least
+    is_conditional: bool = False  # its roles alone choose it, in place of "conditional"
     is_binary: bool = False  # its targets and roles must have two values
     # The details that summaries show, with their headings.
     shown: Mapping[str, str] = field(default_factory=dict)
@@ -23,7 +25,7 @@ class Entry:
     among: str = ""  # whom it is for, if not everyone
 
     def supports(self, key: str) -> bool:
-        if any(key in entry.roles for entry in ESTIMANDS.values()):
+        if key in ROLES:
             return key in self.roles
         return self.takes is None or key in (*COMMON, *self.takes)
 
@@ -36,6 +38,7 @@ COMMON = ("jitter", "drop_singletons", "level", "seed", "draws", "adjustment")
 
 _HERE = "orthoqr.stats.estimands"
 _BOTH, _SELECTION = ("double_selection", "full"), ("penalty_risk", "lasso_multiplier", "joint_check")
+_QUANTILE_SELECTION = (*_SELECTION, "qr_penalty", "qr_multiplier", "threshold", "weighting")
 _ARMS = {
     "untreated_quantile": "untreated",
     "treated_quantile": "treated",
@@ -102,4 +105,46 @@ ESTIMANDS = {
         legend=_ARMS_LEGEND,
         among="compliers",
     ),
+    "instrumental": Entry(
+        f"{_HERE}.instrumental.estimand:Instrumental",
+        "instrumented effect",
+        "An effect is the change in the outcome's conditional quantile for one more unit of the target, were "
+        "the target assigned and not chosen.",
+        _BOTH,
+        (*_QUANTILE_SELECTION, "absorb"),
+        roles=["instrument"],
+        is_conditional=True,
+        shown={
+            "plain_estimate": "uninstrumented",
+            "strength": "strength",
+            "agreement_p_value": "agreement p",
+        },
+        legend="Strength is the first stage's F among the rows near the quantile.",
+    ),
+    "censored": Entry(
+        f"{_HERE}.conditional.limits.estimand:Censored",
+        "effect",
+        "An effect is the change in the uncensored outcome's conditional quantile for one more unit of the "
+        "target, in the rows where that quantile is clear of the limit.",
+        ESTIMATORS,
+        ("preset", *vars(Options())),
+        roles=["censored_below", "censored_above"],
+        is_conditional=True,
+        shown={"share_censored": "censored", "share_kept": "kept", "kept_rows": "rows kept"},
+        legend="Each effect is for the rows kept: those whose quantile is clear of the limit.",
+    ),
+    "duration": Entry(
+        f"{_HERE}.duration.estimand:Duration",
+        "effect",
+        "An effect is the change in the duration's conditional quantile for one more unit of the target, had "
+        "every row been followed to its end.",
+        _BOTH,
+        _QUANTILE_SELECTION,
+        roles=["event"],
+        is_conditional=True,
+        shown={"share_censored": "censored", "share_followed": "followed", "at_risk_rows": "at risk"},
+        legend="Followed is the share still in view at the quantile. The rows at risk outlast it in view.",
+    ),
 }
+#: Every key that names a column of an estimand's own.
+ROLES = tuple(dict.fromkeys(role for entry in ESTIMANDS.values() for role in entry.roles))

@@ -5,13 +5,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+from numpy.typing import NDArray
+
 from orthoqr.common.warnings import OrthoqrWarning
-from orthoqr.stats.arrays import Floats
+from orthoqr.stats.arrays import Flags, Floats
 from orthoqr.stats.checks.cube import EstimateCube
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.graph import Node, StageSpec
 from orthoqr.stats.inference.effect import Effect
 from orthoqr.stats.options import Options
+
+Columns = Mapping[str, NDArray[Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,14 @@ class Estimand(ABC):
         """What a result says of its own fits, below the table."""
         return ()
 
-    def columns(self, cube: EstimateCube) -> Mapping[str, Floats]:
+    def columns(self, cube: EstimateCube) -> Columns:
         """Its own in `result.table`."""
         return {}
+
+    def profile(self, cube: EstimateCube) -> Columns:
+        """Those of `result.profile`. `cell` holds each row's place in the cube."""
+        return {}
+
+    def kept_rows(self, cube: EstimateCube) -> Flags | None:
+        """Where effects are for some of the sample's rows only: those, for each quantile."""
+        return None

@@ -48,6 +48,10 @@ class Effect(ABC):
         """The effects that a score test accepts, where the estimand has one."""
         return ScoreRegion()
 
+    def score_p_value(self, effect: float, sample: Sample, context: Any, options: Options) -> float:
+        """That test's for one value, if simulations are to measure it."""
+        return nan
+
     @property
     def is_doubtful(self) -> bool:
         """Whether a study would warn that the interval may miss. Simulations count these."""

@@ -1,6 +1,7 @@
 """`Scores` that are given row by row."""
 
 from dataclasses import dataclass
+from math import isnan, nan
 
 import numpy as np
 
@@ -14,7 +15,11 @@ class RowScores:
     sample: Sample
     terms: Floats  # with the sampling weights in them, and in the units of the estimate
     row_weights: Floats
-    is_pivotal = False
+    known_spread: float = nan  # of their sum, where their law is known
+
+    @property
+    def is_pivotal(self) -> bool:
+        return not isnan(self.known_spread)
 
     def by_row(self) -> Floats:
         return self.terms
@@ -23,7 +28,7 @@ class RowScores:
         return np.asarray(np.bincount(clusters, self.terms), np.float64)
 
     def independent_spread(self) -> float:
-        return float(np.linalg.norm(self.terms))
+        return self.known_spread if self.is_pivotal else float(np.linalg.norm(self.terms))
 
     def visible_share(self, clusters: Indices) -> float:
         """The terms sum to zero, which uses up one of the clusters that carry the weight."""

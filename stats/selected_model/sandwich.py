@@ -29,8 +29,8 @@ def sandwich(
 ) -> Influence:
     """`fit` is the optimum under the model's score weights."""
     sample, slack = model.sample, 1 - model.leverage
-    nearness, density = _nearness(model, fit)
-    score = Influence(model, fit, _partial_out_near_fit(model, nearness), "balanced", observed_signs)
+    nearness, density = nearness_to_fit(model.density * model.residuals(fit), sample.weights, model.quantile)
+    score = Influence(model, fit, partial_out_near_fit(model, nearness), "balanced", observed_signs)
     variation = model.slope_weights * (model.regressors @ score.direction) ** 2
     if (free := float(np.average(slack, weights=variation))) < LEAST_FREE:
         raise NotEstimable("no standard error: the fit must pass through the rows that tell the effect")
@@ -41,8 +41,10 @@ def sandwich(
         # Projection shrinks the instrument, and rows on the fit have smaller signs than the others.
         signs = np.average(score.signs**2, weights=slack) / (model.quantile * (1 - model.quantile))
         inflation = sqrt((1.0 if observed_signs else signs) / free)
-    reach = _reach(effective_rows(variation), model.quantile) * inflation * max(error.value, independent)
-    slope, rows = _slope(score, reach, guess=density * variation.sum() / free)
+    reach = (
+        reach_of_slope(effective_rows(variation), model.quantile) * inflation * max(error.value, independent)
+    )
+    slope, rows = measured_slope(score, reach, guess=density * variation.sum() / free)
 
     if isinstance(model, AbsorbedModel):
         score = with_panel_bias(model, score, 1 / slope, remove_bias)
@@ -55,18 +57,17 @@ def sandwich(
     return replace(score, direction=inflation / slope * score.direction, slope_freedom=rows / 2)
 
 
-def _nearness(model: SelectedModel, fit: Floats) -> tuple[Floats, float]:
-    """A kernel in f·residual over the rows off the fit, and a rough density of f·residual at zero."""
-    distances, weights = np.abs(model.density * model.residuals(fit)), model.sample.weights
+def nearness_to_fit(residuals: Floats, weights: Floats, quantile: float) -> tuple[Floats, float]:
+    """A kernel in the residuals over the rows off the fit, and their rough density at zero."""
+    distances = np.abs(residuals)
     if not (off := distances > 0).any():
         raise NotEstimable("no standard error: the fit leaves no residual")
-    quantile = model.quantile
     share = 2 * min(hall_sheather(effective_rows(weights), quantile), quantile, 1 - quantile)
     (width,) = weighted_quantiles(distances[off], weights[off], [share])
     return off * np.exp(-(np.minimum(distances / width, 10) ** 2)), share / (2 * width)
 
 
-def _partial_out_near_fit(model: SelectedModel, nearness: Floats) -> Floats:
+def partial_out_near_fit(model: SelectedModel, nearness: Floats) -> Floats:
     """The coefficients of d − x'θ among the rows near the fit, as far as they differ from all the rows'.
 
     The difference is shrunk by the share of it that noise explains, as Ledoit and Wolf shrink a covariance.
@@ -83,13 +84,13 @@ def _partial_out_near_fit(model: SelectedModel, nearness: Floats) -> Floats:
     return np.asarray(direction / direction[TARGET])
 
 
-def _reach(rows: float, quantile: float) -> float:
+def reach_of_slope(rows: float, quantile: float) -> float:
     """In standard errors. A longer one lets more rows tell the slope, and a shorter one meets less curve."""
     bandwidth = hall_sheather(rows, quantile) * sqrt(rows / (quantile * (1 - quantile)))
     return max(LEAST_REACH, REACH_SHARE * bandwidth)
 
 
-def _slope(score: Influence, reach: float, guess: float) -> tuple[float, float]:
+def measured_slope(score: Influence, reach: float, guess: float) -> tuple[float, float]:
     """How fast the score falls between ±reach, and the effective number of rows whose signs tell that."""
     for _ in range(_MOST_TRIES):
         move = reach / guess

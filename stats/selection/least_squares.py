@@ -7,6 +7,7 @@ import numpy as np
 
 from orthoqr.stats.arrays import Flags, Floats, Indices
 from orthoqr.stats.data.dense import DenseMatrix
+from orthoqr.stats.data.derived import with_instruments
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.data.with_response import WithResponse
 from orthoqr.stats.graph import Node, StageSpec
@@ -42,6 +43,20 @@ def target_lassos(targets: Sequence[int], options: Options) -> Node[Predictors]:
 def predictors_of_targets(sample: Sample, targets: Sequence[int], options: Options) -> list[Predictors]:
     found = _supports(sample, gram_of(sample.matrix, sample.weights), targets, options)
     return [*map(Predictors, targets, found)]
+
+
+def instrument_lassos(targets: Sequence[int], options: Options) -> Node[Predictors]:
+    """Likewise for all of a target's instruments."""
+    return TARGET_LASSO.per_target(targets, predictors_of_instruments, options)
+
+
+def predictors_of_instruments(sample: Sample, targets: Sequence[int], options: Options) -> list[Predictors]:
+    def of(target: int) -> Predictors:
+        design, instruments = with_instruments(sample, target)
+        found = _supports(design, gram_of(design.matrix, design.weights), instruments.tolist(), options)
+        return Predictors(target, np.setdiff1d(np.concatenate(found), instruments))
+
+    return [*map(of, targets)]
 
 
 def predictors_of(sample: Sample, response: Floats, options: Options, rows: Flags | None = None) -> Indices:

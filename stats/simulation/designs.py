@@ -10,6 +10,7 @@ from scipy.special import gammaincinv, ndtr, ndtri, stdtrit
 
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.simulation.applied import draw_applied
+from orthoqr.stats.simulation.censoring import with_censoring
 from orthoqr.stats.simulation.dataset import Dataset
 from orthoqr.stats.simulation.panels import Panel
 from orthoqr.stats.simulation.treatments import Treatment, true_treatment_effect
@@ -45,6 +46,10 @@ class Scenario:
         0.0  # for a treatment effect, the log odds of treatment or of the instrument at the mean
     )
     complying: float = 0.5  # and likewise of complying
+    instruments: int = 0
+    first_stage: float = 100.0  # their expected F, were the rows independent
+    censored: float = 0.0  # the share of rows
+    censoring: str = ""  # a kind of `censoring.with_censoring`
     applied: str = ""  # a design of `applied.DESIGNS`, which then decides all but n, p and the quantiles
 
 
@@ -85,12 +90,21 @@ def draw_dataset(scenario: Scenario, generator: np.random.Generator) -> Dataset:
             treatment, scenario, (index - 1) / sqrt(variance), controls, normal(2), clusters, generator
         )
     targets = _strength(scenario.r2_target, variance) * index + normal(count) + 0.7 * effects
+    roles, latent, weights = {}, None, None
+    if scenario.instruments:
+        # They are valid only given the controls, and the target has half its noise from the outcome's.
+        lots, latent = normal(scenario.instruments), normal(1)[0]
+        if scenario.weighted:
+            latent, weights = _oversample_high_outcomes(latent, lots[0], generator)
+        roles = {"instrument": (_strength(scenario.r2_target, variance) * index + lots).T}
+        targets += latent + sqrt(2 * (scenario.first_stage - 1) / n) * lots.sum(axis=0)
     if scenario.binary_target:
         targets = (targets > _strength(scenario.r2_target, variance) + 0.5).astype(float)
 
-    latent, weights = normal(1)[0], None
-    if scenario.weighted:
-        latent, weights = _oversample_high_outcomes(latent, targets[0], generator)
+    if latent is None:
+        latent = normal(1)[0]
+        if scenario.weighted:
+            latent, weights = _oversample_high_outcomes(latent, targets[0], generator)
     noise = _noise_quantile(scenario.noise, latent)
     if scenario.scale in ("target", "controls"):
         # These scales are not linear, so the quantile is linear only where the noise's is zero.
@@ -102,9 +116,12 @@ def draw_dataset(scenario: Scenario, generator: np.random.Generator) -> Dataset:
         + scale * noise
         + effects
     )
-    dataset = Dataset(
-        outcome.round() if scenario.rounded else outcome, np.vstack([targets, controls]).T, weights, clusters
-    )
+    if scenario.censoring:
+        outcome, roles = with_censoring(
+            scenario.censoring, scenario.censored, outcome, targets[0], controls, generator
+        )
+    outcome, columns = outcome.round() if scenario.rounded else outcome, np.vstack([targets, controls]).T
+    dataset = Dataset(outcome, columns, weights, clusters, roles=roles)
     if panel is not None:
         factors = np.array([panel.unit, panel.period])
         return replace(dataset, clusters=factors) if scenario.two_way else replace(dataset, absorb=[*factors])
@@ -114,7 +131,7 @@ def draw_dataset(scenario: Scenario, generator: np.random.Generator) -> Dataset:
 
 
 def _treatment(scenario: Scenario) -> Treatment | None:
-    if scenario.estimand in ("conditional", "unconditional"):
+    if scenario.estimand not in ("treatment", "treated", "compliers"):
         return None
     strengths = _strength(scenario.r2_outcome, 1.0), _strength(scenario.r2_target, 1.0)
     odds = scenario.assigned, scenario.complying

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from orthoqr.stats.estimands.registry import ESTIMANDS
 from orthoqr.stats.simulation.applied import DESIGNS
 from orthoqr.stats.simulation.designs import Scenario
 
@@ -90,7 +91,7 @@ def _suite(base: Scenario, **own: dict[str, Any]) -> tuple[Scenario, ...]:
         "skewed": {"noise": "skewed"},
         "50-clusters": {"clusters": 50},
         "weights": {"weighted": True},
-        "rounded": {"rounded": True},
+        **({"rounded": {"rounded": True}} if not ESTIMANDS[base.estimand].is_conditional else {}),
         "wide": {"n": base.n // 2, "p": base.n // 2 + 100},
     }
     return tuple(
@@ -105,6 +106,34 @@ UNCONDITIONAL = _suite(replace(_POPULATION, estimand="unconditional"), panel={"n
 TREATMENT = _suite(replace(_POPULATION, estimand="treatment"), thin_overlap={"r2_target": 0.9})
 TREATED = _suite(replace(_POPULATION, estimand="treated"), rare={"n": 2000, "assigned": -2.5})
 COMPLIERS = _suite(replace(_POPULATION, estimand="compliers", n=2000), few={"complying": -2.0})
+
+_SPREAD: dict[str, Any] = {"binary_target": True, "scale": "linear"}
+_QUARTILES = replace(_POPULATION, quantiles=(0.25, 0.5, 0.75))
+
+INSTRUMENTAL = _suite(
+    replace(_QUARTILES, estimand="instrumental", instruments=1),
+    spread=_SPREAD,
+    weak={"first_stage": 2.0},
+    weak_50_clusters={"first_stage": 10.0, "clusters": 50},
+    three={"instruments": 3},
+    three_weak={"instruments": 3, "first_stage": 2.0},
+    three_50_clusters={"instruments": 3, "clusters": 50},
+    panel=_SPREAD | {"n": 2000, "p": 50, "periods": 20},
+)
+CENSORED = _suite(
+    replace(_QUARTILES, estimand="censored", censoring="ceiling", censored=0.3),
+    spread=_SPREAD,
+    heavily={"censoring": "floor", "censored": 0.6, "n": 2000},
+    on_both_sides={"censoring": "both", "censored": 0.4},
+    by_a_column={"censoring": "varying"},
+)
+DURATION = _suite(
+    replace(_QUARTILES, estimand="duration", censoring="drop-out", censored=0.3),
+    spread=_SPREAD,
+    heavily={"censored": 0.6, "n": 2000},
+    staggered={"censoring": "staggered", "censored": 0.45},
+    fixed_end={"censoring": "fixed-end"},
+)
 
 #: Beyond what the method promises. They show how it fails.
 LIMITS = (
@@ -136,4 +165,7 @@ SUITES = {
     "treatment": TREATMENT,
     "treated": TREATED,
     "compliers": COMPLIERS,
+    "instrumental": INSTRUMENTAL,
+    "censored": CENSORED,
+    "duration": DURATION,
 }

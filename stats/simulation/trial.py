@@ -13,8 +13,6 @@ import numpy as np
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.data.preparation import prepare_sample
 from orthoqr.stats.data.sample import Sample, jittered
-from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS
-from orthoqr.stats.estimands.conditional.records import Estimate
 from orthoqr.stats.inference.effect import Effect
 from orthoqr.stats.inference.simultaneous.multiplicity import discoveries
 from orthoqr.stats.inference.simultaneous.summary import cell_of, law_of
@@ -33,7 +31,7 @@ class Trial:
     error: Floats
     std_error: Floats
     p_value: Floats  # of the true effect
-    score_p_value: Floats  # the same by the score test, for the orthogonal score alone
+    score_p_value: Floats  # the same by the score test, for the orthogonal score and for instruments
     planted_p_value: Floats  # of no effect; NaN where there truly is none
     warned: Floats  # 1 where a study would warn of a bias, and otherwise 0
     band_missed: Floats  # one entry per method: 1 or 0, and NaN where the band is one interval
@@ -111,14 +109,10 @@ def judge(
 
 
 def _score_test(repetition: Repetition, estimate: Effect, context: Any) -> float:
-    if (
-        isinstance(estimate, Estimate)
-        and ESTIMATORS[estimate.method].has_score_test
-        and estimate.status == OK
-    ):
+    if estimate.status == OK:
         with suppress(NotEstimable):
-            test = estimate.score_test(estimate.scores(repetition.sample, context), repetition.options)
-            return test.p_value(repetition.truth[cell_of(estimate)])
+            truth = repetition.truth[cell_of(estimate)]
+            return estimate.score_p_value(truth, repetition.sample, context, repetition.options)
     return nan
 
 

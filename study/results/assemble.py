@@ -1,7 +1,7 @@
 """From the stages' records to a `Result` in the user's names and order."""
 
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, fields, replace
 from functools import cache
 from importlib import metadata
@@ -14,11 +14,11 @@ from orthoqr.common.counts import Counts
 from orthoqr.common.text import without_password
 from orthoqr.report.findings import Run
 from orthoqr.report.marks import Marks
-from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.arrays import Flags, Indices
 from orthoqr.stats.checks.cube import EstimateCube
 from orthoqr.stats.checks.selection import dropped_controls
 from orthoqr.stats.data.design import Design
-from orthoqr.stats.estimands.seam import Estimand
+from orthoqr.stats.estimands.seam import Columns, Estimand
 from orthoqr.stats.inference.effect import DETAIL, Effect
 from orthoqr.stats.records import OK, CommonFit, Density, Reason
 from orthoqr.study.result import Result
@@ -75,7 +75,23 @@ def assemble_result(
         _roots=cube.roots(),
         _root_draws=max((each.root_draws for each in cube.bands.values()), default=0),
         _common_fits=_in_users_order(cube.of_kind(CommonFit), cube),
+        profile=_profile(cube, estimand.profile(cube)),
+        _kept_rows=_in_users_rows(estimand.kept_rows(cube), design),
     )
+
+
+def _in_users_rows(kept: Flags | None, design: Design) -> Flags | None:
+    if kept is None or design.table_rows is None:
+        return None
+    flags = np.zeros((len(kept), design.table_rows.max() + 1), np.bool_)
+    quantiles, rows = np.nonzero(kept)
+    flags[quantiles, design.table_rows[rows]] = True
+    return flags
+
+
+def _profile(cube: EstimateCube, own: Columns) -> pd.DataFrame | None:
+    columns = dict(own)
+    return pd.DataFrame(_keys(cube, columns.pop("cell")) | columns) if columns else None
 
 
 def _in_users_order(common_fits: Sequence[CommonFit], cube: EstimateCube) -> tuple[CommonFit, ...]:
@@ -103,12 +119,14 @@ def _keys(cube: EstimateCube, cells: Indices) -> dict[str, Any]:
     }
 
 
-def _table(cube: EstimateCube, marks: Marks, own: Mapping[str, Floats]) -> pd.DataFrame:
+def _table(cube: EstimateCube, marks: Marks, own: Columns) -> pd.DataFrame:
     columns, score_region = _keys(cube, np.arange(cube.ok.size)), cube.options.score_region
     columns |= {name: cube.from_estimates(name).ravel() for name in ("estimate", "std_error")}
     columns |= {name: cube.from_bands(name).ravel() for name in _BAND_COLUMNS}
     columns |= {"n_controls": cube.n_controls.ravel(), "status": _text(cube.status.ravel().tolist())}
-    columns |= {name: values.ravel() for name, values in own.items()}
+    columns |= {
+        name: _text(each.tolist()) if each.dtype.kind == "U" else each.ravel() for name, each in own.items()
+    }
     if score_region:
         columns |= {name: cube.from_bands(name).ravel() for name in _SCORE_COLUMNS}
     if score_region or any(map(marks.flaw, cube.methods)):

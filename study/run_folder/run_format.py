@@ -14,12 +14,12 @@ import pandas as pd
 from orthoqr.common.notes import DataNotes
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.report.findings import Findings, Run
-from orthoqr.stats.arrays import Floats, Roots
+from orthoqr.stats.arrays import Flags, Floats, Roots
 from orthoqr.stats.records import OK, CommonFit
 
 #: Version 2 is version 1 for an effect that is not conditional, which an earlier release would take for one.
 FORMAT_VERSION = 2
-_FRAMES = ("table", "tests", "controls", "densities", "effects", "details")
+_FRAMES = ("table", "tests", "controls", "densities", "effects", "details", "profile")
 _COMMON_ARRAYS = ("transform", "estimates", "std_errors", "degrees_of_freedom", "kernel_rows", "correlation")
 
 
@@ -46,6 +46,7 @@ def to_json(result: Findings) -> str:
         | ({} if result._kernel_rows is None else {"kernel_rows": _encode_floats(result._kernel_rows)})
         | ({} if result._roots is None else {"roots": _encode_roots(result._roots, result._root_draws)})
         | ({"common_fits": [*map(_encode_common_fit, result._common_fits)]} if result._common_fits else {})
+        | ({} if result._kept_rows is None else {"kept_rows": _encode_flags(result._kept_rows)})
     )
     head = {
         "format_version": _version_for(result),
@@ -122,6 +123,7 @@ def _findings(stored: dict[str, Any]) -> Findings:
         _roots=_decode_roots(results["roots"], shape) if "roots" in results else None,
         _root_draws=results.get("roots", {}).get("draws", 0),
         _common_fits=tuple(map(_decode_common_fit, results.get("common_fits", []))),
+        _kept_rows=_decode_flags(results["kept_rows"]) if "kept_rows" in results else None,
     )
 
 
@@ -161,6 +163,15 @@ def _encode_roots(roots: Roots, draws: int) -> dict[str, Any]:
 def _decode_roots(stored: dict[str, Any], shape: tuple[int, ...]) -> Roots:
     flat = np.frombuffer(b64decode(stored["base64"]), stored["dtype"])
     return flat.reshape(*shape, flat.size // prod(shape))
+
+
+def _encode_flags(flags: Flags) -> dict[str, Any]:
+    return {"shape": flags.shape, "base64": b64encode(np.packbits(flags).tobytes()).decode()}
+
+
+def _decode_flags(stored: dict[str, Any]) -> Flags:
+    packed = np.frombuffer(b64decode(stored["base64"]), np.uint8)
+    return np.unpackbits(packed, count=prod(stored["shape"])).reshape(stored["shape"]).astype(np.bool_)
 
 
 def _encode_common_fit(fit: CommonFit) -> dict[str, Any]:

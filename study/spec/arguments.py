@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from math import isinf
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,6 +14,8 @@ from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS
 from orthoqr.stats.estimands.registry import ESTIMANDS
 from orthoqr.study.spec.options import RULES
 
+_PIECE = re.compile(r"`[^`]*`|\w+|.", re.DOTALL)
+_PIECE_IN_BRACKETS = re.compile(rf"""(?<!\w)(?:"[^"]*"|'[^']*')|{_PIECE.pattern}""", re.DOTALL)
 _DELIMITER_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 #: What the literature and other tools call them.
 _EFFECTS_ELSEWHERE = {
@@ -20,6 +23,7 @@ _EFFECTS_ELSEWHERE = {
     **dict.fromkeys(["qte", "ate"], "treatment"),
     **dict.fromkeys(["qtt", "qtet", "att"], "treated"),
     **dict.fromkeys(["lqte", "late"], "compliers"),
+    **dict.fromkeys(["iv", "ivqr"], "instrumental"),
 }
 
 
@@ -56,6 +60,56 @@ def as_names(value: Any) -> str | tuple[str, ...]:
 
 def as_clusters(value: Any) -> str | tuple[str, ...]:
     return as_names(value) if isinstance(value, list | tuple) else as_name(value)
+
+
+def split_outside_brackets(text: str, signs: str) -> list[str]:
+    parts, depth, position = [""], 0, 0
+    while position < len(text):
+        # Outside brackets, a quote is an apostrophe in a name.
+        piece = (_PIECE_IN_BRACKETS if depth > 0 else _PIECE).match(text, position)
+        assert piece is not None
+        depth += (piece[0] in "([{") - (piece[0] in ")]}")
+        if piece[0] in signs and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += piece[0]
+        position = piece.end()
+    return [part.strip() for part in parts]
+
+
+def as_limit(value: Any) -> float | str:
+    """A number, also as a command line spells it; or else a column."""
+    value = _plain(value)
+    with suppress(ValueError):
+        value = float(value) if isinstance(value, str) else value
+    if isinstance(value, bool) or not isinstance(value, str | Real) or value != value:
+        raise ValueError(f"it takes a number or the name of a column, not {value!r}")
+    if not isinstance(value, str) and isinf(value):
+        raise ValueError(f"it is {value}. Where the outcome has no limit, leave it out")
+    return value if isinstance(value, str) else float(value)
+
+
+def first_stage_apart(controls: Any, targets: Any) -> tuple[Any, str | None]:
+    """The controls without fixest's `| d ~ z`, and its instruments. Its left side must be the target."""
+
+    def bare(names: Any) -> str:
+        return re.sub(r"[\s`]", "", names if isinstance(names, str) else ",".join(map(str, as_list(names))))
+
+    given = (
+        [controls] if isinstance(controls, str) else controls if isinstance(controls, list | tuple) else []
+    )
+    for place, item in enumerate(given):
+        parts = split_outside_brackets(item, "|") if isinstance(item, str) and "~" in item else []
+        for part in parts[1:]:
+            left, *right = split_outside_brackets(part, "~")
+            if len(right) == 1 and right[0] and bare(left) == bare(targets):
+                rest = " | ".join(each for each in parts if each != part) or "1"
+                return rest if isinstance(controls, str) else [
+                    *given[:place],
+                    rest,
+                    *given[place + 1 :],
+                ], right[0]
+    return controls, None
 
 
 def matching(pattern: str, names: Iterable[str]) -> list[str]:

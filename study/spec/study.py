@@ -13,14 +13,15 @@ from orthoqr.common.file_formats import FileFormat
 from orthoqr.common.spelling import did_you_mean
 from orthoqr.common.text import listed
 from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS
-from orthoqr.stats.estimands.registry import ESTIMANDS, Entry
+from orthoqr.stats.estimands.registry import ESTIMANDS, ROLES, Entry
 from orthoqr.stats.options import Options
 from orthoqr.study.spec import arguments as forms
 from orthoqr.study.spec.options import RULES, resolve_options
-from orthoqr.study.spec.support import changed_keys, check_supported
+from orthoqr.study.spec.support import changed_keys, check_supported, effect_chosen_by
 
 Name = Annotated[str, BeforeValidator(forms.as_name)]
 Names = Annotated[str | tuple[str, ...], BeforeValidator(forms.as_names)]
+Limit = Annotated[float | str, BeforeValidator(forms.as_limit)]
 Location = Annotated[str, BeforeValidator(forms.as_location)]
 
 NO_TARGETS = "No targets are given. Name at least one column, or 'all'."
@@ -36,6 +37,9 @@ _KEYS_ELSEWHERE = {
     **dict.fromkeys(["century", "yearcutoff"], "earliest_year"),
     **dict.fromkeys(["estimand", "effects"], "effect"),
     **dict.fromkeys(["iv", "instruments", "z"], "instrument"),
+    **dict.fromkeys(["ll", "left", "lower"], "censored_below"),
+    **dict.fromkeys(["ul", "right", "upper"], "censored_above"),
+    **dict.fromkeys(["status", "failure", "event_col"], "event"),
     "treatment": "targets",
     "sep": "delimiter",
     "skiprows": "header_row",
@@ -66,7 +70,12 @@ class Study(BaseModel):
         "conditional", description=f"Which effect: one of {listed([*ESTIMANDS], most=20)}."
     )
     instrument: Annotated[str | tuple[str, ...], BeforeValidator(forms.as_clusters)] | None = Field(
-        None, description="For the effect on compliers: a binary column that moves the target."
+        None, description="Columns that move the target, and the outcome only through it."
+    )
+    censored_below: Limit | None = Field(None, description="The outcome's floor: a number or a column.")
+    censored_above: Limit | None = Field(None, description="The outcome's ceiling: a number or a column.")
+    event: Name | None = Field(
+        None, description="For a duration: a column that is 1 where its end was seen, and 0 where it was not."
     )
     preset: str = Field("robust", description="The set of options to start from: robust or paper.")
     always: Names = Field((), description="Controls that are never penalised or dropped.")
@@ -132,6 +141,13 @@ class Study(BaseModel):
                 values[key] = forms.as_option(key, value) if key in RULES else value
         if "density" in values:
             values["density"] = forms.density_by_quantile(values["density"], values.get("quantiles", 0.5))
+        controls, instruments = forms.first_stage_apart(values.get("controls"), values.get("targets", ""))
+        if instruments is not None:
+            if "instrument" in values:
+                raise InputError("Name the instruments in instrument or after '~' in controls, not in both.")
+            values |= {"controls": controls, "instrument": instruments}
+        if str(values.get("effect", "conditional")) == "conditional":
+            values["effect"] = effect_chosen_by([role for role in ROLES if _is_given(values.get(role))])
         return values
 
     @model_validator(mode="after")
@@ -146,12 +162,11 @@ class Study(BaseModel):
 
     def check_supported(self) -> None:
         """Refuse what this effect would otherwise ignore, or cannot do without."""
-        roles = (role for entry in ESTIMANDS.values() for role in entry.roles)
-        given = [key for key in (*roles, "absorb", "density") if getattr(self, key)]
+        given = [role for role in ROLES if _is_given(getattr(self, role))]
+        given += [key for key in ("absorb", "density") if getattr(self, key)]
         check_supported(self.effect, given + changed_keys(self.preset, self.options), self.method)
-        for role in self.estimand.roles:
-            if (count := len(self.columns_of(role))) != 1:
-                raise InputError(f"effect={self.effect!r} needs one {role}, and has {count or 'none'}.")
+        if self.estimand.roles and not self.roles:
+            raise InputError(f"effect={self.effect!r} needs {' or '.join(self.estimand.roles)}.")
 
     @cached_property
     def options(self) -> Options:
@@ -162,13 +177,19 @@ class Study(BaseModel):
     def estimand(self) -> Entry:
         return ESTIMANDS[self.effect]
 
-    def columns_of(self, role: str) -> tuple[str, ...]:
-        given = getattr(self, role) or ()
-        return (given,) if isinstance(given, str) else given
+    @property
+    def roles(self) -> dict[str, Any]:
+        """The estimand's own keys, as far as they are given."""
+        return {role: getattr(self, role) for role in self.estimand.roles if _is_given(getattr(self, role))}
 
     def settings(self) -> dict[str, Any]:
         """The study as plain JSON, from which `make_study` builds an equal one."""
         return self.model_dump(mode="json")
+
+
+def _is_given(value: object) -> bool:
+    """A limit of zero is one."""
+    return value is not None and not (isinstance(value, list | tuple | dict) and not value)
 
 
 Kind = TypeVar("Kind", bound=Study)

@@ -158,20 +158,23 @@ def test_the_instrument_is_no_default_control_and_its_gaps_drop_rows():
         ("treatment", {"absorb": "site"}, "does not take absorb. That is for .*'unconditional'"),
         ("treated", {"controls": "x0 | site"}, "does not take absorb"),
         ("treatment", {"instrument": "z"}, "does not take instrument. That is for effect='compliers'"),
-        ("conditional", {"instrument": "z"}, "does not take instrument"),
+        ("unconditional", {"censored_below": 0}, "does not take censored_below"),
         ("unconditional", {"method": "naive"}, "has no method 'naive', only 'double_selection' and 'full'"),
         ("unconditional", {"preset": "paper"}, "does not take preset"),
         ("unconditional", {"weighting": "none"}, "does not take weighting"),
         ("treatment", {"score_region": True}, "does not take score_region"),
         ("treatment", {"density": "w"}, "does not take density"),
-        ("compliers", {"instrument": None}, "needs one instrument, and has none"),
-        ("compliers", {"instrument": ["z", "half"]}, "needs one instrument, and has 2"),
+        ("compliers", {"instrument": None}, "needs instrument"),
+        (
+            "compliers",
+            {"instrument": ["z", "half"]},
+            "needs one binary instrument, and 'z' and 'half' give 2",
+        ),
         ("compliers", {"instrument": "w"}, "needs a binary instrument, and 'w' has .* dummy of it.$"),
-        ("compliers", {"targets": ["d", "half"]}, "takes one target, and has 2"),
+        ("compliers", {"targets": ["d", "half"]}, "takes one target, and this has 2"),
         ("compliers", {"instrument": "zz"}, "no column 'zz'"),
         ("compliers", {"instrument": np.ones(1200)}, "has one value in all 1,200 rows"),
-        ("compliers", {"controls": "x0 + z:x1"}, "The instrument 'z' is also among"),
-        ("compliers", {"instrument": "d"}, "The instrument 'd' is also among"),
+        ("compliers", {"controls": "x0 + z:x1"}, "The instrument 'z' is also in the controls"),
     ],
 )
 def test_what_is_not_supported_is_refused_by_name(effect, changes, message):
@@ -190,7 +193,7 @@ def test_a_simulation_runs_the_methods_that_each_design_has(tmp_path):
     assert command("simulate", "--designs", "t3-noise,*-plain", *flags).exit_code == 0
     table = pd.read_csv(tmp_path / "simulation.csv")
     assert table.groupby("design").size().to_dict() == {"t3-noise": 3} | {
-        f"{e}-plain": 1 for e in [*SAYS][1:]
+        f"{e}-plain": 3 if e == "censored" else 1 for e in [*SAYS, "instrumental", "censored", "duration"][1:]
     }
     assert table.rmse_ratio.between(0.1, 10).all()
     refused = command("simulate", "--designs", "treated", "--preset", "paper", *flags)
@@ -224,9 +227,9 @@ def test_few_compliers():
     assert names(fit("compliers", instrument="half")) == ["FewCompliersWarning"]
 
 
-def test_an_instrument_that_a_control_restates_has_no_estimate():
-    result = fit("compliers", frame().assign(x4=lambda data: 2 * data.z))
-    assert result.table.status.str.contains("the controls span the instrument: 'x4'").all()
+def test_an_instrument_that_a_control_restates_is_refused():
+    with pytest.raises(orthoqr.InputError, match="The instrument 'z' has no variation left, given 'x4'"):
+        fit("compliers", frame().assign(x4=lambda data: 2 * data.z))
 
 
 @new_effects

@@ -77,7 +77,9 @@ def test_processes_give_the_same_numbers_with_cached_and_fresh_units_mixed(clust
     assert_same_numbers(mixed, fit(data, **study))
 
 
-@pytest.mark.parametrize("effect", ["unconditional", "treated", "compliers"])
+@pytest.mark.parametrize(
+    "effect", ["unconditional", "treated", "compliers", "instrumental", "censored", "duration"]
+)
 def test_the_other_effects_give_the_same_numbers_on_workers(cluster, tmp_path, effect):
     cluster.keep(2)
     data = frame(900, 14).assign(
@@ -89,7 +91,8 @@ def test_the_other_effects_give_the_same_numbers_on_workers(cluster, tmp_path, e
         "effect": effect,
         "cluster": np.arange(900) // 5,
     }
-    study |= {"instrument": "z", "targets": "d"} if effect == "compliers" else {}
+    study |= {"instrument": "z", "targets": "d"} if effect in ("compliers", "instrumental") else {}
+    study |= {"censored": {"censored_above": data.y.max()}, "duration": {"event": "x13 < 1"}}.get(effect, {})
     fit(data, **study | {"quantiles": [0.5], "targets": "d"}, cache=tmp_path)
     mixed = fit(data, **study, client=cluster.client, cache=tmp_path)
     assert mixed.stages["estimate"]["cached"] == 1 and set(mixed.table.status) == {"ok"}

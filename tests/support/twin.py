@@ -51,7 +51,7 @@ def noise_bound(x):
     return stats.norm.isf(0.1 / np.log(len(x)) / (2 * x.shape[1]))
 
 
-def for_outcome(x, y, u, w, groups):
+def for_outcome(x, y, u, w, groups, threshold=0.1):
     """Stages 1 and 2: the columns that a penalised fit keeps."""
     penalty, loadings = 0.85 * noise_bound(x) * np.sqrt(len(y) * u * (1 - u)), spread(x, w, None)
     coef, residuals, _ = quantile_fit(x, y, u, w, penalty * loadings)
@@ -61,7 +61,7 @@ def for_outcome(x, y, u, w, groups):
         loadings = np.maximum(loadings, np.sqrt((sums**2).sum(axis=0) / (len(y) * u * (1 - u))))
         coef, residuals, _ = quantile_fit(x, y, u, w, penalty * loadings)
     scale = quantile_of(abs(residuals), 0.5, w) / 0.6745
-    return set(np.flatnonzero(abs(coef[1:]) >= 0.1 * scale * penalty / len(y)))
+    return set(np.flatnonzero(abs(coef[1:]) >= max(threshold * scale * penalty / len(y), 1e-9)))
 
 
 def density(x, y, tau, w, groups):
@@ -160,24 +160,59 @@ def ridge_index(x, w, controls, design_effect):
     return index if evidence > 2 * design_effect and after > 0.1 * before else x[:, :0]
 
 
+def hall_sheather(rows, tau):
+    z = stats.norm.ppf(tau)
+    return (stats.norm.ppf(0.975) ** 2 * 1.5 * stats.norm.pdf(z) ** 2 / (2 * z**2 + 1) / rows) ** (1 / 3)
+
+
+def reach_for(rows, tau):
+    """In standard errors: how far to each side a slope is measured."""
+    return max(2.5, 0.7 * hall_sheather(rows, tau) * np.sqrt(rows / (tau * (1 - tau))))
+
+
+def kernel(distances, tau, w):
+    """Over the rows off the fit; and the rough density there."""
+    share = 2 * min(hall_sheather(effective(w), tau), tau, 1 - tau)
+    width = quantile_of(distances[distances > 0], share, w[distances > 0])
+    return (distances > 0) * np.exp(-((distances / width) ** 2)), share / (2 * width)
+
+
+def near_the_fit(values, x, weights, near, leverage):
+    """The values' residuals among the rows near the fit, as far as those differ by more than noise."""
+    near = near / np.average(near, weights=weights)
+    terms = ((near - 1) * less_fit(values, x, weights).T).T
+    seen = np.sum(weights @ (terms - less_fit(terms, x, weights)) ** 2)
+    noise = np.sum((weights * leverage) @ terms**2)
+    return less_fit(values, x, weights * (1 + max(1 - noise / seen, 0) * (near - 1)))
+
+
+def hat_matrix(x, weights):
+    regressors = with_intercept(x)
+    return regressors @ np.linalg.pinv((regressors.T * weights) @ regressors) @ regressors.T
+
+
+def refitted_slope(x, y, tau, w, effect, v, reach, guess):
+    """How fast Σ sign·v falls as the effect is held to either side; and the rows that tell that."""
+    for _ in range(4):
+        held = [y - (effect + side * reach / guess) * x[:, 0] for side in (-1, 1)]
+        falls = np.subtract(*(quantile_fit(x[:, 1:], each, tau, w)[2] for each in held)) * v
+        slope = falls.sum() / (2 * reach / guess)
+        if 1 / 1.5 < slope / guess < 1.5:
+            break
+        guess = max(slope, guess / 10)
+    return slope, max(effective(abs(falls)), 3)
+
+
+def allowance(freedom, rows):
+    return stats.t.ppf(0.975, 1 / (1 / freedom + 1 / max(rows, 3))) / stats.t.ppf(0.975, freedom)
+
+
 def standard_error(x, y, tau, w, groups, f, power):
     """The spread over the slope, with degrees of freedom at 95% and beyond. Rows count by w·f^power."""
     (coef, residuals, signs), q = quantile_fit(x, y, tau, w * f**power), tau * (1 - tau)
-    weights, regressors = w * f ** (power + 1), with_intercept(x)
-    hat = regressors @ np.linalg.inv((regressors.T * weights) @ regressors) @ regressors.T
-    slack = 1 - weights * hat.diagonal()
-
-    # The target is partialled out among the rows near the fit, as far as that differs by more than noise.
-    z, distances = stats.norm.ppf(tau), abs(f * residuals)
-    hall_sheather = (stats.norm.ppf(0.975) ** 2 * 1.5 * stats.norm.pdf(z) ** 2 / (2 * z**2 + 1)) ** (1 / 3)
-    share = 2 * min(hall_sheather / effective(w) ** (1 / 3), tau, 1 - tau)
-    width = quantile_of(distances[distances > 0], share, w[distances > 0])
-    near = (distances > 0) * np.exp(-((distances / width) ** 2))
-    near /= np.average(near, weights=weights)
-    terms = (near - 1) * less_fit(x[:, 0], x[:, 1:], weights)
-    seen = weights @ (terms - less_fit(terms, x[:, 1:], weights)) ** 2
-    noise = (weights * (1 - slack)) @ terms**2
-    left = less_fit(x[:, 0], x[:, 1:], weights * (1 + max(1 - noise / seen, 0) * (near - 1)))
+    slack = 1 - (weights := w * f ** (power + 1)) * (hat := hat_matrix(x, weights)).diagonal()
+    near, rough_density = kernel(abs(f * residuals), tau, w)
+    left = near_the_fit(x[:, 0], x[:, 1:], weights, near, 1 - slack)
     v, free = w * f**power * left, np.average(slack, weights=weights * left**2)
 
     independent, freedom = np.sqrt(q * v @ v), np.inf
@@ -195,19 +230,11 @@ def standard_error(x, y, tau, w, groups, f, power):
     else:
         error, inflation = independent, np.sqrt(np.average(signs**2, weights=slack) / q / free)
 
-    bandwidth = hall_sheather * effective(weights * left**2) ** (1 / 6) / np.sqrt(q)  # in standard errors
-    reach = max(2.5, 0.7 * bandwidth) * inflation * max(error, independent)
-    guess = share / (2 * width) * (weights @ left**2) / free
-    for _ in range(4):
-        held = [y - (coef[1] + side * reach / guess) * x[:, 0] for side in (-1, 1)]
-        falls = np.subtract(*(quantile_fit(x[:, 1:], each, tau, w * f**power)[2] for each in held)) * v
-        slope = falls.sum() / (2 * reach / guess)
-        if 1 / 1.5 < slope / guess < 1.5:
-            break
-        guess = max(slope, guess / 10)
-    rows = max(effective(abs(falls)), 3)
-    allowance = stats.t.ppf(0.975, 1 / (1 / freedom + 1 / rows)) / stats.t.ppf(0.975, freedom)
-    return coef[1], error * inflation * allowance / slope, freedom, 1 / (1 / freedom + 1 / max(rows / 2, 3))
+    reach = reach_for(effective(weights * left**2), tau) * inflation * max(error, independent)
+    guess = rough_density * (weights @ left**2) / free
+    slope, rows = refitted_slope(x, y, tau, w * f**power, coef[1], v, reach, guess)
+    error *= inflation * allowance(freedom, rows) / slope
+    return coef[1], error, freedom, 1 / (1 / freedom + 1 / max(rows / 2, 3))
 
 
 def default(y, x, tau, w=None, groups=None, weighting="density"):

@@ -61,13 +61,18 @@ def test_an_estimand_reads_just_the_options_that_it_takes_and_keys_them(effect, 
         np.column_stack([data[:, 1:3] > 0, data[:, 3:]]),
         dict.fromkeys(entry.roles, data[:, 1] > 0.3),
     )
-    data = prepare_sample(data[:, 0], columns, roles={role: 1.0 * values for role, values in roles.items()})
+    roles = {role: 1.0 * values for role, values in roles.items()}
+    if effect == "censored":
+        roles = {"censored_above": np.full(300, np.quantile(data[:, 0], 0.8))}
+    data = prepare_sample(np.minimum(data[:, 0], roles.get("censored_above", np.inf)), columns, roles=roles)
     question = Question(data, np.argsort(data.column_order)[:2].tolist(), [0.4], entry.methods, Options())
     for stage, found in study_graph(entry.load(), question, "").stages.items():
         for units in found:
             ever_read |= (read := options_read(data, units, monkeypatch))
             assert read <= units.key.options.keys(), f"{stage} reads options that its key lacks"
-    assert {name for name in RULES if name in entry.takes} <= ever_read
+    # A limit passes on whatever the conditional effect takes, and the other two never weight by the density.
+    if effect != "censored":
+        assert {name for name in RULES if name in entry.takes} - {"weighting"} <= ever_read
 
 
 def test_a_key_changes_with_the_stage_its_version_and_its_inputs():

@@ -6,7 +6,7 @@ from orthoqr.common import warnings
 from orthoqr.common.text import listed_names, listed_quantiles, quoted
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.checks.cube import EstimateCube
-from orthoqr.stats.checks.outcome import crossed_quantiles, few_tail_rows
+from orthoqr.stats.checks.outcome import FEWEST_TAIL_ROWS_PER_COEFFICIENT, crossed_quantiles, few_tail_rows
 from orthoqr.stats.checks.rare_targets import rare_target
 from orthoqr.stats.checks.selection import nearly_spanned
 from orthoqr.stats.estimands.conditional.estimators.registry import selects_nothing
@@ -15,17 +15,14 @@ from orthoqr.stats.inference.simultaneous.multiplicity import discoveries
 from orthoqr.stats.options import PRESETS
 from orthoqr.stats.records import Density
 
-# `benchmarks/warning_limits.py` measures the misses on each side of this limit.
-FEWEST_TAIL_ROWS_PER_COEFFICIENT = 1.5  # far out; many coefficients bias a fit less towards the median
-
 
 def of_method(cube: EstimateCube) -> list[OrthoqrWarning | None]:
-    rules = _naive_method, _paper_preset, _short_panel, _weighting, _search_edge, nearly_spanned, rare_target
-    of_rows = (
-        few_tail_rows(cube, FEWEST_TAIL_ROWS_PER_COEFFICIENT),
-        crossed_quantiles(cube.sample, cube.of_kind(Density)),
-    )
-    return [*(rule(cube) for rule in rules), *of_rows]
+    rules = _naive_method, _paper_preset, _short_panel, _weighting, _search_edge, nearly_spanned
+    return [*(rule(cube) for rule in rules), crossed_quantiles(cube.sample, cube.of_kind(Density))]
+
+
+def of_rows(cube: EstimateCube) -> list[OrthoqrWarning | None]:
+    return [few_tail_rows(cube, FEWEST_TAIL_ROWS_PER_COEFFICIENT), rare_target(cube)]
 
 
 def _naive_method(cube: EstimateCube) -> OrthoqrWarning | None:

@@ -62,7 +62,7 @@ class Conditional(Estimand):
         is_joint = can_fit_together(sample, len(question.targets))
         is_joint &= (options.std_error, options.score) == ("sandwich", "projected")
         outcome = sample.outcome if question.unjittered is None else question.unjittered
-        limits = outcome_checks.limits_of(outcome, sample.weights)
+        limits = outcome_checks.limits_of(outcome, sample)
         for quantile in question.quantiles if is_joint or limits else ():
             estimates = [self.estimates(question, method, quantile) for method in question.methods]
             for each in estimates if is_joint else ():
@@ -72,7 +72,7 @@ class Conditional(Estimand):
                 yield LIMITS.once(outcome_checks.limits_reached, limits, question.targets, *estimates)
 
     def warnings(self, cube: EstimateCube) -> tuple[OrthoqrWarning | None, ...]:
-        return *checks.of_method(cube), *outcome_checks.of_outcome(cube)
+        return *checks.of_method(cube), *checks.of_rows(cube), *outcome_checks.of_outcome(cube)
 
     def remarks(self, cube: EstimateCube) -> tuple[str, ...]:
         return *ridge_remarks(cube), *checks.retired_option(cube)

@@ -1,19 +1,17 @@
 """When a fitted conditional quantile meets a limit of the outcome, or sticks to its grid."""
 
 from collections.abc import Sequence
-from math import nan
 
 import numpy as np
 
 from orthoqr.common import warnings
-from orthoqr.common.text import listed_names, listed_quantiles, quoted
+from orthoqr.common.text import listed_quantiles, quoted
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.checks.cube import EstimateCube
-from orthoqr.stats.checks.outcome import SPIKE, point_mass, rounding_text, sticky_errors
+from orthoqr.stats.checks.outcome import SPIKE, point_mass, rounded_outcome, uncensored_masses
 from orthoqr.stats.data import diagnostics
 from orthoqr.stats.data.design import Design
-from orthoqr.stats.data.rounding import steps_at
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.estimands.conditional.records import Estimate, LimitsReached
 from orthoqr.stats.records import OK
@@ -21,8 +19,6 @@ from orthoqr.stats.records import OK
 FEWEST_CENSORED, MOST_FITS_CENSORED = 0.01, 0.01  # shares of the sample
 FEWEST_CENSORED_ROWS = 5
 MOST_STRAYS = 0.1  # beyond a limit, as a share of those at it
-#: Of the outcome, in standard errors. A larger step matters even where the fit does not stick to it.
-LARGEST_STEP = 5.0
 
 
 def of_outcome(cube: EstimateCube) -> list[OrthoqrWarning | None]:
@@ -30,16 +26,16 @@ def of_outcome(cube: EstimateCube) -> list[OrthoqrWarning | None]:
     return [
         _censored_outcome(design, cube),
         point_mass(design, cube.quantiles),
-        _rounded_outcome(design, cube),
+        rounded_outcome(cube, _sticks_to_grid),
     ]
 
 
-def limits_of(outcome: Floats, weights: Floats) -> list[diagnostics.PointMass]:
-    """A pile at either end; or a spike that only a few strays pass, such as values imputed later."""
+def limits_of(outcome: Floats, sample: Sample) -> list[diagnostics.PointMass]:
+    """Not declared, but a pile at either end; or a spike that only a few strays pass, as if imputed."""
     ends = outcome.min(), outcome.max()
     return [
         mass
-        for mass in diagnostics.point_masses(outcome, weights, FEWEST_CENSORED, FEWEST_CENSORED_ROWS)
+        for mass in uncensored_masses(outcome, sample, FEWEST_CENSORED, FEWEST_CENSORED_ROWS)
         if (mass.value in ends and mass.towers(1))
         or (mass.towers(SPIKE) and mass.share_beyond <= MOST_STRAYS * mass.share)
     ]
@@ -63,7 +59,7 @@ def limits_reached(
 
 def _censored_outcome(design: Design, cube: EstimateCube) -> OrthoqrWarning | None:
     outcome = design.sample.outcome if design.unjittered is None else design.unjittered
-    limits = limits_of(outcome, design.sample.weights) if cube.of_kind(LimitsReached) else []
+    limits = limits_of(outcome, design.sample) if cube.of_kind(LimitsReached) else []
     reached: dict[diagnostics.PointMass, dict[float, float]] = {}
     for found in sorted(cube.of_kind(LimitsReached), key=lambda each: each.quantile):
         for k in np.flatnonzero(found.shares >= MOST_FITS_CENSORED):
@@ -76,37 +72,13 @@ def _censored_outcome(design: Design, cube: EstimateCube) -> OrthoqrWarning | No
         f"{max(shares.values()):.0%} of it"
         for limit, shares in reached.items()
     ]
+    remedy = ", ".join(
+        f"censored_{'above' if limit.is_high else 'below'}={limit.value:.9g}" for limit in reached
+    )
     return warnings.CensoredOutcomeWarning(
         f"The outcome {quoted(design.outcome)} has {'; and '.join(findings)}. If it is cut off there, as by "
-        "top-coding, effects are biased towards zero and intervals may miss. Prefer quantiles further from "
-        "that value, or leave out rows whose controls, not whose outcome, put them near it.",
+        f"top-coding, effects are biased towards zero and intervals may miss. Name the limit: {remedy}.",
         quantiles=sorted({quantile for shares in reached.values() for quantile in shares}),
-    )
-
-
-def _rounded_outcome(design: Design, cube: EstimateCube) -> OrthoqrWarning | None:
-    sample = design.sample
-    steps = steps_at(sample.outcome, sample.weights, cube.quantiles.tolist())
-    if not any(step.width for step in steps):
-        return None
-    changes = [nan if t.column is None else diagnostics.usual_change(sample, t.column) for t in cube.targets]
-    errors = cube.from_estimates("std_error") * np.array(changes)[:, None]
-    pulls, is_heap = np.array([step.pull for step in steps]), np.array([step.is_heap for step in steps])
-    coarse = ~is_heap & (pulls > LARGEST_STEP * errors)
-    for cell in np.flatnonzero(~coarse & (errors < sticky_errors(steps))):
-        width = steps[cell % len(steps)].width
-        coarse.flat[cell] = _sticks_to_grid(sample, cube.records[cell], width)
-    if not coarse.any():
-        return None
-    worst = np.unravel_index(np.argmax(np.where(coarse, pulls / errors, 0)), coarse.shape)
-    step, targets = steps[worst[-1]], cube.targets_where(coarse)
-    return warnings.RoundedOutcomeWarning(
-        f"The outcome {quoted(design.outcome)} {rounding_text(step)}, up to "
-        f"{step.width / errors[worst]:.2g} times the standard error of the effect of "
-        f"{listed_names(targets)}. Estimates can then stick to that grid, and intervals can miss more often "
-        "than stated. Set jitter=True, which spreads each value evenly over its step.",
-        targets,
-        cube.quantiles_where(coarse),
     )
 
 

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from math import nan
+from typing import Any
 
 import numpy as np
 
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.data.sample import Sample
+from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS
 from orthoqr.stats.estimands.conditional.score_region import ScoreTest
 from orthoqr.stats.inference.effect import Effect, detail
 from orthoqr.stats.options import Options
@@ -65,6 +67,11 @@ class Estimate(Effect):
 
     def score_region(self, scores: Influence, options: Options) -> ScoreRegion:
         return self.score_test(scores, options).region(self.search_low, self.search_high)
+
+    def score_p_value(self, effect: float, sample: Sample, context: Any, options: Options) -> float:
+        if not ESTIMATORS[self.method].has_score_test:
+            return nan
+        return self.score_test(self.scores(sample, context), options).p_value(effect)
 
     @property
     def is_doubtful(self) -> bool:

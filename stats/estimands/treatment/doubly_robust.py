@@ -5,6 +5,7 @@ quantile is the θ at which z does not move the mean of R, given the controls.
 """
 
 from dataclasses import dataclass
+from math import sqrt
 
 import numpy as np
 from scipy.special import ndtri
@@ -14,10 +15,11 @@ from orthoqr.stats.bandwidth import hall_sheather
 from orthoqr.stats.constants import REACH_SHARE, WIDEST_WINDOW
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.estimands.treatment.arms import Distribution
-from orthoqr.stats.estimands.treatment.chances import chances_of, propensity_bounds
 from orthoqr.stats.inference.row_scores import RowScores
 from orthoqr.stats.inference.scores import standard_error
 from orthoqr.stats.records import BEYOND_THE_DATA, NotEstimable
+from orthoqr.stats.selection.chances import chances_of
+from orthoqr.stats.summaries import effective_rows
 
 NORMAL_POINT = float(ndtri(0.975))
 
@@ -136,3 +138,18 @@ def solve_arm(
         float(distribution.masses[place]),
         int(distribution.rows[place]),
     )
+
+
+def propensity_bounds(sample: Sample, chances: Floats, assigned: Flags) -> tuple[float, float]:
+    """No row may weigh more than √m times the mean, where its side has m independent assignments.
+
+    That is Ionides' truncated importance sampling. The bound grows with the sample, so its bias vanishes.
+    """
+    terms, design_effect = sample.weights * (assigned - chances), 1.0
+    if sample.clusters is not None:
+        design_effect = max(float(np.sum(np.bincount(sample.clusters, terms) ** 2) / (terms @ terms)), 1.0)
+    sides = sample.weights[assigned], sample.weights[~assigned]
+    low, other = (
+        side.sum() / sample.n / sqrt(max(effective_rows(side) / design_effect, 1.0)) for side in sides
+    )
+    return low, 1 - other

@@ -5,10 +5,16 @@ from orthoqr.stats.arrays import Floats
 from orthoqr.stats.checks.cube import EstimateCube
 from orthoqr.stats.estimands.seam import Estimand, Question
 from orthoqr.stats.estimands.treatment.checks import few_compliers, few_tail_rows, point_mass, thin_overlap
-from orthoqr.stats.estimands.treatment.estimation import assignment_lassos, estimate_effects
+from orthoqr.stats.estimands.treatment.estimation import estimate_effects
 from orthoqr.stats.estimands.treatment.records import TreatmentEffect
 from orthoqr.stats.graph import Node, StageSpec
-from orthoqr.stats.selection.least_squares import SELECTION_OPTIONS, TARGET_LASSO, Predictors, target_lassos
+from orthoqr.stats.selection.least_squares import (
+    SELECTION_OPTIONS,
+    TARGET_LASSO,
+    Predictors,
+    instrument_lassos,
+    target_lassos,
+)
 
 ESTIMATE = StageSpec("estimate", TreatmentEffect, SELECTION_OPTIONS)
 
@@ -45,4 +51,4 @@ class Compliers(Treatment):
     overlap_remedy = ""
 
     def lassos(self, question: Question) -> Node[Predictors]:
-        return TARGET_LASSO.per_target(question.targets, assignment_lassos, question.options)
+        return instrument_lassos(question.targets, question.options)

@@ -7,30 +7,25 @@ from functools import partial, reduce
 import numpy as np
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.data.sample import Sample, once_per_sample
-from orthoqr.stats.estimands.treatment.chances import regressors_of
+from orthoqr.stats.data.derived import with_instruments
+from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.estimands.treatment.doubly_robust import NORMAL_POINT, Reweighting, solve_arm
 from orthoqr.stats.estimands.treatment.records import TreatmentEffect
 from orthoqr.stats.inference.row_scores import RowScores
 from orthoqr.stats.inference.scores import standard_error
 from orthoqr.stats.options import Options
-from orthoqr.stats.records import SPANNED, NotEstimable
+from orthoqr.stats.records import INSTRUMENT_SPANNED, SPANNED, NotEstimable
 from orthoqr.stats.selected_model.identification import identified_model
 from orthoqr.stats.selected_model.model import SelectedModel
+from orthoqr.stats.selection.chances import regressors_of
 from orthoqr.stats.selection.least_squares import (
     Predictors,
     Selected,
     both_selections,
     every_control,
     predictors_of,
-    predictors_of_targets,
 )
 from orthoqr.stats.summaries import effective_rows
-
-
-def assignment_lassos(sample: Sample, targets: Sequence[int], options: Options) -> list[Predictors]:
-    """The columns that predict the instrument."""
-    return [predictors_of_targets(_as_assigned(sample, target), [target], options)[0] for target in targets]
 
 
 def estimate_effects(
@@ -44,7 +39,10 @@ def estimate_effects(
     """Without the Lassos, every control is kept."""
 
     def estimate(blank: TreatmentEffect, lasso: Predictors | None) -> TreatmentEffect:
-        treated, design = sample.matrix.take([blank.target])[:, 0] > 0, _as_assigned(sample, blank.target)
+        treated, (design, _) = (
+            sample.matrix.take([blank.target])[:, 0] > 0,
+            with_instruments(sample, blank.target),
+        )
         assigned = design.matrix.take([blank.target])[:, 0] > 0
         reweighted = partial(Reweighting.of, design, treated, assigned, of_treated=of_treated)
         if lasso is None:
@@ -68,27 +66,13 @@ def estimate_effects(
     ]
 
 
-def _as_assigned(sample: Sample, target: int) -> Sample:
-    """With any instrument in the target's place. The selections then see z as a target, and d not at all."""
-    if "instrument" not in sample.roles:
-        return sample
-    if target not in (known := _with_instrument(sample)):
-        known[target] = sample.with_column(target, sample.roles["instrument"])
-    return known[target]
-
-
-@once_per_sample
-def _with_instrument(_: Sample) -> dict[int, Sample]:
-    return {}
-
-
 def _identified(design: Sample, blank: TreatmentEffect, controls: Indices) -> SelectedModel:
     """Refuses a z that the controls span, and drops the controls that others do."""
     try:
         return identified_model(design, blank.quantile, blank.target, controls, np.ones(design.n), 0)
     except NotEstimable as cause:
         if str(cause) == SPANNED and "instrument" in design.roles:
-            raise NotEstimable("not identified: the controls span the instrument", cause.spanning) from None
+            raise NotEstimable(INSTRUMENT_SPANNED, cause.spanning) from None
         raise
 
 

@@ -1,18 +1,17 @@
-"""Each row's chance of an event given the controls: the propensity, and the outcome's distribution."""
+"""Each row's chance of an event given the controls, such as being treated or being censored."""
 
 from dataclasses import dataclass
 from math import sqrt
 
 import numpy as np
-from scipy import sparse
 from scipy.special import expit
 
 from orthoqr.stats.arrays import Flags, Floats, Indices
 from orthoqr.stats.constants import LEAST_FREE, LOGIT_RIDGE
+from orthoqr.stats.data.basis import pull_of_own_cluster
 from orthoqr.stats.data.overlap import orthonormal
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.solvers.logit import solve_logit
-from orthoqr.stats.summaries import effective_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,25 +40,7 @@ def chances_of(sample: Sample, regressors: Floats, events: Flags, weights: Float
         leverage = weights * slopes * np.einsum("ij,ij->i", own @ inverse, own)
         held_out[rows] = residuals / np.maximum(1 - leverage, LEAST_FREE)
     else:  # one Newton step away from the cluster
-        clusters = sample.clusters[rows]
-        pulls = (
-            np.asarray(sparse.csr_array((weights * residuals, (clusters, np.arange(len(seen))))) @ own)
-            @ inverse
-        )
-        held_out[rows] = residuals + slopes * np.einsum("ij,ij->i", pulls[clusters], own)
+        basis = own @ np.linalg.cholesky(inverse)
+        pull = pull_of_own_cluster(sample.clusters[rows], weights * residuals, basis)
+        held_out[rows] = residuals + slopes * pull
     return Chances(chances, held_out)
-
-
-def propensity_bounds(sample: Sample, chances: Floats, assigned: Flags) -> tuple[float, float]:
-    """No row may weigh more than √m times the mean, where its side has m independent assignments.
-
-    That is Ionides' truncated importance sampling. The bound grows with the sample, so its bias vanishes.
-    """
-    terms, design_effect = sample.weights * (assigned - chances), 1.0
-    if sample.clusters is not None:
-        design_effect = max(float(np.sum(np.bincount(sample.clusters, terms) ** 2) / (terms @ terms)), 1.0)
-    sides = sample.weights[assigned], sample.weights[~assigned]
-    low, other = (
-        side.sum() / sample.n / sqrt(max(effective_rows(side) / design_effect, 1.0)) for side in sides
-    )
-    return low, 1 - other

@@ -1,0 +1,96 @@
+"""An estimand's own columns in a table: its instruments, its limits or its events."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from orthoqr.common.errors import InputError
+from orthoqr.common.text import listed_names, quoted
+from orthoqr.inputs.design.coding import code_terms
+from orthoqr.inputs.design.outcome import atom_of, values_of
+from orthoqr.inputs.design.roles import Selection, instrument_terms
+from orthoqr.inputs.formulas.terms import Atom, Term
+from orthoqr.inputs.formulas.variables import Variables
+from orthoqr.inputs.readers.table import Table
+from orthoqr.stats.arrays import Floats
+from orthoqr.stats.data.storage import dense_columns
+from orthoqr.study.spec.study import Study
+
+
+@dataclass(frozen=True)
+class OwnColumns:
+    study: Study
+    instruments: list[Term]
+    atoms: dict[str, Atom]  # by role; a limit that is a number has none
+
+    @classmethod
+    def of(cls, table: Table, study: Study) -> "OwnColumns":
+        named = [
+            role for role, given in study.roles.items() if role != "instrument" and isinstance(given, str)
+        ]
+        own = cls(
+            study, instrument_terms(table, study), {role: atom_of(role, table, study) for role in named}
+        )
+        if "instrument" in study.roles and not own.instruments:
+            raise InputError(f"instrument names no column: it is {study.instrument!r}.")
+        for term in own.instruments if study.controls is None else ():
+            if len(names := _columns([term])) > 1:
+                raise InputError(
+                    f"The instrument {quoted(_label(term))} is made of {listed_names(sorted(names))}. "
+                    "Name the controls, so that it is clear which of those is one."
+                )
+        return own
+
+    @property
+    def numeric(self) -> list[str]:
+        """The columns behind the limits and the events."""
+        return [name for atom in self.atoms.values() for name in atom.columns]
+
+    @property
+    def reserved(self) -> list[str]:
+        return [*self.numeric, *_columns(self.instruments)]
+
+    def refuse_second_use(self, outcome: Atom, selection: Selection) -> None:
+        """A limit may be a control, and a target its own instrument."""
+        targets = {frozenset(term) for request in selection.targets for term in request.terms}
+        controls = _columns(term for term in selection.terms if frozenset(term) not in targets)
+        places = [("instrument", term, "the controls", controls) for term in self.instruments]
+        model, in_outcome = ("the model", _columns(selection.terms)), ("the outcome", {*outcome.columns})
+        for role, atom in self.atoms.items():
+            places.append(("event", (atom,), *model) if role == "event" else ("limit", (atom,), *in_outcome))
+        places += [("instrument", term, *in_outcome) for term in self.instruments]
+        for role, term, where, others in places:
+            if _columns([term]) <= others:
+                raise InputError(
+                    f"The {role} {quoted(_label(term))} is also in {where}. It can have only one role."
+                )
+
+    def values(self, variables: Variables) -> tuple[dict[str, Floats], list[str]]:
+        """By role; and for each of the instruments' columns, the term that it is of."""
+        n = len(variables.rows.kept)
+        roles = {
+            role: np.full(n, given) for role, given in self.study.roles.items() if isinstance(given, float)
+        }
+        for role, atom in self.atoms.items():
+            if role == "event" and atom.compute is None and not variables.has_numbers(atom.label):
+                levels = variables.levels(atom.label).categories
+                raise InputError(
+                    f"The event {quoted(atom.label)} must be 0 or 1, but has the levels "
+                    f"{listed_names(levels)}. Say which one is an event, as in "
+                    f'event="`{atom.label}` == {str(levels[-1])!r}".'
+                )
+            roles[role] = values_of(atom, variables)
+        if not self.instruments:
+            return roles, []
+        coded = code_terms(self.instruments, variables, self.study)
+        terms = [_label(term) for term in self.instruments for _ in coded.spans[frozenset(term)]]
+        return roles | {"instrument": dense_columns(coded.matrix, [*range(len(terms))])}, terms
+
+
+def _columns(terms: Iterable[Sequence[Atom]]) -> set[str]:
+    return {name for term in terms for atom in term for name in atom.columns}
+
+
+def _label(term: Term) -> str:
+    return ":".join(atom.label for atom in term)

@@ -1,0 +1,1 @@
+"""The conditional effect on a duration that is censored at random, by Portnoy's recursion."""
