@@ -15,10 +15,22 @@ import pandas as pd
 from numpy.random import Generator
 
 import orthoqr
-from benchmarks.practice import first, held_back, joint, population_first, population_held_back
+from benchmarks.practice import (
+    durations,
+    first,
+    held_back,
+    instrumented,
+    joint,
+    limited,
+    population_first,
+    population_held_back,
+)
 from benchmarks.practice.common import Draw
 from benchmarks.practice.population import PopulationDraw
+from benchmarks.practice.structural import StructuralDraw
 from benchmarks.timing import markdown_table
+from orthoqr.common.regions import pieces_of
+from orthoqr.stats.estimands.registry import ROLES
 
 
 def fit(draw: Draw, oracle: bool = False) -> orthoqr.Result:
@@ -99,21 +111,52 @@ def population_effects(
     }
 
 
+def structural_effects(
+    design: Callable[[Generator], StructuralDraw], generators: list[Generator]
+) -> dict[str, Any]:
+    """Over the design's quantiles, among those that have an estimate. With instruments, the region leads."""
+    cells, band_missed = [], []
+    for draw in map(design, generators):
+        roles = {name: getattr(draw, name) for name in (*ROLES, "weights", "cluster")}
+        result = orthoqr.fit_arrays(draw.y, draw.d, draw.x, draw.quantiles, **roles)
+        table, truth = result.table, draw.truth
+        missed = by_error = (truth < table.ci_low) | (truth > table.ci_high)
+        if draw.instrument is not None:
+            pieces = zip(map(pieces_of, table.score_region), truth, strict=True)
+            missed = [not any(low <= effect <= high for low, high in each) for each, effect in pieces]
+        warned = [any(q in (w.quantiles or [q]) for w in result.warnings) for q in draw.quantiles]
+        cells.append(np.where(table.status == "ok", [missed, by_error & ~np.array(warned), warned], np.nan))
+        band_missed.append(((truth < table.band_low) | (truth > table.band_high)).any())
+    misses, unwarned, warned = 100 * np.nanmean(cells, axis=0)
+    return {
+        "size": "{} x {}".format(*draw.x.shape),
+        "misses": misses.mean(),
+        "at the worst quantile": misses.max(),
+        "unwarned interval, at worst": unwarned.max(),
+        "band": 100 * np.mean(band_missed),
+        "warned": warned.mean(),
+        "no estimate": 100 * np.isnan(cells).mean(),
+    }
+
+
 def main() -> None:
     sets: dict[str, Any] = {"first": first.DESIGNS, "held_back": held_back.DESIGNS, "joint": joint.DESIGNS}
     sets |= {
         "population_first": population_first.DESIGNS,
         "population_held_back": population_held_back.DESIGNS,
     }
+    for module in (instrumented, limited, durations):
+        name = module.__name__.rpartition(".")[2]
+        sets |= {f"{name}_first": module.FIRST, f"{name}_held_back": module.HELD_BACK}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("set", choices=sets)
     parser.add_argument("--repetitions", type=int, default=400)
     parser.add_argument("--seed", type=int, default=21)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", orthoqr.OrthoqrWarning)
-    measure: Any = {"joint": tests, "population": population_effects}.get(
-        arguments.set.split("_")[0], intervals
-    )
+    measures: dict[str, Any] = {"joint": tests, "population": population_effects}
+    measures |= dict.fromkeys(["instrumented", "limited", "durations"], structural_effects)
+    measure = measures.get(arguments.set.split("_")[0], intervals)
     rows = {}
     for name, design in sets[arguments.set].items():
         seeds = [[arguments.seed, crc32(name.encode()), number] for number in range(arguments.repetitions)]

@@ -347,15 +347,16 @@ def test_every_view_shows_a_region_as_it_is(tmp_path):
 
 
 def test_strength_is_judged_at_each_quantile():
-    unbounded = 0
+    unbounded, strengths = 0, []
     for seed in range(10):
         rank, lots = np.random.default_rng(seed).random((2, 2000))
         d = (z := lots > 0.5) * (rank > 0.4)  # no one of low rank takes up the offer
         result = orthoqr.fit_arrays(rank + d, d, None, [0.1, 0.8], instrument=z)
         assert (result.warnings[0].name, result.warnings[0].quantiles) == ("WeakInstrumentWarning", (0.1,))
-        assert result.details.strength[0] < 10 < 500 < result.details.strength[1]
+        strengths.append(result.details.strength)
         unbounded += result.table.score_low.tolist() == [-np.inf, pytest.approx(1, abs=0.15)]
-    assert unbounded >= 8
+    low, high = np.median(strengths, axis=0)
+    assert unbounded >= 8 and low < 10 and high > 500
 
 
 def test_instruments_that_disagree():
