@@ -29,11 +29,6 @@ def spreadsheet_text(text: str) -> str:
     return re.sub(r'(^|;)(?=[\s"]*[=+\-@])', r"\1'", legible(text))
 
 
-def without_password(location: str) -> str:
-    """A URL's `user:password@`, masked. A password may hold any sign, so it runs to the last @."""
-    return re.sub(r"(://[^/:]*):.*@", r"\1:***@", location, flags=re.DOTALL)
-
-
 def listed(items: Sequence[str], most: int = 6) -> str:
     """'a, b and c', or the first few and a count of the rest."""
     shown = list(items) if len(items) <= most else [*items[: most - 1], f"{len(items) - most + 1:,} more"]

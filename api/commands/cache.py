@@ -11,7 +11,8 @@ from rich.filesize import decimal
 
 from orthoqr.commands.counts import print_table
 from orthoqr.common.errors import InputError
-from orthoqr.common.text import label, without_password
+from orthoqr.common.passwords import without_password
+from orthoqr.common.text import label
 from orthoqr.flows.places import DEFAULT_CACHE
 from orthoqr.tasks.store import upkeep
 from orthoqr.tasks.store.layout import DESIGN, data_folders, open_existing_cache, read_about

@@ -9,7 +9,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from orthoqr.common.counts import Counts
-from orthoqr.common.text import without_password
+from orthoqr.common.passwords import without_password
 
 
 def print_table(names: Sequence[str], rows: Iterable[Sequence[str | int]], numbers: Sequence[str]) -> None:

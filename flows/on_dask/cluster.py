@@ -17,6 +17,7 @@ from distributed.utils import silence_logging_cmgr
 
 from orthoqr.common.errors import ClusterError, InputError
 from orthoqr.common.memory import job_memory, readable
+from orthoqr.common.passwords import hiding_password
 from orthoqr.flows.execution.observer import Observer
 from orthoqr.flows.execution.threads import in_thread
 from orthoqr.flows.on_dask.local_process import LocalProcess
@@ -50,12 +51,13 @@ def checked_client(client: object) -> Client:
 
 @contextmanager
 def remote_client(address: str) -> Iterator[Client]:
-    try:
-        client = _connect(address)
-    except InputError:
-        raise
-    except (OSError, RuntimeError, ValueError, TypeError, KeyError) as error:
-        raise _why_not_connected(address, error) from error
+    with hiding_password(address):
+        try:
+            client = _connect(address)
+        except InputError:
+            raise
+        except (OSError, RuntimeError, ValueError, TypeError, KeyError) as error:
+            raise _why_not_connected(address, error) from error
     # The run reports a lost scheduler in a line; Dask would add pages of tracebacks.
     with silence_logging_cmgr(logging.CRITICAL, root="distributed"):
         try:

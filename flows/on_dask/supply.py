@@ -116,7 +116,7 @@ class Supply:
             except CacheError as error:
                 cause = str(error).rpartition(": ")[2]
                 self._observer.notice(
-                    f"The design cannot be stored in {store.address} ({cause}), so it takes another way."
+                    f"The design cannot be stored in {store.place} ({cause}), so it takes another way."
                 )
         else:
             self._check_memory(copies=2)  # sent through Dask, it is held twice while it arrives

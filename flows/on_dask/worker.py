@@ -34,7 +34,7 @@ class InStore:
     def records(self) -> list[Any]:
         found = read_records(self.worker_store.files(), self.paths, self.record)
         if not found.keys() >= set(self.members):
-            raise CacheError(f"The cache {self.worker_store.address} has lost an entry.")
+            raise CacheError(f"The cache {self.worker_store.place} has lost an entry.")
         return [found[member] for member in self.members]
 
 

@@ -46,7 +46,7 @@ def walk_as_flow(
     if FlowRunContext.get() is None:
         as_flow = flow(name=FLOW_NAME, flow_run_name=lambda: name, persist_result=False)(walk_and_describe)
         if not (state := as_flow(return_state=True)).is_cancelled() and not state.is_cancelling():
-            state.result()  # raises what the walk raised
+            in_thread(state.result).result()  # raises what the walk raised; in an event loop it would not
     else:
         walk_and_describe()
     if not outcomes:

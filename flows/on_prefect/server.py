@@ -8,16 +8,20 @@ import os
 import subprocess
 import sys
 from collections.abc import Iterator
+from concurrent.futures import wait
 from contextlib import contextmanager, suppress
+from functools import cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Any, cast
 
 from orthoqr.common.errors import ClusterError
+from orthoqr.common.passwords import hiding_password
 from orthoqr.flows.execution.progress import say
+from orthoqr.flows.execution.threads import in_thread
 
-SECONDS_TO_STOP = 10
+SECONDS_TO_START, SECONDS_TO_STOP = 300, 10
 
 _NO_TELEMETRY = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
 _OR_DIRECT = "--engine direct runs without Prefect."
@@ -44,25 +48,24 @@ class PrefectServer:
         url = PREFECT_API_URL.value()  # perhaps from a profile, which only Prefect can read
         if url or self._embedded is None:
             self.close()
-            _check_answers(url)
+            with hiding_password(url):
+                _check_answers(url)
         else:
-            say("Starting a Prefect server, which takes longer the first time.")
-            url = self._embedded.await_url()
+            url = self._embedded.url
             # Ours will not come back once it is gone, and Prefect would wait minutes for it.
             settings = {PREFECT_API_URL: url, PREFECT_CLIENT_MAX_RETRIES: 2}
             direct = os.environ.get("no_proxy", os.environ.get("NO_PROXY", "")).split(",")
             os.environ["no_proxy"] = ",".join(dict.fromkeys([*direct, "127.0.0.1"]))
-        with temporary_settings(settings):
+        with temporary_settings(settings), hiding_password(url):
             try:
                 yield
             except HTTPError as error:
                 cause = str(error).partition("\n")[0]
                 raise ClusterError(f"The Prefect server at {url} failed: {cause}. {_OR_DIRECT}") from error
             finally:
-                EventsWorker.drain_all(timeout=SECONDS_TO_STOP)
-                APILogWorker.drain_all(timeout=SECONDS_TO_STOP)
-                if self._embedded is not None:
-                    self._embedded.ask_to_stop()
+                # In a running event loop, as a notebook's, these would only hand back something to await.
+                for worker in (EventsWorker, APILogWorker):
+                    in_thread(partial(worker.drain_all, timeout=SECONDS_TO_STOP)).result()
 
     def close(self) -> None:
         if self._embedded is not None:
@@ -71,7 +74,7 @@ class PrefectServer:
 
 
 class _Embedded:
-    """The process that runs `prefect_embedded`."""
+    """The process that runs `embedded.py`."""
 
     def __init__(self) -> None:
         # A home of its own, with none of the user's settings, for each release of Prefect.
@@ -92,23 +95,29 @@ class _Embedded:
             cast(IO[bytes], self._process.stdout),
         )
 
-    def await_url(self) -> str:
+    @cached_property
+    def url(self) -> str:
+        """It starts to serve when this is first asked for, and serves every run until it is closed."""
+        say("Starting a Prefect server, which takes longer the first time.")
         with suppress(BrokenPipeError):
             self._input.write(b"start\n")
-        if url := self._output.readline().decode().strip():
+        if not wait([line := in_thread(self._output.readline)], SECONDS_TO_START).done:
+            raise ClusterError(
+                f"The Prefect server did not start within {SECONDS_TO_START} seconds. {_OR_DIRECT}"
+            )
+        if url := line.result().decode().strip():
             return url
         self._errors.seek(0)
         cause = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
         raise ClusterError(f"The Prefect server did not start: {cause}. {_OR_DIRECT}")
 
-    def ask_to_stop(self) -> None:
-        self._input.close()
-
     def close(self) -> None:
-        """One that was asked to stop has runs to record first; any other is killed at once."""
+        """One that has served has runs to record first; any other is killed at once."""
         with self._errors, self._process:
+            with suppress(BrokenPipeError):
+                self._input.close()
             with suppress(subprocess.TimeoutExpired):
-                self._process.wait(SECONDS_TO_STOP if self._input.closed else 0)
+                self._process.wait(SECONDS_TO_STOP if "url" in vars(self) else 0)
             self._process.kill()
 
 

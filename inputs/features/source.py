@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from xxhash import xxh3_128
 
 from orthoqr.common.errors import InputError
+from orthoqr.common.passwords import hiding_password, without_password
 
 #: A row for each person and a column for each feature, in the stored type.
 Values = NDArray[Any]
@@ -21,7 +22,7 @@ class Source(Protocol):
 
     @property
     def place(self) -> str:
-        """Where they are, for messages."""
+        """Where they are. Messages must mask any password in it."""
 
     def read(self, start: int, stop: int) -> Values:
         """These features, for every row."""
@@ -69,21 +70,22 @@ def digest_of_values(values: Values, is_by_row: bool) -> str:
 @contextmanager
 def reading(location: str) -> Iterator[None]:
     """Whatever goes wrong inside becomes an error that names the features and the machine."""
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # each library has its own ways to fail on a damaged file
-        is_absent = isinstance(error, FileNotFoundError | PermissionError)
-        advice = "Any workers must be able to read them too, at the same path." if is_absent else ""
-        raise InputError(
-            f"The features in {location} cannot be read on {socket.gethostname()}: "
-            f"{str(error).rstrip('.') or type(error).__name__}. {advice or 'They may be damaged.'}"
-        ) from error
+    with hiding_password(location):
+        try:
+            yield
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # each library has its own ways to fail on a damaged file
+            is_absent = isinstance(error, FileNotFoundError | PermissionError)
+            advice = "Any workers must be able to read them too, at the same path." if is_absent else ""
+            raise InputError(
+                f"The features in {location} cannot be read on {socket.gethostname()}: "
+                f"{str(error).rstrip('.') or type(error).__name__}. {advice or 'They may be damaged.'}"
+            ) from error
 
 
 def changed(location: str) -> InputError:
     return InputError(
-        f"The features in {location} changed during the scan, or a worker has other files at that path. "
-        "Run it again once they are in place."
+        f"The features in {without_password(location)} changed during the scan, or a worker has other files "
+        "at that path. Run it again once they are in place."
     )

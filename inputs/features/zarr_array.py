@@ -14,6 +14,7 @@ from xxhash import xxh3_128
 from zarr.storage import LocalStore
 
 from orthoqr.common.errors import InputError
+from orthoqr.common.passwords import without_password
 from orthoqr.common.text import listed_names
 from orthoqr.inputs.features.source import Features, Values, changed, check_matrix, digest_of_values, reading
 
@@ -73,7 +74,7 @@ class ZarrSource:
 def open_zarr(given: Any, transposed: bool) -> Features:
     """The attributes "names" and "ids" may label the features and the rows."""
     location = given if isinstance(given, str) else _folder_of(given)
-    title = "The features" if location is None else f"The features in {location}"
+    title = "The features" if location is None else f"The features in {without_password(location)}"
     with reading(location or "the zarr array"):
         array = given if location is None else zarr.open(location, mode="r")
         if isinstance(array, zarr.Group):

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from orthoqr.common.counts import Counts
-from orthoqr.common.text import without_password
+from orthoqr.common.passwords import without_password
 from orthoqr.report.findings import Run
 from orthoqr.report.marks import Marks
 from orthoqr.stats.arrays import Flags, Indices

@@ -75,7 +75,7 @@ def read_run(folder: str | os.PathLike[str]) -> Findings | StoredGroups:
 def check_writable(folder: str | os.PathLike[str]) -> None:
     """Raise `InputError` if results could not be saved there. It leaves nothing behind."""
     if "://" in str(folder):
-        raise InputError(f"The results need a local folder, not the URL {folder}. Only the cache can be one.")
+        raise InputError("The results need a local folder, not a URL. Only the cache can be one.")
     place = Path(folder).expanduser()
     try:
         nearest = next(path for path in (place, *place.absolute().parents) if _is_taken(path))

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 from uuid import uuid4
 
@@ -13,7 +14,7 @@ from fsspec.core import url_to_fs
 from fsspec.implementations.local import LocalFileSystem
 
 from orthoqr.common.errors import CacheError, InputError
-from orthoqr.common.text import without_password
+from orthoqr.common.passwords import hiding_password, without_password
 
 #: Starts the name of a file or folder that is still being written.
 PARTIAL = ".orthoqr-partial-"
@@ -25,16 +26,20 @@ class Files:
 
     def __init__(self, location: str) -> None:
         self.location = without_password(location)  # for messages
+        with hiding_password(location):
+            self.system, root = self._opened(location)
+        self.root = root.rstrip("/")
+        #: The same place for a process with another working directory.
+        self.address = self.root if isinstance(self.system, LocalFileSystem) else location
+
+    def _opened(self, location: str) -> tuple[Any, str]:
         try:
-            self.system, root = url_to_fs(location) if "://" in location else _local(location)
+            return url_to_fs(location) if "://" in location else _local(location)
         except ImportError as error:
             extra = " Install orthoqr with its s3 extra." if location.startswith("s3") else ""
             raise InputError(f"The cache {self.location} needs a missing package: {error}.{extra}") from error
         except (ValueError, OSError) as error:
             raise InputError(f"The cache {self.location} cannot be used: {error}") from error
-        self.root = root.rstrip("/")
-        #: The same place for a process with another working directory.
-        self.address = self.root if isinstance(self.system, LocalFileSystem) else location
 
     def names(self, folder: str = "") -> list[str]:
         with self._errors("read"), suppress(*_ABSENT):
@@ -90,11 +95,12 @@ class Files:
 
     @contextmanager
     def _errors(self, verb: str) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:  # each fsspec backend has its own classes
-            reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
-            raise CacheError(f"The cache {self.location} cannot be {verb}: {reason}") from error
+        with hiding_password(self.address):
+            try:
+                yield
+            except Exception as error:  # each fsspec backend has its own classes
+                reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
+                raise CacheError(f"The cache {self.location} cannot be {verb}: {reason}") from error
 
 
 class Folder(Files):

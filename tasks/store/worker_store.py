@@ -1,11 +1,12 @@
 """One data set's part of the zarr store, as a worker uses it."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
 from orthoqr.common.errors import CacheError, InputError
+from orthoqr.common.passwords import without_password
 from orthoqr.tasks.keys import Key
 from orthoqr.tasks.store import layout
 from orthoqr.tasks.store.entries import decode, encode, entry_name
@@ -17,9 +18,14 @@ from orthoqr.tasks.units import Stage
 class WorkerStore:
     """The driver's store as a worker sees it. On another machine the same path may be another folder."""
 
-    address: str
+    address: str = field(repr=False)
     folder: str
     marker: str  # a file that only this run's driver has written
+
+    @property
+    def place(self) -> str:
+        """For messages."""
+        return without_password(self.address)
 
     def files(self) -> Files:
         """Raises `CacheError` unless this process sees the driver's own store."""
@@ -40,7 +46,7 @@ def _confirmed(store: WorkerStore) -> Files:
     except InputError as error:
         raise CacheError(str(error)) from error
     if files.read([f"{store.folder}/{store.marker}"]) == [None]:
-        raise CacheError(f"The cache {store.address} is not on this machine.")
+        raise CacheError(f"The cache {store.place} is not on this machine.")
     return files
 
 

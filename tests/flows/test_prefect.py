@@ -20,6 +20,7 @@ from support.pipeline import (
     computed,
     entries,
     fit,
+    frame,
     long_frame,
     write_study,
 )
@@ -234,3 +235,40 @@ def test_the_flow_is_served_with_a_study_file_as_its_parameter(server, tmp_path,
     assert (run["name"], run["state_name"]) == ("study.toml", "Completed"), serving.output
     assert server.task_states(run) == dict.fromkeys(STAGES, "Completed")
     assert_same_numbers(orthoqr.load(tmp_path / "out"), fit())
+
+
+def test_groups_are_all_recorded_by_one_embedded_server(tmp_path, processes, prefect_home):
+    write_study(tmp_path, frame().assign(half=lambda data: data.index % 2), **SMALL, by="half")
+    output = processes.orthoqr("run", "study.toml", "--workers", "0", "--out", "out").succeed()
+    assert list(orthoqr.load(tmp_path / "out")) == ["0", "1"] and output.count("Starting a Prefect") == 1
+    runs = recorded(prefect_home, "select name, state_name from flow_run order by created")[-2:]
+    assert runs == [(f"y in data.parquet, half = {half}", "Completed") for half in (0, 1)]
+
+
+IN_A_NOTEBOOK = """
+import asyncio, orthoqr
+
+async def cell():
+    orthoqr.fit("data.parquet", **{0}, engine="prefect").save("out")
+    try:
+        orthoqr.fit("data.parquet", **{0}, engine="prefect", cache="study.toml/cache")
+    except orthoqr.CacheError:
+        print("the error itself")
+
+asyncio.run(cell())
+"""
+
+
+def test_in_a_running_event_loop_a_run_and_its_error_are_the_same(tmp_path, processes, prefect_home):
+    write_study(tmp_path)
+    output = processes.python("-c", IN_A_NOTEBOOK.format(SMALL)).succeed()
+    assert "the error itself" in output and "never awaited" not in output
+    assert_same_numbers(orthoqr.load(tmp_path / "out"), fit())
+    states = recorded(prefect_home, "select state_name from flow_run order by created")[-2:]
+    assert states == [("Completed",), ("Failed",)]
+
+
+def test_an_embedded_server_that_never_starts_is_given_up(monkeypatch):
+    monkeypatch.setattr("orthoqr.flows.on_prefect.server.SECONDS_TO_START", 0)
+    with pytest.raises(orthoqr.ClusterError, match="did not start within 0 seconds"):
+        fit(engine="prefect")
