@@ -57,6 +57,8 @@ WIDEST_WINDOW = 0.9
 LOGIT_RIDGE = 0.5
 #: Instruments are weak below this first-stage F at a quantile, which is Staiger and Stock's rule for a mean.
 WEAK_INSTRUMENT = 10.0
+#: And so much more for each further one, since the estimate's bias grows with their number.
+WEAK_PER_INSTRUMENT = 2.0
 #: A row counts if its fitted quantile lies so many of its standard errors inside the limits.
 CLEAR_OF_LIMIT = 1.0
 #: Durations are fitted at levels about this far apart, over the cube root of the rows.

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -21,17 +22,20 @@ def check_instruments(draft: Draft, study: Study) -> None:
         raise InputError(
             f"With an instrument a study takes one target, and this has {len(draft.targets)}: "
             f"{listed_names(draft.names[j] for j in draft.targets)}. Each would be a control for the others, "
-            "which is wrong where the instrument moves it. Fit them one at a time."
+            "which is wrong where the instrument moves it."
         )
     for name, values in zip(draft.instruments, draft.roles["instrument"].T, strict=True):
         draft.rows.require_finite(values, name)
-    target = draft.names[draft.targets[0]]
-    if not study.estimand.is_binary and (
-        made := controls_made_of(target.partition("[")[0], draft, draft.targets[0])
-    ):
+    target = draft.names[own := draft.targets[0]]
+    # A part of the target may be a control, as the population is of a rate, but not every part.
+    uses = [
+        controls_made_of(part, draft, own) for part in draft.made_of.get(target) or [target.partition("[")[0]]
+    ]
+    if all(uses) and not study.estimand.is_binary:
         raise InputError(
-            f"The target {quoted(target)} is also in {listed_names(made)}. Those controls would need "
-            "instruments of their own. Leave them out, or fit each group with fit_groups."
+            f"The target {quoted(target)}, or what it is made of, is also in "
+            f"{listed_names(dict.fromkeys(chain(*uses)))}. Such controls would need instruments of their "
+            "own. Leave them out, or fit each group with fit_groups."
         )
 
 

@@ -1,6 +1,7 @@
 """An estimand's own columns in a table: its instruments, its limits or its events."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,10 @@ class OwnColumns:
         named = [
             role for role, given in study.roles.items() if role != "instrument" and isinstance(given, str)
         ]
+        for role in (role for role in named if re.fullmatch(r"[\w.]*\([-+*/\d. e]*\)", study.roles[role])):
+            raise InputError(
+                f"{role} takes a number or a column. Work out {study.roles[role]}, and give that."
+            )
         own = cls(
             study, instrument_terms(table, study), {role: atom_of(role, table, study) for role in named}
         )
@@ -52,19 +57,26 @@ class OwnColumns:
         return [*self.numeric, *_columns(self.instruments)]
 
     def refuse_second_use(self, outcome: Atom, selection: Selection) -> None:
-        """A limit may be a control, and a target its own instrument."""
-        targets = {frozenset(term) for request in selection.targets for term in request.terms}
-        controls = _columns(term for term in selection.terms if frozenset(term) not in targets)
-        places = [("instrument", term, "the controls", controls) for term in self.instruments]
-        model, in_outcome = ("the model", _columns(selection.terms)), ("the outcome", {*outcome.columns})
-        for role, atom in self.atoms.items():
-            places.append(("event", (atom,), *model) if role == "event" else ("limit", (atom,), *in_outcome))
-        places += [("instrument", term, *in_outcome) for term in self.instruments]
-        for role, term, where, others in places:
-            if _columns([term]) <= others:
+        """A limit may be a control, a target its own instrument, and an instrument be made from controls."""
+
+        def refuse(role: str, term: Term, where: str, is_used: bool) -> None:
+            if is_used:
                 raise InputError(
                     f"The {role} {quoted(_label(term))} is also in {where}. It can have only one role."
                 )
+
+        targets = {frozenset(term) for request in selection.targets for term in request.terms}
+        controls = {frozenset(term) for term in selection.terms} - targets
+        for term in self.instruments:
+            refuse("instrument", term, "the outcome", _columns([term]) <= {*outcome.columns})
+            # The compliers' propensity is the chance of the instrument, which no control may give away.
+            gives_away = self.study.estimand.is_binary and _columns([term]) <= _columns(controls)
+            refuse("instrument", term, "the controls", frozenset(term) in controls or gives_away)
+        for role, atom in self.atoms.items():
+            if role == "event":
+                refuse(role, (atom,), "the model", {*atom.columns} <= _columns(selection.terms))
+            else:
+                refuse("limit", (atom,), "the outcome", {*atom.columns} <= {*outcome.columns})
 
     def values(self, variables: Variables) -> tuple[dict[str, Floats], list[str]]:
         """By role; and for each of the instruments' columns, the term that it is of."""
@@ -77,8 +89,8 @@ class OwnColumns:
                 levels = variables.levels(atom.label).categories
                 raise InputError(
                     f"The event {quoted(atom.label)} must be 0 or 1, but has the levels "
-                    f"{listed_names(levels)}. Say which one is an event, as in "
-                    f'event="`{atom.label}` == {str(levels[-1])!r}".'
+                    f"{listed_names(levels)}. Name the level that is an event, in "
+                    f"event=\"`{atom.label}` == '...'\"."
                 )
             roles[role] = values_of(atom, variables)
         if not self.instruments:
@@ -88,7 +100,7 @@ class OwnColumns:
         return roles | {"instrument": dense_columns(coded.matrix, [*range(len(terms))])}, terms
 
 
-def _columns(terms: Iterable[Sequence[Atom]]) -> set[str]:
+def _columns(terms: Iterable[Iterable[Atom]]) -> set[str]:
     return {name for term in terms for atom in term for name in atom.columns}
 
 

@@ -37,12 +37,13 @@ def rare_target(cube: EstimateCube) -> OrthoqrWarning | None:
 
 
 def rarely_seen(cube: EstimateCube) -> OrthoqrWarning | None:
-    """The same under censoring, for records that have the second count of `seen_beyond`."""
+    """The same under censoring, for records that have the fields of `Seen`."""
     seen = cube.from_estimates("rarer_seen")
-    if (of_all_rows := rare_target(cube)) or not (few := seen < FEWEST_RARE_TAIL_ROWS).any():
+    few = (seen < FEWEST_RARE_TAIL_ROWS) | (cube.from_estimates("is_rarely_seen") == 1)
+    if (of_all_rows := rare_target(cube)) or not few.any():
         return of_all_rows
     return RareTargetWarning(
-        f"For one value of {listed_names(cube.targets_where(few))}, as few as {seen[few].min():.2g} "
+        f"For one value of {listed_names(cube.targets_where(few))}, as few as {seen[few].min():,.0f} "
         f"uncensored outcomes lie beyond {listed_quantiles(cube.quantiles_where(few))}. An effect that rests "
         "on so few may have too short an interval. Prefer quantiles further from the censoring.",
         *cube.where(few),

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orthoqr.stats.arrays import Flags, Floats
+from orthoqr.stats.constants import LEAST_REACH
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.data.storage import extremes
 from orthoqr.stats.summaries import effective_groups, effective_rows, rounding_step
@@ -58,20 +59,30 @@ def tail_share(quantiles: Floats) -> Floats:
     return np.minimum(quantiles, 1 - quantiles).round(12)
 
 
-def seen_beyond(sample: Sample, column: int, residuals: Floats) -> tuple[float, float]:
-    """The uncensored rows on the thinner side of a fit; and of those, the ones with a dummy's rarer value.
+class Seen(NamedTuple):
+    """The uncensored outcomes on the thinner side of a fit, as effective rows."""
 
-    Both are effective rows. The second is infinite for any other column.
-    """
+    seen: float
+    rarer_seen: float = inf  # the fewest for either value of a dummy
+    #: For one of its values they are so few that the censoring lies within the quantile's own error.
+    is_rarely_seen: bool = False
+
+
+def seen_beyond(sample: Sample, column: int, quantile: float, residuals: Floats) -> Seen:
+    """A row that takes no part has NaN for its residual."""
+
+    def worth(rows: Flags) -> float:
+        return effective_rows(sample.weights[rows]) if rows.any() else 0.0
 
     def fewest(among: Flags) -> float:
-        sides = (among & ~sample.censored & side for side in (residuals <= 0, residuals >= 0))
-        return min(effective_rows(sample.weights[rows]) if rows.any() else 0.0 for rows in sides)
+        return min(worth(among & ~sample.censored & side) for side in (residuals <= 0, residuals >= 0))
 
-    values = sample.plain_matrix.take([column])[:, 0]
-    is_usual = values == np.sort(values)[sample.n // 2]
-    is_dummy = 2 * np.count_nonzero(is_usual) >= sample.n
-    return fewest(np.ones(sample.n, np.bool_)), min(fewest(is_usual), fewest(~is_usual)) if is_dummy else inf
+    values, takes_part = sample.plain_matrix.take([column])[:, 0], ~np.isnan(residuals)
+    if 2 * np.count_nonzero(is_usual := values == np.sort(values)[sample.n // 2]) < sample.n:
+        return Seen(fewest(takes_part))
+    arms = is_usual & takes_part, ~is_usual & takes_part
+    seen, errors = np.array([(fewest(arm), sqrt(quantile * (1 - quantile) * worth(arm))) for arm in arms]).T
+    return Seen(fewest(takes_part), float(seen.min()), bool(np.any(seen < LEAST_REACH * errors)))
 
 
 def rarity(sample: Sample, column: int) -> Rarity:

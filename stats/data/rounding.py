@@ -141,6 +141,14 @@ def spread_over_cells(outcome: Floats, random: np.random.Generator) -> Floats:
     return outcome + (up - down) / 4 + (up + down) / 2 * noise
 
 
+def cell_edges(outcome: Floats, values: Floats, *, upper: bool) -> Floats:
+    """Of the cells of these values, on the outcome's finest grid. A value that is not on it stays."""
+    places = (grid := grids_of(outcome)[0]).place_of(values)
+    return np.asarray(
+        values + (grid.values[places] == values) * (grid.up if upper else -grid.down)[places] / 2
+    )
+
+
 def steps_at(outcome: Floats, weights: Floats, quantiles: Sequence[float]) -> list[Step]:
     """At each quantile of the outcome, the step of the grid that pulls hardest."""
     finest, *coarser = grids_of(outcome)

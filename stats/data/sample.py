@@ -14,7 +14,7 @@ from orthoqr.stats.arrays import Flags, Floats, Indices
 from orthoqr.stats.data.dense import DenseMatrix
 from orthoqr.stats.data.effects import FixedEffects, crossed
 from orthoqr.stats.data.matrix import LassoMatrix, Matrix
-from orthoqr.stats.data.rounding import spread_over_cells
+from orthoqr.stats.data.rounding import cell_edges, spread_over_cells
 from orthoqr.stats.data.within import WithinMatrix
 
 #: Marks a field that only leads back to the user's table. No stage reads it, so it is no part of a key.
@@ -178,6 +178,15 @@ def once_per_sample(find: Callable[[Sample], Found]) -> Callable[[Sample], Found
 
 
 def jittered(sample: Sample, seed: int) -> Sample:
-    """Each value of the outcome spread evenly over its cell (Machado and Santos Silva). Limits stay."""
-    spread = spread_over_cells(sample.outcome, np.random.default_rng([seed, 4]))
-    return replace(sample, outcome=np.where(sample.at_floor | sample.at_ceiling, sample.outcome, spread))
+    """Each value of the outcome spread evenly over its cell (Machado and Santos Silva).
+
+    A censored one goes to the edge of its cell: a row that was lost in a month outlasted that month's events.
+    """
+    outcome, roles = spread_over_cells(sample.outcome, np.random.default_rng([seed, 4])), dict(sample.roles)
+    if "event" in roles:
+        outcome = np.where(sample.censored, cell_edges(sample.outcome, sample.outcome, upper=True), outcome)
+    for role, at_limit in (("censored_below", sample.at_floor), ("censored_above", sample.at_ceiling)):
+        if role in roles:
+            roles[role] = cell_edges(sample.outcome, roles[role], upper=role == "censored_below")
+            outcome = np.where(at_limit, roles[role], outcome)
+    return replace(sample, outcome=outcome, roles=roles)

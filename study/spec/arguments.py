@@ -103,7 +103,8 @@ def first_stage_apart(controls: Any, targets: Any) -> tuple[Any, str | None]:
         for part in parts[1:]:
             left, *right = split_outside_brackets(part, "~")
             if len(right) == 1 and right[0] and bare(left) == bare(targets):
-                rest = " | ".join(each for each in parts if each != part) or "1"
+                # For fixest, a 0 between the bars is no fixed effect.
+                rest = " | ".join([parts[0] or "1", *(each for each in parts[1:] if each not in (part, "0"))])
                 return rest if isinstance(controls, str) else [
                     *given[:place],
                     rest,

@@ -163,6 +163,7 @@ def test_its_own_column_is_no_default_control_and_its_gaps_drop_rows(kind):
     data = frame()[[outcome, own, "d", "x0", "x1"]]
     result = fit(kind, data.assign(**{own: data[own].where(data.index >= 7)}), controls=None, method="full")
     assert set(result.controls.control) == {"x0", "x1"} and result.run.data.missing == {own: 7}
+    assert ("make it infinite" in words(result.summary())) == (kind == "censored")
 
 
 @every_kind
@@ -180,7 +181,7 @@ def test_two_way_clusters(kind):
             {"instrument": "x0", "controls": "x0 + x1"},
             "The instrument 'x0' is also in the controls",
         ),
-        ("instrumental", {"instrument": "log(x0 + 9)", "controls": "x0"}, "is also in the controls"),
+        ("instrumental", {"instrument": "x0:x1", "controls": "x1 * x0"}, "is also in the controls"),
         ("instrumental", {"instrument": "y"}, "The instrument 'y' is also in the outcome"),
         ("instrumental", {"instrument": "zz"}, "no column 'zz'"),
         ("instrumental", {"instrument": np.ones(800)}, "has one value in all 800 rows"),
@@ -206,7 +207,16 @@ def test_two_way_clusters(kind):
         ),
         ("instrumental", {"instrument": "z:x0", "controls": None}, "Name the controls"),
         ("instrumental", {"targets": ["d", "half"]}, "takes one target, and this has 2"),
-        ("instrumental", {"controls": "x0 + d:x1"}, "The target 'd' is also in 'd:x1'"),
+        ("instrumental", {"controls": "x0 + d:x1"}, "The target 'd', or .* is also in 'd:x1'"),
+        (
+            "instrumental",
+            {"targets": "exp(d)", "controls": "x0 + d"},
+            "or what it is made of, is also in 'd'",
+        ),
+        ("instrumental", {"targets": "d:half", "controls": "d + half"}, "is also in 'd' and 'half'"),
+        ("censored", {"censored_above": "log(3000)"}, r"Work out log\(3000\)"),
+        ("duration", {"event": frame().ended + 1 == 2, "controls": "I(ended + 1)"}, "says just which rows"),
+        ("duration", {"event": frame().site % 3 == 1, "controls": "I(site % 3)"}, "says just which rows"),
         ("instrumental", {"controls": "x0 | d ~ z2"}, "not in both"),
         (
             "instrumental",
@@ -236,7 +246,7 @@ def test_two_way_clusters(kind):
             {"absorb": "site"},
             "which censored_below or censored_above asks for, does not take absorb",
         ),
-        ("duration", {"event": "ended + 1"}, r'is 1 and 2. If that is R\'s coding.* == 2"'),
+        ("duration", {"event": "ended + 1"}, r"is 1 and 2. If that is R\'s coding.* == 2"),
         ("duration", {"event": "site"}, "must be 1 where the duration's end was seen .* but is 0, 1, 2"),
         ("duration", {"event": "0 * ended"}, "is 0 in every row"),
         (
@@ -276,6 +286,7 @@ def test_a_planted_simulation_refuses_a_first_stage(tmp_path):
     ("formula", "same"),
     [
         ("x0 + x1 | d ~ z", {"controls": "x0 + x1"}),
+        ("x0 + x1 | 0 | d ~ z", {"controls": "x0 + x1"}),
         ("1 | d ~ z + z2", {"controls": [], "instrument": ["z", "z2"]}),
         ("x0 + x1 | site | d ~ z", {"controls": "x0 + x1", "absorb": "site"}),
         (["x0", "x1 | `d` ~ z | site"], {"controls": "x0 + x1", "absorb": "site"}),
@@ -306,6 +317,26 @@ def test_a_factor_or_a_product_is_the_instruments_that_it_adds():
     )
     numbers = ["estimate", "score_low", "score_high", "score_p_value"]
     assert found.table[numbers].to_numpy() == pytest.approx(expected.table[numbers].to_numpy(), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("term", "controls"), [("z:half", "x* + z + half"), ("I(z > 0)", "x* + z + z:I(z > 0)")]
+)
+def test_an_instrument_may_be_made_from_controls(term, controls):
+    data = frame().assign(own=lambda data: data.z * data.half if "half" in term else 1.0 * (data.z > 0))
+    found, expected = (
+        fit("instrumental", data, instrument=each, controls=controls) for each in (term, "own")
+    )
+    assert_same_numbers(found, expected)
+
+
+def test_many_instruments_must_be_stronger():
+    rng = np.random.default_rng(0)
+    judges, (noise, own) = np.eye(40)[rng.integers(40, size=2000), 1:], rng.normal(size=(2, 2000))
+    d = judges @ np.linspace(-1.8, 1.8, 39) + noise + own
+    result = orthoqr.fit_arrays(d + noise, d, None, instrument=judges)
+    assert result.details.strength[0] > 10 and np.isfinite(result.region()).all()
+    assert names(result) == ["WeakInstrumentWarning"]
 
 
 def test_a_copy_of_a_control_is_found_among_more_controls_than_rows():
@@ -442,6 +473,22 @@ def test_jitter_leaves_the_censored_at_their_limit():
     data = frame().assign(capped=lambda data: data.y.round().clip(lower=0))
     result = fit("censored", data, censored_above=None, censored_below=0, jitter=True)
     assert result.details.share_censored[0] == np.mean(data.capped == 0) and names(result) == []
+
+
+@pytest.mark.parametrize("kind", ["floor", "ceiling", "lost early", "fixed end"])
+def test_jitter_under_censoring_gives_what_it_does_without(kind):
+    rng, treated = np.random.default_rng(0), np.arange(40_000) % 2
+    months = np.ceil(rng.exponential(2 + 2 * treated))
+    end = np.ceil(rng.exponential(2 + 28 * treated)) if kind == "lost early" else 4 + 0 * months
+    censored, keys = {
+        "floor": (np.maximum(months, 1), {"censored_below": 1}),
+        "ceiling": (np.minimum(months, 4), {"censored_above": 4}),
+    }.get(kind, (np.minimum(months, end), {"event": months <= end}))
+    whole, found = (
+        orthoqr.fit_arrays(y, treated, None, jitter=True, **own).table.iloc[0]
+        for y, own in ((months, {}), (censored, keys))
+    )
+    assert abs(found.estimate - whole.estimate) < 3 * found.std_error < 0.15
 
 
 def test_a_limit_takes_every_method_and_the_score_region():

@@ -55,7 +55,7 @@ def _estimate(sample: Sample, blank: DurationEffect, selected: Selected) -> Dura
     scores, rows = scores_of(process, model, fit)
 
     at_risk = process.kept & process.above
-    seen, rarer_seen = seen_beyond(sample, target, np.where(process.kept, model.residuals(fit), np.nan))
+    seen = seen_beyond(sample, target, quantile, np.where(process.kept, model.residuals(fit), np.nan))
     return replace(
         blank.with_error(fit[TARGET] / sample.scale[target], scores, rows),
         controls=plain.controls,
@@ -64,8 +64,7 @@ def _estimate(sample: Sample, blank: DurationEffect, selected: Selected) -> Dura
         share_censored=float(np.average(sample.censored, weights=sample.weights)),
         share_followed=min(float(np.average(at_risk, weights=sample.weights)) / (1 - quantile), 1.0),
         at_risk_rows=float(np.count_nonzero(at_risk)),
-        seen=seen,
-        rarer_seen=rarer_seen,
+        **seen._asdict(),
         terms=scores.terms,
         row_weights=scores.row_weights,
     )

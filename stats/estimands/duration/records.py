@@ -27,8 +27,9 @@ class DurationEffect(Effect):
     share_censored: float = detail()
     share_followed: float = detail()  # as far as their quantile
     at_risk_rows: float = detail()  # those that are seen to outlast it
-    seen: float = nan  # these two are the counts of `seen_beyond`
+    seen: float = nan  # these three are those of `Seen`
     rarer_seen: float = nan
+    is_rarely_seen: bool = False
     terms: Floats = empty(np.float64)  # the scores, which would take fits to rebuild
     row_weights: Floats = empty(np.float64)
 

@@ -93,6 +93,7 @@ def _estimate(
         strength=strength,
         agreement_p_value=float(others.p_values(path.shortest.min() ** 2)) if others.instruments else nan,
         plain_estimate=test.centre,
+        instruments=law.instruments,
         region=region,
         null_p_value=float(law.p_values(no_effect @ no_effect)),
         effects=test.effects_at(path.angles),

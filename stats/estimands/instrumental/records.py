@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from orthoqr.stats.arrays import Floats
-from orthoqr.stats.constants import WEAK_INSTRUMENT
+from orthoqr.stats.constants import WEAK_INSTRUMENT, WEAK_PER_INSTRUMENT
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.inference.effect import Effect, detail
 from orthoqr.stats.inference.row_scores import RowScores
@@ -20,6 +20,7 @@ class InstrumentedEffect(Effect):
     strength: float = detail()  # the first stage's F, among the rows near this quantile
     agreement_p_value: float = detail()  # of "all the instruments give one effect"
     plain_estimate: float = detail()  # without the instruments, on the same controls
+    instruments: int = 1
     region: Floats = empty(np.float64)  # the ends of its pieces, in ascending order
     null_p_value: float = nan  # of no effect, by the test behind the region
     # The effects at which that test was read, with its statistic and p-value at each.
@@ -39,7 +40,10 @@ class InstrumentedEffect(Effect):
 
     @property
     def is_weak(self) -> bool:
-        return self.strength < WEAK_INSTRUMENT or not np.isfinite(self.region).all()
+        return (
+            self.strength < WEAK_INSTRUMENT + WEAK_PER_INSTRUMENT * (self.instruments - 1)
+            or not np.isfinite(self.region).all()
+        )
 
     @property
     def is_doubtful(self) -> bool:

@@ -73,7 +73,10 @@ def _rows(question: Question, quantile: float) -> Node[KeptRows]:
 
 
 def _on_kept(part: Any, rows: Node[KeptRows]) -> Any:
-    """A node or an argument of one, with every stage behind it moved to the kept rows."""
+    """A node or an argument of one, with every stage behind it moved to the kept rows.
+
+    A node for f(sample, *given) becomes one for `_once(sample, rows, f, *given)`, and likewise per target.
+    """
     if isinstance(part, list):
         return [_on_kept(each, rows) for each in part]
     if not isinstance(part, Node):
@@ -117,15 +120,14 @@ def _estimates(
         if found.status != OK:
             return CensoredEstimate(**vars(found))
         model = found.model(kept, None)
-        seen, rarer_seen = seen_beyond(kept, found.target, model.residuals(model.fit(found.outcome_coef)))
+        seen = seen_beyond(kept, found.target, found.quantile, model.residuals(model.fit(found.outcome_coef)))
         chose_rows = (found.chosen_by == Reason.ALWAYS) & ~np.isin(found.controls, sample.always)
         return CensoredEstimate(
             **vars(replace(found, chosen_by=np.where(chose_rows, Reason.OUTCOME.value, found.chosen_by))),
             share_censored=float(np.average(sample.censored, weights=sample.weights)),
             share_kept=float(np.average(rows.flags(sample.n), weights=sample.weights)),
             kept_rows=float(kept.n),
-            seen=seen,
-            rarer_seen=rarer_seen,
+            **seen._asdict(),
             packed=rows.packed,
             sparsity=rows.sparsity,
         )

@@ -56,8 +56,9 @@ class CensoredEstimate(Estimate):
     share_censored: float = detail()
     share_kept: float = detail()
     kept_rows: float = detail()
-    seen: float = nan  # these two are the counts of `seen_beyond`, among those rows
+    seen: float = nan  # these three are those of `Seen`, among the kept rows
     rarer_seen: float = nan
+    is_rarely_seen: bool = False
     packed: Bits = empty(np.uint8)  # these two are those of its `KeptRows`
     sparsity: float = nan
 

@@ -45,6 +45,10 @@ class KeptRows:
 def choose_rows(sample: Sample, quantile: float, options: Options) -> KeptRows:
     if not sample.censored.any():
         return KeptRows(quantile)
+    if sample.n * min(quantile, 1 - quantile) < _FEWEST_BEYOND:
+        return KeptRows(
+            quantile, "too few rows: they cannot show whether this quantile is clear of the limit"
+        )
     kept, columns = np.ones(sample.n, np.bool_), penalized_fit(sample, quantile, options).support
     sides = ("censored_below", sample.at_floor, quantile), ("censored_above", sample.at_ceiling, 1 - quantile)
     for role, censored, most in (side for side in sides if side[1].any()):
