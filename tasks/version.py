@@ -18,10 +18,12 @@ _ROOMS = f"{estimands.__name__}."
 SOURCE = digest_of_packages(*_PACKAGES)
 
 # A library's feature releases may change its random streams and its algorithms; its patches may not.
-_LIBRARIES = [library.__version__.split(".")[:2] for library in (np, scipy, numba)]
+LIBRARIES = ", ".join(
+    f"{each.__name__} {'.'.join(each.__version__.split('.')[:2])}" for each in (np, scipy, numba)
+)
 
 #: Of what the estimands share, so that a change to one leaves the others' entries valid.
-VERSION = digest_of(digest_of_packages(*_PACKAGES, without=estimands.__name__), _LIBRARIES)[:16]
+VERSION = digest_of(digest_of_packages(*_PACKAGES, without=estimands.__name__), LIBRARIES)[:16]
 
 
 @cache

@@ -12,7 +12,7 @@ from time import monotonic
 import dask.config
 import psutil
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security
 from distributed.utils import silence_logging_cmgr
 
 from orthoqr.common.errors import ClusterError, InputError
@@ -36,6 +36,9 @@ LOCAL_SETTINGS = {
     "distributed.admin.tick.interval": "1s",
     "distributed.admin.system-monitor.interval": "10s",
     "distributed.scheduler.work-stealing-interval": "200ms",
+    # Its web pages would tell any user of the machine what it does.
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
 }
 
 
@@ -98,11 +101,12 @@ def _connect(address: str) -> Client:
 def local_cluster(
     workers: int | None, design_size: int = 0, observer: Observer | None = None
 ) -> Iterator[tuple[Client, str]]:
-    """Single-threaded worker processes on loopback, and their scratch folder. Both end with this process."""
+    """Single-threaded workers that admit only this process, and their scratch folder. Both end with it."""
     count = _workers_that_fit(workers, design_size)
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(LOCAL_SETTINGS))
         scratch = stack.enter_context(TemporaryDirectory(prefix="orthoqr-"))
+        stack.enter_context(dask.config.set(_own_certificate(scratch)))
         cluster = stack.enter_context(_empty_cluster(scratch))
         client = stack.enter_context(Client(cluster, set_as_default=False))
         processes: list[LocalProcess] = []
@@ -141,18 +145,21 @@ def _workers_that_fit(asked: int | None, design_size: int) -> int:
     return asked or min(CPU_COUNT, MOST_WORKERS_UNASKED, most)
 
 
+def _own_certificate(scratch: str) -> dict[str, object]:
+    """Dask's settings for one that is made for this run, in a folder that only this user can read."""
+    made, file = Security.temporary(), Path(scratch, "certificate.pem")
+    file.write_text(made.tls_client_key + made.tls_client_cert)
+    own = {role: {"cert": str(file), "key": None} for role in ("scheduler", "worker", "client")}
+    tls = dask.config.get("distributed.comm.tls") | own | {"ca-file": str(file)}
+    return {"distributed.comm.tls": tls, "distributed.comm.require-encryption": True}
+
+
 def _empty_cluster(scratch: str) -> LocalCluster:
-    is_encrypted = dask.config.get("distributed.comm.require-encryption")
-    if is_encrypted and not dask.config.get("distributed.comm.tls.scheduler.cert"):
-        raise ClusterError(
-            "Dask's settings require encryption, but name no certificate for a scheduler under "
-            "distributed.comm.tls. Add those, or set workers to 0."
-        )
     return LocalCluster(
         n_workers=0,
         processes=False,
         host="127.0.0.1",
-        protocol="tls://" if is_encrypted else "tcp://",
+        protocol="tls://",
         dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},
         local_directory=scratch,

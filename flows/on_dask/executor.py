@@ -23,6 +23,8 @@ from orthoqr.flows.on_dask.worker import OutOfReach
 from orthoqr.tasks.store.store import Store
 
 SECONDS_OF_QUIET = 5.0  # before the scheduler is asked what its workers are doing
+#: After so long without a result, idle workers get copies of the jobs that are out. It doubles each time.
+SECONDS_BEFORE_COPIES = 30.0
 #: How often a job may be lost with the cluster's state; and how often Dask may give it up as a killer.
 MOST_LOSSES, MOST_KILLINGS = 3, 1
 
@@ -38,9 +40,10 @@ class DaskExecutor:
         self._jobs: dict[Future[bytes], Job] = {}
         self._done: SimpleQueue[tuple[Future[bytes], Answer[bytes]]] = SimpleQueue()
         self._copied: set[object] = set()  # the keys of stuck tasks that have a copy elsewhere
-        self._has_said_trouble = False
+        self._has_said_trouble = self._has_copies = False
+        self._patience, self._silent = SECONDS_BEFORE_COPIES, set[str]()
         self._faults: Counter[tuple[Job, str]] = Counter()
-        self._mended = self._last_result = monotonic()
+        self._mended = self._last_result = self._last_notice = monotonic()
         self._submitted: dict[Job, float] = {}
         # A cluster that adapts to its load starts no worker until it has a task.
         first_task = client.submit(int, key=f"first-{uuid4().hex}")
@@ -50,23 +53,28 @@ class DaskExecutor:
     def slots(self) -> int:
         return sum(each.threads for each in self._roster.running().values() if each.is_running)
 
-    def submit(self, job: Job) -> None:
+    def submit(self, job: Job, workers: list[str] | None = None) -> None:
         order, key = self._supply.order(job), f"{job.batch.stage}-{uuid4().hex}"
         if self._client.status != "running":
             self._roster.members()
         future = self._client.submit(
-            self._perform, order, *self._supply.design(), key=key, priority=-job.rank
+            self._perform,
+            order,
+            *self._supply.design(),
+            key=key,
+            priority=-job.rank,
+            workers=workers or self._roster.usable,
         )
         self._jobs[future], self._submitted[job] = job, monotonic()
         future.add_done_callback(self._fetch)
 
     def next_done(self) -> tuple[Job, Done]:
-        self._last_result = monotonic()
+        self._last_result = self._last_notice = monotonic()
         while True:
             future, answer = self._next_answer()
             if (job := self._jobs.pop(future, None)) is None:  # its copy came first
                 continue
-            for twin in [each for each, own in self._jobs.items() if own is job] if self._copied else ():
+            for twin in [each for each, own in self._jobs.items() if own is job] if self._has_copies else ():
                 del self._jobs[twin]
                 twin.release()
             try:
@@ -74,7 +82,7 @@ class DaskExecutor:
             except ImportError as error:
                 if not str(error).startswith(OTHER_VERSION):
                     raise
-                raise ClusterError(str(error).replace("This worker", "A worker that joined")) from None
+                self._roster.leave_out(str(error).removeprefix(OTHER_VERSION).split()[0], error)
             except (OutOfReach, KilledWorker, CancelledError, OSError) as fault:
                 if isinstance(fault, OSError) and future.status == "error":  # the call's own
                     raise
@@ -114,24 +122,31 @@ class DaskExecutor:
                 look = monotonic() + SECONDS_OF_QUIET
 
     def _look_into_quiet(self) -> None:
-        """Copy the tasks of paused workers, and now and then say that the run still waits.
+        """Copy the jobs that are stuck or slow, and now and then say that the run still waits.
 
         They are not moved, since the task that paused its worker may yet finish, and would pause the next.
         """
         members = self._roster.running()
         stuck = {key for each in members.values() for key in each.tasks} - self._copied
         self._copied |= stuck
-        if is_design_stuck := any(str(key).startswith("design-") for key in stuck):
+        idle = [name for name, each in members.items() if each.is_running and each.is_idle]
+        is_slow = bool(idle) and monotonic() - self._last_result > self._patience
+        # A silent worker may also hold the design, or results, that the others wait for.
+        has_frozen, self._silent = bool(self._roster.silent - self._silent), {*self._roster.silent}
+        if are_all_stuck := is_slow or has_frozen or any(str(key).startswith("design-") for key in stuck):
             self._supply.forget()
-        for job in {job for future, job in self._jobs.items() if is_design_stuck or future.key in stuck}:
-            self.submit(job)
-        if monotonic() - self._last_result > SECONDS_BETWEEN_NOTICES:
+            self._supply.design(idle if is_slow else None)
+            self._patience *= 1 + is_slow
+        for job in {job for future, job in self._jobs.items() if are_all_stuck or future.key in stuck}:
+            self._has_copies = True
+            self.submit(job, idle if is_slow else None)
+        if monotonic() - self._last_notice > SECONDS_BETWEEN_NOTICES:
             running = sum(each.is_running for each in members.values())
             self._observer.notice(
                 f"No batch has finished for a minute. Batches left: {len(self._jobs):,}; "
                 f"workers running: {running:,}."
             )
-            self._last_result = monotonic()
+            self._last_notice = monotonic()
 
     def _recover(self, job: Job, fault: BaseException) -> None:
         """Make ready to submit the job again, or else raise."""

@@ -4,26 +4,26 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-#: Starts the message of a worker whose orthoqr is not the driver's.
-OTHER_VERSION = "This worker has "
+#: Starts the message of a worker whose code is not the driver's. Its address follows.
+OTHER_VERSION = "The worker "
 
 
 def on_worker(module: str, name: str) -> Callable[..., Any]:
-    """That function of this package's module, on a worker that has the driver's own version.
+    """That function of this package's module, on a worker that has the driver's own code and libraries.
 
     What is returned is nested, so that it travels whole and imports nothing until it is called.
     """
     package, start = __name__.rpartition(".")[0], OTHER_VERSION
 
     def version() -> str:
-        """The release, and digests of the code that workers run, which can change within it."""
+        """The release, digests of the code that workers run, and the libraries that are in a key."""
         try:
             release = import_module("orthoqr").__version__
         except (ImportError, AttributeError):
             return "no orthoqr"
         try:
-            numbers = import_module("orthoqr.tasks.version").SOURCE
-            return f"orthoqr {release} ({numbers}, {import_module(f'{package}.worker').SOURCE})"
+            numerics, running = import_module("orthoqr.tasks.version"), import_module(f"{package}.worker")
+            return f"orthoqr {release} ({numerics.SOURCE}, {running.SOURCE}) with {numerics.LIBRARIES}"
         except (ImportError, AttributeError):
             return f"orthoqr {release} (other code)"
 
@@ -31,7 +31,11 @@ def on_worker(module: str, name: str) -> Callable[..., Any]:
 
     def call(*arguments: object) -> Any:
         if (found := version()) != ours:
-            raise ImportError(f"{start}{found}, and the driver has {ours}.")
+            try:
+                address = import_module("distributed").get_worker().address
+            except ValueError:  # outside a task, the caller knows whom it asked
+                address = "here"
+            raise ImportError(f"{start}{address} has {found}, and the driver has {ours}.")
         return getattr(import_module(f"{package}.{module}"), name)(*arguments)
 
     return call

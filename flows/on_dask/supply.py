@@ -11,7 +11,7 @@ from orthoqr.common.memory import readable
 from orthoqr.flows.execution.jobs import Job
 from orthoqr.flows.execution.observer import Observer, despite_outage
 from orthoqr.flows.on_dask.bundle import Packed
-from orthoqr.flows.on_dask.remote import OTHER_VERSION, on_worker
+from orthoqr.flows.on_dask.remote import on_worker
 from orthoqr.flows.on_dask.roster import Roster
 from orthoqr.flows.on_dask.upload import store_design
 from orthoqr.flows.on_dask.worker import Destination, InStore, pack
@@ -38,11 +38,11 @@ class Supply:
         observer: Observer,
     ) -> None:
         self._client, self._design, self._store, self._observer = client, design, store, observer
-        self._futures: list[Future[Any]] = []
+        self._roster, self._futures = roster, list[Future[Any]]()
         self._scratch = None if scratch is None else Store(scratch, design.bundle.digest, {}).share()
         self._worker_store = None if store is None else despite_outage(store.share, observer)
         members = roster.running()
-        answers = _checked(roster.ask_workers(on_worker("worker", "inspect"), pack(self._worker_store)))
+        answers = roster.ask_workers(on_worker("worker", "inspect"), pack(self._worker_store))
         self._memory = {
             worker: (used, members[worker].memory_limit)
             for worker, (_, used) in answers.items()
@@ -64,19 +64,20 @@ class Supply:
             )
         return pack((job.call.replacing(Held, self._records), destination))
 
-    def design(self) -> "list[Future[Any]]":
+    def design(self, workers: list[str] | None = None) -> "list[Future[Any]]":
         """What every task depends on. The scheduler holds its recipe, and so outlasts any worker's death."""
         if not self._futures or any(
             future.status not in ("pending", "finished", "lost") for future in self._futures
         ):
-            self._futures = [self._submit(bytes, pack((self._design.bundle, self._design_store)))]
+            submit = partial(self._submit, workers or self._roster.usable)
+            self._futures = [submit(bytes, pack((self._design.bundle, self._design_store)))]
             if self._design_store is None:
                 pieces = [
-                    self._submit(bytes, bytes(block[first : first + _PIECE_BYTES]))
+                    submit(bytes, bytes(block[first : first + _PIECE_BYTES]))
                     for block in self._design.content()
                     for first in range(0, len(block), _PIECE_BYTES)
                 ]
-                self._futures.append(self._submit(bytearray().join, pieces))
+                self._futures.append(submit(bytearray().join, pieces))
         return self._futures
 
     def mend(self, job: Job, *, design_too: bool) -> None:
@@ -96,8 +97,10 @@ class Supply:
     def forget(self) -> None:
         self._futures = []
 
-    def _submit(self, function: Any, argument: object) -> "Future[Any]":
-        return self._client.submit(function, argument, key=f"design-{uuid4().hex}", priority=1)
+    def _submit(self, workers: list[str] | None, function: Any, argument: object) -> "Future[Any]":
+        return self._client.submit(
+            function, argument, key=f"design-{uuid4().hex}", priority=1, workers=workers
+        )
 
     def _place_design(self, *, verify: bool = False) -> None:
         """In the first store that takes it. Workers on this machine are no reason to upload it."""
@@ -161,15 +164,3 @@ class Supply:
         for member in members:
             units.entries.pop(member, None)
         return held.records()
-
-
-def _checked(answers: dict[str, Any]) -> dict[str, tuple[bool, int]]:
-    """Those of the workers that answered. One that died meanwhile does not matter."""
-    others = sorted((worker, str(each)) for worker, each in answers.items() if isinstance(each, ImportError))
-    if others:
-        worker, found = others[0]
-        raise ClusterError(
-            f"Every worker needs the driver's version, and {len(others)} lack it: "
-            + found.replace(OTHER_VERSION, f"{worker} has ")
-        )
-    return {worker: each for worker, each in answers.items() if not isinstance(each, Exception)}

@@ -19,7 +19,7 @@ from orthoqr.tasks.store.layout import DESIGN
 from orthoqr.tasks.store.worker_store import WorkerStore, read_records, write_entry
 from orthoqr.tasks.units import Call, Stage
 
-SOURCE = digest_of_packages("orthoqr.flows.on_dask", "orthoqr.flows.execution")
+SOURCE = digest_of_packages("orthoqr.flows.on_dask", "orthoqr.flows.execution", "orthoqr.inputs.features")
 
 
 @dataclass(frozen=True)

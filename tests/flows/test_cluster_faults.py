@@ -3,12 +3,14 @@
 import errno
 import os
 import shutil
+import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from pathlib import Path
 
 import boto3
+import dask
 import pytest
 from s3fs import S3FileSystem
 
@@ -218,3 +220,70 @@ def test_work_leaves_a_paused_worker_and_a_wholly_paused_cluster_is_an_error(clu
     with pytest.raises(orthoqr.ClusterError, match="has paused"):
         fit(client=cluster.client)
     cluster.keep(0)
+
+
+@pytest.mark.parametrize("cache", ["folder", "none"], indirect=True)
+@pytest.mark.parametrize("moment", ["before the run", "at the Lassos"])
+def test_a_frozen_workers_batches_go_to_another(cluster, tmp_path, monkeypatch, capsys, cache, moment):
+    monkeypatch.setattr(executor, "SECONDS_OF_QUIET", 0.5)
+    monkeypatch.setattr(executor, "SECONDS_BEFORE_COPIES", 8)
+    monkeypatch.setattr(roster, "SECONDS_SILENT", 4)
+    cluster.keep(2)
+    addresses, frozen = cluster.addresses(), next(iter(cluster.workers))
+    with ThreadPoolExecutor() as pool:
+        try:
+            with Trap(cluster, tmp_path, *AT_THE_LASSOS) as trap:
+                if moment == "before the run":
+                    cluster.workers[frozen].popen.send_signal(signal.SIGSTOP)
+                run = pool.submit(fit, **STUDY, client=cluster.client, cache=cache)
+                if moment == "at the Lassos":
+                    cluster.workers[frozen := trap.catch(run)].popen.send_signal(signal.SIGSTOP)
+            wait_until(run.done, "the run to end")
+        finally:
+            cluster.workers.pop(frozen).end()
+    assert_undisturbed(run, cache)
+    assert f"The worker {addresses[frozen]} has been silent" in capsys.readouterr().err
+
+
+def test_a_slow_workers_batches_are_copied_to_an_idle_one(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(executor, "SECONDS_OF_QUIET", 0.5)
+    monkeypatch.setattr(executor, "SECONDS_BEFORE_COPIES", 0.5)
+    cluster.keep(1)
+    with ThreadPoolExecutor() as pool, Trap(cluster, tmp_path, *AT_THE_LASSOS) as trap:
+        run = pool.submit(fit, **STUDY, client=cluster.client)
+        trap.catch(run)
+        cluster.keep(2)
+        wait_until(run.done, "the run to end while the first worker is held")
+    assert_undisturbed(run, None)
+
+
+def test_a_late_worker_of_another_release_is_named_and_left_out(cluster, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(executor, "SECONDS_OF_QUIET", 0.5)
+    monkeypatch.setattr(executor, "SECONDS_BEFORE_COPIES", 0.5)
+    (tmp_path / "older.py").write_text("import orthoqr\northoqr.__version__ = '0.0.7'\n")
+    cluster.keep(1)
+    with ThreadPoolExecutor() as pool:
+        with Trap(cluster, tmp_path, *AT_THE_LASSOS) as trap:
+            run = pool.submit(fit, **STUDY, client=cluster.client)
+            trap.catch(run)
+            cluster.add_worker(DASK_DISTRIBUTED__WORKER__PRELOAD=repr([str(tmp_path / "older.py")]))
+            cluster.keep(2)
+            named = f"The worker {cluster.addresses()[[*cluster.workers][-1]]} has orthoqr 0.0.7"
+            wait_until(lambda: named in capsys.readouterr().err or run.done(), "it to be named")
+            assert not run.done(), run.exception()
+        assert_undisturbed(run, None)
+    cluster.kill_worker()
+
+
+def test_the_wait_for_a_worker_can_be_limited(cluster):
+    cluster.keep(0)
+    with (
+        dask.config.set({roster.WAIT_SETTING: "1s"}),
+        pytest.raises(orthoqr.ClusterError, match="waited 1 seconds"),
+    ):
+        fit(client=cluster.client)
+    with (
+        dask.config.set({roster.WAIT_SETTING: "soon"}),
+        pytest.raises(orthoqr.InputError, match="takes seconds"),
+    ):
+        fit(client=cluster.client)

@@ -1,6 +1,7 @@
 """Clusters, and their faults, with a real `dask scheduler` and real `dask worker`s on loopback."""
 
 import os
+import re
 import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -12,12 +13,11 @@ import numpy as np
 import psutil
 import pytest
 import zarr
-from distributed import Client, Security
+from distributed import Client
 
 import orthoqr
 from orthoqr.flows import study as study_flow
 from orthoqr.flows.on_dask import cluster as connecting
-from orthoqr.flows.on_dask.remote import on_worker
 from orthoqr.tasks.store.store import Store
 from support.cluster import Cluster, running_cluster, start_long_run
 from support.pipeline import (
@@ -197,10 +197,11 @@ def test_workers_that_are_too_small_are_refused_before_any_work(cluster, tmp_pat
 
 
 @pytest.mark.parametrize(
-    ("module", "name"), [("orthoqr", "__version__"), ("orthoqr.tasks.version", "SOURCE")]
+    ("module", "name"),
+    [("orthoqr", "__version__"), ("orthoqr.tasks.version", "SOURCE"), ("orthoqr.tasks.version", "LIBRARIES")],
 )
-def test_a_worker_with_another_release_or_other_code_is_reported_before_any_work(
-    cluster, tmp_path, module, name
+def test_a_worker_with_another_release_or_other_code_is_named_and_left_out(
+    cluster, tmp_path, capsys, module, name
 ):
     def set_version(version):
         setattr(import_module(module), name, version)
@@ -209,19 +210,15 @@ def test_a_worker_with_another_release_or_other_code_is_reported_before_any_work
     odd_one = next(iter(cluster.client.nthreads()))
     cluster.client.run(set_version, "0.0.7", workers=[odd_one])
     try:
-        with pytest.raises(orthoqr.ClusterError, match=f"{odd_one} has orthoqr [^;]*0.0.7"):
+        assert_same_numbers(fit(client=cluster.client), fit())
+        assert re.search(f"{odd_one} has orthoqr .*0.0.7.* It is left out", capsys.readouterr().err)
+        cluster.client.run(set_version, "0.0.7")
+        with pytest.raises(orthoqr.ClusterError, match=r"No worker has the driver's version.*0\.0\.7"):
             fit(client=cluster.client, cache=tmp_path)
     finally:
         cluster.client.run(set_version, getattr(import_module(module), name))
     assert not entries(tmp_path)
     wait_until(lambda: not cluster.tasks(), "the scheduler to forget the run")
-
-
-def test_a_worker_that_joins_later_checks_its_version_itself(monkeypatch):
-    perform = on_worker("worker", "perform")
-    monkeypatch.setattr(orthoqr, "__version__", "0.0.7")
-    with pytest.raises(ImportError, match=r"This worker has orthoqr 0\.0\.7"):
-        perform(b"", b"")
 
 
 def test_a_unit_that_cannot_be_estimated_and_a_spoilt_cache(cluster, tmp_path):
@@ -329,14 +326,7 @@ def test_a_scheduler_file_and_a_scheduler_without_orthoqr(tmp_path, processes):
 
 
 def test_settings_that_require_encryption(tmp_path):
-    certificate = tmp_path / "own.pem"
-    security = Security.temporary()
-    certificate.write_text(security.tls_client_key + security.tls_client_cert)
     with dask.config.set({"distributed.comm.require-encryption": True}):
-        with pytest.raises(orthoqr.ClusterError, match="name no certificate"):
-            fit(workers=1)
         flags = ("--engine", "direct", "--cache", tmp_path / "cache", "--scheduler", "tcp://127.0.0.1:1")
         assert "No secure connection" in command("run", write_study(tmp_path), *flags).stderr
-        names = ("ca-file", "scheduler.cert", "worker.cert", "client.cert")
-        with dask.config.set({f"distributed.comm.tls.{name}": str(certificate) for name in names}):
-            assert_same_numbers(fit(workers=1), fit())
+        assert_same_numbers(fit(workers=1), fit())

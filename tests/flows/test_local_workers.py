@@ -1,11 +1,16 @@
 """`fit(workers=...)`, from a script that has no guard."""
 
+import ssl
 import sys
+from pathlib import Path
 
+import dask
 import psutil
 import pytest
+from distributed import Security, rpc
 
 import orthoqr
+from orthoqr.flows.on_dask.cluster import local_cluster
 from orthoqr.flows.on_dask.executor import DaskExecutor
 from orthoqr.flows.on_dask.local_process import LocalProcess
 from support.pipeline import LONG, assert_same_numbers, entries, fit, long_frame, undisturbed_long_run
@@ -71,3 +76,15 @@ def test_workers_are_counted_in_whole_numbers(given):
 def test_workers_and_a_client_exclude_each_other():
     with pytest.raises(orthoqr.InputError, match="or client"):
         fit(workers=2, client=object())
+
+
+def test_local_workers_admit_only_their_own_driver():
+    with local_cluster(1) as (client, scratch):
+        assert Path(scratch).stat().st_mode & 0o077 == 0
+        for address in (client.scheduler.address, *client.nthreads()):
+            assert client.sync(rpc(address, connection_args=client.connection_args).identity)["type"]
+            stranger = Security.temporary().get_connection_args("client")
+            stranger["ssl_context"].verify_mode = ssl.CERT_NONE  # it is the cluster that must refuse
+            with pytest.raises(OSError):
+                client.sync(rpc(address, connection_args=stranger, timeout=1).identity)
+    assert not dask.config.get("distributed.comm.require-encryption")
