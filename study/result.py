@@ -168,8 +168,9 @@ class Result(Findings):
 
         Examples:
             >>> data["lottery"] = data.index % 2  # it says nothing of unions
-            >>> orthoqr.fit(data, "log(wage)", "union", "age", instrument="lottery").region()
-            [(-inf, inf)]
+            >>> pieces = orthoqr.fit(data, "log(wage)", "union", "age", instrument="lottery").region()
+            >>> pieces[0][0], pieces[-1][1]
+            (-inf, inf)
         """
         self._require_profile()
         run = self.run

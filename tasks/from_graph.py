@@ -34,7 +34,9 @@ class GraphUnits:
     def _new(self, node: Node[Any]) -> Units[Any]:
         spec, parts = node.stage, [part for each in node.arguments for part in _parts(each)]
         version = version_of(spec.record.__module__, node.function.__module__)
-        stage = Stage(spec.name, version, spec.record, spec.reads, spec.stays_in_store)
+        # A lone record travels with the calls that need it, so the driver must have it.
+        stays_in_store = spec.stays_in_store and node.targets is not None
+        stage = Stage(spec.name, version, spec.record, spec.reads, stays_in_store)
         named = [self._in_key(part, node) for part in (node.function, *parts)]
 
         def work(members: Sequence[int]) -> Work[Any]:

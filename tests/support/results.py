@@ -73,7 +73,7 @@ def make_result(
         *(estimate for own in by_method for estimate in own),
         *(replace(_bands(own, study), **(bands or {})) for own in by_method if own),
     ]
-    if limits := limits_of(design.sample.outcome, design.sample.weights):
+    if limits := limits_of(design.sample.outcome, design.sample):
         targets = [target.column for target in design.targets]
         at_each = ([each for each in by_method[0] if each.quantile == q] for q in study.quantiles)
         records += [limits_reached(design.sample, limits, targets, own) for own in at_each]

@@ -20,7 +20,7 @@ from orthoqr.stats.graph import Node, StageSpec
 from orthoqr.stats.selection.least_squares import LASSO_OPTIONS, TARGET_LASSO, target_lassos
 from orthoqr.stats.selection.stages import PENALIZED_QR, REFIT, refit_at, seeded
 
-PILOT = StageSpec("pilot", Pilot, (*dict.fromkeys(PENALIZED_QR.reads + LASSO_OPTIONS),), stays_in_store=True)
+PILOT = StageSpec("pilot", Pilot, (*dict.fromkeys(PENALIZED_QR.reads + LASSO_OPTIONS),))
 ESTIMATE = StageSpec("estimate", DurationEffect, ("joint_check",))
 
 

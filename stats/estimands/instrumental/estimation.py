@@ -85,6 +85,8 @@ def _estimate(
     no_effect = profile.read(test.angle_of(0.0)).standardized
     region = profile.region(law.critical_value(options.level))
     path, others = profile.separate(), replace(law, instruments=law.instruments - 1)
+    if not np.isfinite(region).all():  # an estimate at the edge of a flat stretch has a steep slope
+        strength = min(strength, float(path.lengths[[0, -1]].min()) ** 2 / law.instruments)
     return replace(
         blank.with_error(float(test.effects_at(angle)), scores, rows),
         controls=controls,
