@@ -11,7 +11,8 @@ from orthoqr.stats.data.absorption import Absorption
 from orthoqr.stats.data.basis import basis_of, sound_factor
 from orthoqr.stats.data.effects import FixedEffects
 from orthoqr.stats.data.storage import Columns
-from orthoqr.stats.solvers.interior.finish import Optimum, minimize
+from orthoqr.stats.solvers.interior.band import optimum_of
+from orthoqr.stats.solvers.interior.finish import Optimum
 from orthoqr.stats.solvers.interior.programme import Programme
 from orthoqr.stats.solvers.quantile import QuantileSolution
 
@@ -144,6 +145,6 @@ def _solve(
         widths=np.append(rows.weights, 2 * penalty[penalized] / entries),
         quantiles=np.append(np.full(n, rows.quantile), np.full(len(penalized), 0.5)),
     )
-    optimum = minimize(programme)
+    optimum = optimum_of(programme)
     of_dummies, coef, of_units = np.split(optimum.coef, [dummies, programme.n_slopes])
     return _Answer(optimum, coef, of_units, of_dummies)

@@ -20,7 +20,7 @@ def lasso(gram: Gram, target: int, penalty: Floats, working: Indices) -> tuple[F
     """Minimise ½·Eₙ[weights·(d − x'θ)²] + Σ penalty·|θ| over the working set; a `RestrictedSolver`."""
     if not gram.all_vary:
         penalty = np.where(gram.varies, penalty, np.inf)
-    coef = _active_set(*gram.block(target, working), penalty[working])
+    coef = active_set(*gram.block(target, working), penalty[working])
     slopes = gram.slopes(target, working, coef)
     excess, certified = _optimality(slopes, gram.spread, target, penalty, working, coef)
     if not certified:
@@ -58,7 +58,7 @@ def sqrt_lasso(gram: Gram, target: int, penalty: Floats, working: Indices) -> tu
 
 
 @kernel
-def _active_set(gram: Floats, cross: Floats, penalty: Floats) -> Floats:
+def active_set(gram: Floats, cross: Floats, penalty: Floats) -> Floats:
     """Bring in the column that breaks optimality most, keeping the active ones optimal as it grows.
 
     An active column that reaches zero leaves. Each entry lowers the objective and ends at the optimum

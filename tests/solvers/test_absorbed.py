@@ -11,6 +11,7 @@ from scipy import sparse
 import orthoqr
 from orthoqr.stats.data import absorption
 from orthoqr.stats.solvers import any_design
+from orthoqr.stats.solvers.interior import band
 from support.quantile_cases import Case, draw_case
 
 
@@ -94,6 +95,45 @@ def balanced_case(seed):
 def test_balanced_panels_with_flat_optima():
     for seed in range(150):
         check(*balanced_case(seed))
+
+
+@pytest.fixture
+def narrow_bands(monkeypatch):
+    """Small fits go the way of tall ones. The list says of each whether a band gave its answer."""
+    answered, from_a_band = [], band._from_a_band
+
+    def watched(programme, size):
+        answered.append((found := from_a_band(programme, max(size // 4, 2))) is not None)
+        return found
+
+    for name, value in {"MANY_ROWS": 0, "_WIDEST": 10, "_ROWS_PER_SLOPE": 0, "_from_a_band": watched}.items():
+        monkeypatch.setattr(band, name, value)
+    return answered
+
+
+def test_so_they_do_from_a_band_of_rows(narrow_bands):
+    for seed in range(100):
+        case = draw_case(seed)
+        check(case, draw_labels(seed, len(case.y)))
+        check(*balanced_case(seed))
+    assert np.mean(narrow_bands) > 0.8  # some have too few rows for any band
+
+
+@pytest.mark.parametrize("periods", [2, 10, 3000])
+@pytest.mark.parametrize("quantile", [0.5, 0.13])
+def test_a_tall_panel_is_solved_on_a_small_part_of_its_rows(monkeypatch, periods, quantile):
+    rng, unit = np.random.default_rng(periods), np.arange(30_000) // periods
+    x = np.c_[rng.lognormal(size=(len(unit), 4)), rng.random(len(unit)) < 0.01]
+    y = x.sum(axis=1) + rng.normal(size=len(unit))[unit] + x[:, 0] * rng.standard_t(2, len(unit))
+    asked = x, y, quantile, [0, 0, 40, 9000, 0], rng.lognormal(size=len(unit)) if periods == 10 else None
+    labels, solved, minimize = np.c_[unit, rng.integers(5, size=len(unit))], [], band.minimize
+    monkeypatch.setattr(band, "minimize", lambda programme: solved.append(programme.n) or minimize(programme))
+    found = orthoqr.quantile_regression(*asked, absorb=labels)
+    assert sum(solved) < len(unit) / 3
+    monkeypatch.setattr(band, "MANY_ROWS", np.inf)
+    whole = orthoqr.quantile_regression(*asked, absorb=labels)
+    assert solved[-1] == len(unit) and found.objective == pytest.approx(whole.objective, rel=1e-13)
+    assert found.coef[:4] == pytest.approx(whole.coef[:4], abs=1e-9)
 
 
 def test_so_they_do_with_sparse_columns_and_sparse_equations(monkeypatch):

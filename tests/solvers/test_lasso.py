@@ -72,7 +72,7 @@ def test_a_column_that_ends_exactly_at_zero_never_takes_the_wrong_sign():
     rng = np.random.default_rng(0)
     for spread, correlation, size, penalty in rng.uniform([2, 0.7, 0.5, 0.1], [3, 0.9, 2, 1], (2000, 4)):
         gram = np.array([[spread**2, correlation * spread], [correlation * spread, 1]])
-        coef = lasso_module._active_set(gram, gram[1] * size + penalty, np.full(2, penalty))
+        coef = lasso_module.active_set(gram, gram[1] * size + penalty, np.full(2, penalty))
         assert 0 <= coef[0] < 1e-12 and abs(coef[1] - size) < 1e-12
 
 
@@ -102,8 +102,8 @@ def test_dantzig_selector_matches_the_whole_linear_program(kind):
 
 
 def test_a_wrong_solution_is_an_error(monkeypatch):
-    exact = lasso_module._active_set
-    monkeypatch.setattr(lasso_module, "_active_set", lambda *problem: exact(*problem) * (1 + 1e-5))
+    exact = lasso_module.active_set
+    monkeypatch.setattr(lasso_module, "active_set", lambda *problem: exact(*problem) * (1 + 1e-5))
     with pytest.raises(SolverError, match="optimality"):
         solve(lasso, *problem("plain", 1))
 

@@ -74,7 +74,7 @@ def _project(programme: Programme, point: Iterate, on_fit: Flags, rounds: int) -
             downhill, moves = equations.solve(widths * dual)
             dual -= on_fit * moves
         coef[programme.penalized[on_fit[programme.n :]]] = 0.0
-        found = _certified(programme, coef.copy(), dual.clip(quantiles - 1, quantiles))
+        found = certified(programme, coef.copy(), dual.clip(quantiles - 1, quantiles))
         ahead = np.flatnonzero(~on_fit & (moves * dual > 0))
         if found.gap < inf or not (rounds := rounds - 1) or not ahead.size:
             return found
@@ -83,7 +83,7 @@ def _project(programme: Programme, point: Iterate, on_fit: Flags, rounds: int) -
         on_fit[ahead[lengths.argmin()]] = True
 
 
-def _certified(programme: Programme, coef: Floats, dual: Floats) -> Optimum:
+def certified(programme: Programme, coef: Floats, dual: Floats) -> Optimum:
     """The check of `simplex/certificate.py`, where the dual must also sum to zero in every level."""
     n, widths = programme.n, programme.widths
     slopes = programme.slopes_times(coef[: programme.n_slopes])

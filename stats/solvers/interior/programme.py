@@ -68,6 +68,15 @@ class Programme:
     def unit_sums(self, forces: Floats) -> Floats:
         return np.bincount(self.units, forces[: self.n], self.n_units).astype(np.float64, copy=False)
 
+    def within_products(self) -> tuple[Floats, Floats]:
+        """Of the slopes' columns less their unit means: with each other, and with the outcome."""
+        n, forces = self.n, np.zeros(len(self.outcome))
+        absorption = Absorption(self.units, self.n_units, self.others, self.widths[:n])
+        gram, cross = absorption.cross_products(self.columns, self.use)
+        forces[:n] = self.outcome[:n] - absorption.unit_means(self.outcome[:n])[self.units]
+        gram = np.block([[absorption.products_of_others(), cross], [cross.T, gram]])
+        return gram, self.slope_sums(self.widths * forces)
+
     @cached_property
     def sizes(self) -> Floats:
         """Σ width·|x| of each slope's column: what its sums are rounded in proportion to."""
