@@ -66,9 +66,9 @@ def _check(size: int, subject: str, remedy: str, study: Study) -> None:
     if size > (limit := _limit(study)):
         raise InputError(
             f"{subject} and take {readable(size)}, which is above the limit of {readable(limit)}. "
-            f"{remedy}, or raise memory_limit; a run needs up to four times the design's size."
+            f"{remedy}, or raise memory_limit; a run needs about three times the design's size."
         )
 
 
 def _limit(study: Study) -> int:
-    return study.memory_limit or process_memory() // 4
+    return study.memory_limit or process_memory() // 3

@@ -53,9 +53,14 @@ def build_design(data: Any, study: Study) -> Design | GroupDesigns:
 
 def design_from_table(data: Any, **arguments: Any) -> tuple[Study, Design | GroupDesigns]:
     """The study and the design of `fit`, whose weights, clusters and density may also be vectors."""
-    data, arguments = attach_vectors(data, arguments)
-    study = make_study(data=data if isinstance(data, str | os.PathLike) else None, **arguments)
+    study, data = study_of_table(data, **arguments)
     return study, build_design(data, study)
+
+
+def study_of_table(data: Any, **arguments: Any) -> tuple[Study, Any]:
+    """The same study, and the data with those vectors as columns. No file is read yet."""
+    data, arguments = attach_vectors(data, arguments)
+    return make_study(data=data if isinstance(data, str | os.PathLike) else None, **arguments), data
 
 
 def design_from_arrays(
@@ -115,6 +120,7 @@ def finish_design(draft: Draft, study: Study) -> Design:
         always=np.flatnonzero(np.isin(pruned.kept, stand_ins)).tolist() if stand_ins else (),
         targets=np.flatnonzero(np.isin(pruned.kept, draft.targets)).tolist() if stand_ins else (),
         roles=draft.roles,
+        overwrite=True,
     )
     unjittered, remarks = None, draft.remarks
     if study.options.jitter:

@@ -1,7 +1,7 @@
 """Turn terms into the columns of one matrix, named and coded as formulaic would."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
@@ -30,8 +30,13 @@ class CodedColumns:
     spans: dict[frozenset[Atom], range]  # each term's columns
 
 
-def code_terms(terms: Sequence[Term], variables: Variables, study: Study) -> CodedColumns:
-    """The matrix is measured first, allocated once, and filled a column at a time."""
+def code_terms(
+    terms: Sequence[Term], variables: Variables, study: Study, used_once: Container[str] = ()
+) -> CodedColumns:
+    """The matrix is measured first, allocated once, and filled a column at a time.
+
+    The table's columns in `used_once` are terms as they are, and are moved into it.
+    """
     values = _evaluate(terms, variables)
     codings = _codings(terms, {atom for atom, value in values.items() if isinstance(value, pd.Categorical)})
     parts = {coded: _parts(*coded, values) for coding in codings for block in coding for coded in block}
@@ -41,8 +46,10 @@ def code_terms(terms: Sequence[Term], variables: Variables, study: Study) -> Cod
     per_row = sum(
         math.prod(1 if _is_factor(each, values) else len(each) for each in block) for block in blocks
     )
-    fill = _sparse_matrix if stays_sparse(n, width, n * per_row, study) else _dense_matrix
-    encoded = CodedColumns(fill(blocks, values, variables), [], {})
+    if stays_sparse(n, width, n * per_row, study):
+        encoded = CodedColumns(_sparse_matrix(blocks, values, variables), [], {})
+    else:
+        encoded = CodedColumns(_dense_matrix(blocks, values, variables, used_once), [], {})
     for term, coding in zip(terms, codings, strict=True):
         start = len(encoded.names)
         for block in coding:
@@ -97,12 +104,18 @@ def _is_factor(parts: list[_Part], values: Mapping[Atom, Value]) -> bool:
 
 
 def _dense_matrix(
-    blocks: list[list[list[_Part]]], values: Mapping[Atom, Value], variables: Variables
+    blocks: list[list[list[_Part]]],
+    values: Mapping[Atom, Value],
+    variables: Variables,
+    used_once: Container[str],
 ) -> Floats:
     combinations = [each for block in blocks for each in _combinations(block)]
     matrix = np.empty((len(variables.rows.kept), len(combinations)), order="F")
     for combination, column in zip(combinations, matrix.T, strict=True):
-        _multiply(combination, values, variables.numbers, slice(None), column)
+        if (part := combination[0]).atom not in values and part.name in used_once:
+            variables.move(part.name, column)
+        else:
+            _multiply(combination, values, variables.numbers, slice(None), column)
     return matrix
 
 

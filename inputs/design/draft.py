@@ -41,13 +41,13 @@ class Draft:
     ingredients: dict[str, Floats] = field(default_factory=dict)  # and the values of those
     order_is_fixed: bool = True  # False where the columns' order depends on which are targets
 
-    def on_rows(self, kept: Indices) -> "Draft":
+    def on_rows(self, kept: Indices, *, overwrite: bool = False) -> "Draft":
         """These of its rows, in this order."""
         return replace(
             self,
             rows=replace(self.rows, kept=self.rows.kept[kept]),
             outcome=self.outcome[kept],
-            matrix=on_rows(self.matrix, kept),
+            matrix=on_rows(self.matrix, kept, overwrite=overwrite),
             weights=None if self.weights is None else self.weights[kept],
             clusters={name: codes[kept] for name, codes in self.clusters.items()},
             absorbed=[replace(factor, codes=factor.codes[kept]) for factor in self.absorbed],

@@ -61,7 +61,7 @@ def draft_from_arrays(given: dict[str, Any], always: Any, arguments: dict[str, A
         study.outcome,
     )
     rows = choose_rows(n, gaps, vectors.get("weights"), "row {} (counted from 0)".format, counts)
-    outcome, matrix = vectors["y"][rows.kept], on_rows(matrix, rows.kept)
+    outcome, matrix = vectors["y"][rows.kept], on_rows(matrix, rows.kept, overwrite=True)
     own = vectors | {"instrument": columns}
     roles = {role: own[role] if role in own else np.full(n, limit) for role, limit in study.roles.items()}
     return study, Draft(

@@ -77,7 +77,9 @@ def draft_from_table(table: Table, study: Study, reserved: Sequence[str] = ()) -
         counts,
     )
     variables = Variables(columns, rows, declared, study)
-    encoded = code_terms(selection.terms, variables, study)
+    used_once = _used_once(selection.terms, own.instruments) - {*roles, *own.reserved, *groups, *reserved}
+    table.forget(used_once)
+    encoded = code_terms(selection.terms, variables, study, used_once)
     _refuse_shared_names(encoded.names)
     made_of = _made_of(selection.terms, encoded, variables)
     own_values, instruments = own.values(variables)
@@ -107,6 +109,12 @@ def draft_from_table(table: Table, study: Study, reserved: Sequence[str] = ()) -
         made_of=made_of,
         ingredients={name: variables.numbers(name) for name in set().union(*made_of.values())},
     )
+
+
+def _used_once(terms: Sequence[Term], instruments: Sequence[Term]) -> set[str]:
+    """The table's columns that are a term as they are, and part of no other."""
+    uses = Counter(name for term in (*terms, *instruments) for atom in term for name in atom.columns)
+    return {name for name in map(column_of, terms) if name is not None and uses[name] == 1}
 
 
 def _numeric_columns(atoms: Iterable[Atom], variables: Variables) -> list[str]:

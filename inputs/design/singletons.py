@@ -32,4 +32,4 @@ def _without(draft: Draft, singletons: Indices) -> Draft:
             "effects or the controls in always fit exactly. A factor there needs levels with several rows."
         )
     notes = replace(notes, rows_used=len(kept), singleton_rows=notes.singleton_rows + len(singletons))
-    return replace(draft, rows=replace(draft.rows, notes=notes)).on_rows(kept)
+    return replace(draft, rows=replace(draft.rows, notes=notes)).on_rows(kept, overwrite=True)

@@ -21,7 +21,7 @@ from orthoqr.inputs.readers.table import Table
 class ArraySource:
     values: Values
     is_by_row: bool  # as the user's array lies, which a worker's copy need not
-    place: str = "memory"
+    location: None = None
 
     def read(self, start: int, stop: int) -> Values:
         return self.values[:, start:stop]

@@ -22,7 +22,7 @@ def open_features(given: Any, id_column: str | None, transposed: bool) -> list[F
     """One set of features, or a list of them, such as a file for each chromosome."""
     is_several = isinstance(given, list | tuple) and all(map(_is_a_set_of_features, given))
     parts = [_open(each, id_column, transposed) for each in (given if is_several else [given])]
-    files = Counter(part.title for part in parts if os.path.exists(part.source.place))
+    files = Counter(part.title for part in parts if os.path.exists(part.source.location or ""))
     if twice := [title for title, count in files.items() if count > 1]:
         raise InputError(f"{twice[0]} are given more than once.")
     if not sum(part.count for part in parts):

@@ -14,15 +14,15 @@ from orthoqr.inputs.features.source import Features, Values, changed, digest_of_
 
 @dataclass(frozen=True)
 class ParquetSource:
-    place: str
+    location: str
     shape: tuple[int, int]  # with the columns that are no features
     others: tuple[str, ...]  # those columns
 
     def read(self, start: int, stop: int) -> Values:
-        with reading(self.place), ParquetFile(self.place) as file:
+        with reading(self.location), ParquetFile(self.location) as file:
             names = file.schema_arrow.names
             if (file.metadata.num_rows, len(names)) != self.shape:
-                raise changed(self.place)
+                raise changed(self.location)
             wanted = [name for name in names if name not in self.others][start:stop]
             return np.stack([*map(_numbers, file.read(wanted, use_threads=False).columns)]).T
 

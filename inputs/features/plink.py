@@ -21,18 +21,18 @@ _BIM = ("chromosome", "name", "distance", "position", "allele", "other_allele")
 
 @dataclass(frozen=True)
 class BedSource:
-    place: str
+    location: str
     people: int
     variants: int
 
     def read(self, start: int, stop: int) -> Values:
-        with reading(self.place):
+        with reading(self.location):
             self._check_size()
-            with open_bed(Path(self.place), self.people, self.variants, num_threads=1) as bed:
+            with open_bed(Path(self.location), self.people, self.variants, num_threads=1) as bed:
                 return np.asarray(bed.read(np.s_[:, start:stop], dtype="int8", order="F"))
 
     def fingerprint(self, start: int, stop: int, values: Values | None = None) -> str:
-        with reading(self.place), open(self.place, "rb") as file:
+        with reading(self.location), open(self.location, "rb") as file:
             self._check_size()
             file.seek(self.offset(start))
             digest = xxh3_128(f"bed {self.people}".encode())
@@ -44,8 +44,8 @@ class BedSource:
         return len(_SIGNATURE) + variant * ((self.people + 3) // 4)
 
     def _check_size(self) -> None:
-        if os.path.getsize(self.place) != self.offset(self.variants):
-            raise changed(self.place)
+        if os.path.getsize(self.location) != self.offset(self.variants):
+            raise changed(self.location)
 
 
 def open_plink(path: str) -> Features:

@@ -21,8 +21,8 @@ class Source(Protocol):
     """It travels to the workers, so one that stands for a file holds little more than its path."""
 
     @property
-    def place(self) -> str:
-        """Where they are. Messages must mask any password in it."""
+    def location(self) -> str | None:
+        """The path or URL, whose password messages must mask. None where the values travel."""
 
     def read(self, start: int, stop: int) -> Values:
         """These features, for every row."""

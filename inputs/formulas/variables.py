@@ -21,7 +21,7 @@ _FEW_LEVELS = 10
 
 class Variables:
     def __init__(
-        self, columns: Mapping[str, Column], rows: Rows, declared: Mapping[str, str | None], study: Study
+        self, columns: dict[str, Column], rows: Rows, declared: Mapping[str, str | None], study: Study
     ) -> None:
         """`declared` holds the columns that the study calls factors, with any reference level."""
         self.rows, self._columns, self._declared, self._study = rows, columns, declared, study
@@ -35,6 +35,11 @@ class Variables:
 
     def numbers(self, name: str) -> Floats:
         return numbers_of(self._columns[name], name)[self.rows.kept]
+
+    def move(self, name: str, out: Floats) -> None:
+        """Copy a column that nothing else will read, and let it go, so that the data are held only once."""
+        np.take(numbers_of(self._columns[name], name), self.rows.kept, out=out, mode="clip")
+        self._columns[name] = Column()
 
     def levels(self, name: str) -> pd.Categorical:
         """The column as a factor, with only the levels that are left in the rows used."""

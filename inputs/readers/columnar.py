@@ -1,8 +1,10 @@
 """Parquet and Feather, which store each column apart."""
 
+import mmap
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.feather
@@ -15,15 +17,18 @@ from orthoqr.inputs.readers.options import ReadingOptions
 from orthoqr.inputs.readers.source import Cells, FrameSource
 from orthoqr.inputs.readers.table import Table
 
+#: Columns are read a panel at a time, so that Arrow's own copy stays small.
+_PANEL_CELLS, _MOST_PANELS = 2**20, 32
+
 
 def read_parquet(content: Content, options: ReadingOptions) -> Table:
     def read(fields: list[str] | None) -> pa.Table:
         with content.open_for_arrow() as file:
-            return pyarrow.parquet.ParquetFile(file).read(fields)
+            return pyarrow.parquet.ParquetFile(file, metadata=metadata).read(fields)
 
     with content.open_for_arrow() as file:
-        stored = pyarrow.parquet.ParquetFile(file)
-        return _table(stored.schema_arrow, read, stored.metadata.num_rows)
+        metadata = (stored := pyarrow.parquet.ParquetFile(file)).metadata
+        return _table(stored.schema_arrow, read, metadata.num_rows)
 
 
 def read_feather(content: Content, options: ReadingOptions) -> Table:
@@ -86,14 +91,28 @@ class _FieldSource:
         self.index = index_of(levels.replace_schema_metadata(schema.metadata), rows)
 
     def read(self, positions: Sequence[int]) -> dict[int, Cells]:
-        fields = [self._fields[j] for j in positions]
-        columns = self._read(fields).select(fields).columns if fields else []
-        return dict(zip(positions, map(_cells, columns), strict=True))
+        cells: dict[int, Cells] = {}
+        step = max(_PANEL_CELLS // max(len(self.index), 1), len(positions) // _MOST_PANELS, 1)
+        for first in range(0, len(positions), step):
+            fields = [self._fields[j] for j in positions[first : first + step]]
+            cells.update(zip(positions[first:], _cells(self._read(fields).select(fields)), strict=False))
+        pa.default_memory_pool().release_unused()
+        return cells
 
 
-def _cells(column: pa.ChunkedArray) -> Cells:
-    is_plain = pa.types.is_float64(column.type) or (
-        pa.types.is_integer(column.type) and not column.null_count
-    )
-    cells: Cells = column.to_numpy() if is_plain else pd.Series(pd.arrays.ArrowExtensionArray(column))
+def _cells(table: pa.Table) -> list[Cells]:
+    """Floats go into memory that the system gets back when they are dropped. Arrow would keep its own."""
+    floats = [j for j, kind in enumerate(table.schema.types) if pa.types.is_float64(kind)]
+    size = len(floats) * table.num_rows
+    panel = np.frombuffer(mmap.mmap(-1, 8 * size + 8, access=mmap.ACCESS_COPY), np.float64, size)
+    lines = dict(zip(floats, panel.reshape(len(floats), table.num_rows), strict=True))
+    cells: list[Cells] = []
+    for j, column in enumerate(table.columns):
+        if j in lines:
+            lines[j][:] = column.to_numpy()
+            cells.append(lines[j])
+        elif pa.types.is_integer(column.type) and not column.null_count:
+            cells.append(column.to_numpy())
+        else:
+            cells.append(pd.Series(pd.arrays.ArrowExtensionArray(column)))
     return cells

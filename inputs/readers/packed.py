@@ -27,7 +27,7 @@ _PIECE = 1 << 22
 
 
 def unpacked(content: Content, memory_limit: int | None) -> Content:
-    head, limit = content.read(10), max(memory_limit or 0, process_memory() // 4)
+    head, limit = content.read(10), max(memory_limit or 0, process_memory() // 3)
     with content.open() as file:
         if head.startswith(b"PK\x03\x04"):
             return replace(content, held=_only_member(file, limit))

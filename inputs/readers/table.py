@@ -162,6 +162,11 @@ class Table:
         self._loaded = loaded
         return loaded
 
+    def forget(self, names: Iterable[str]) -> None:
+        """Stop holding these columns. They would be read again."""
+        for name in names:
+            (self._loaded or {}).pop(self.positions[name], None)
+
     def count_rows(self) -> int:
         self.load([])
         return len(self.source.index)

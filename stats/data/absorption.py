@@ -94,12 +94,15 @@ class Absorption:
                 _add_products(block, root, first, *entries_of(self.differences), cross)
         return gram, cross.T
 
+    def products_of_others(self) -> Floats:
+        """Of the sparse columns less their unit means, with each other."""
+        size = self.others.shape[1]
+        return _within_products(*entries_of(self.differences), size, self.units, self.weights, self.shares)
+
     def _factorized(self, ridge: Floats | float) -> Solve:
         size = self.others.shape[1]
         if size <= MOST_DENSE or len(self.shares) == 1:
-            gram = _within_products(
-                *entries_of(self.differences), size, self.units, self.weights, self.shares
-            )
+            gram = self.products_of_others()
             gram[np.diag_indices(size)] += ridge
             return factorized(gram, gram.diagonal().copy())
         n = len(self.units)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +20,7 @@ from orthoqr.stats.data.within import WithinMatrix
 
 #: The effects absorb a column if they leave less than this share of its standard deviation.
 _ABSORBED = 1e-10
+_CACHED_CELLS = 2**17
 
 
 def prepare_sample(
@@ -31,14 +33,17 @@ def prepare_sample(
     always: Sequence[int] = (),
     targets: Sequence[int] = (),
     roles: Mapping[str, Floats] | None = None,
+    overwrite: bool = False,
 ) -> Sample:
     """Standardise and order checked data: all finite, no constant column, positive weights.
 
-    `columns` is copied once and left as it was; column-major input is fastest. Columns in `always` that
+    `columns` is copied once, unless it is column-major and ours to `overwrite`. Columns in `always` that
     nearly span each other are rewritten to the same span, unless they are among `targets`. `clusters` has two
     rows for two-way clusters. Columns that the factors in `absorb` span are left out.
     """
     outcome = np.asarray(outcome, dtype=np.float64)
+    if isinstance(columns, np.ndarray):
+        columns = (np.asfortranarray if overwrite else partial(np.array, order="F"))(columns, np.float64)
     weights = np.ones(len(outcome)) if weights is None else weights / np.sort(weights).mean()
     clusterings = [] if clusters is None else _coded(np.atleast_2d(clusters))
     factors = _coded(absorb)
@@ -85,13 +90,15 @@ def _standardized(
     """Measured once they are in order, so that not even the rounding depends on the user's order of rows."""
     if not isinstance(columns, np.ndarray):
         return standardized_sparse(sparse.csc_array(columns[:, order].tocsr()[rows]), weights)
-    ordered = np.empty((len(order), len(rows)))
-    _reorder(by_column(columns), rows, order, ordered)
-    centre, variance = column_moments(by_column(ordered.T), weights)
-    scale = np.sqrt(variance)
-    ordered -= centre[:, None]
-    ordered /= scale[:, None]
-    return DenseMatrix(ordered.T), scale
+    _reorder(columns.T, rows, order)
+    scale, step = np.empty(len(order)), max(1, _CACHED_CELLS // len(rows))
+    for first in range(0, len(order), step):
+        panel = columns[:, first : first + step]
+        centre, variance = column_moments(by_column(panel), weights)
+        scale[first : first + step] = np.sqrt(variance)
+        panel -= centre
+        panel /= scale[first : first + step]
+    return DenseMatrix(columns), scale
 
 
 def _untangled(
@@ -128,10 +135,19 @@ def _absorbing(sample: Sample, matrix: DenseMatrix | SparseMatrix, effects: Fixe
 
 
 @kernel
-def _reorder(columns: Floats, rows: Indices, order: Indices, out: Floats) -> None:
-    for position, j in enumerate(order):
-        for i in range(len(rows)):
-            out[position, i] = columns[j, rows[i]]
+def _reorder(columns: Floats, rows: Indices, order: Indices) -> None:
+    """In place, along each cycle of the order."""
+    is_placed, first = np.zeros(len(order), np.bool_), np.empty(len(rows))
+    for start in range(len(order)):
+        position = start
+        if not is_placed[start]:
+            for i in range(len(rows)):
+                first[i] = columns[start, i]
+        while not is_placed[position]:
+            source = first if order[position] == start else columns[order[position]]
+            for i in range(len(rows)):
+                columns[position, i] = source[rows[i]]
+            is_placed[position], position = True, order[position]
 
 
 def _numbered_by_first_row(codes: Indices) -> Indices:

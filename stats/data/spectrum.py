@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import eigh
 
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.constants import MOST_PRODUCTS
@@ -42,8 +43,10 @@ def spectrum_of(sample: Sample) -> Spectrum | None:
     else:
         sums = sample.matrix.transposed_times(ones := np.ones(sample.n))
         equal = replace(sample, weights=ones) if np.ptp(sample.weights) else sample
-        products = cross_products(equal, np.arange(sample.p)) - np.outer(sums, sums / sample.n)
-    variances, vectors = np.linalg.eigh(products)
+        products = np.outer(sums, -sums / sample.n)
+        products += cross_products(equal, np.arange(sample.p))
+    # In place. The driver that needs still less memory is five times slower on a factor's dummies.
+    variances, vectors = eigh(products.T, overwrite_a=True, check_finite=False, driver="evd")
     variances = variances.clip(min=0.0)
     if sample.p <= sample.n:
         vectors *= np.sqrt(variances)

@@ -20,10 +20,17 @@ def dense_columns(matrix: Columns, columns: list[int]) -> Floats:
     return matrix[:, columns] if isinstance(matrix, np.ndarray) else matrix[:, columns].toarray()
 
 
-def on_rows(matrix: Columns, rows: Indices) -> Columns:
+def on_rows(matrix: Columns, rows: Indices, *, overwrite: bool = False) -> Columns:
     if np.array_equal(rows, np.arange(matrix.shape[0])):
         return matrix
-    return matrix.T.take(rows, axis=1).T if isinstance(matrix, np.ndarray) else matrix[rows]
+    if not isinstance(matrix, np.ndarray):
+        return matrix[rows]
+    if not overwrite or len(rows) > len(matrix):
+        return matrix.T.take(rows, axis=1).T
+    fewer = matrix.T.reshape(-1)[: len(rows) * matrix.shape[1]].reshape(-1, len(rows))
+    for line, whole in zip(fewer, matrix.T, strict=True):
+        line[:] = whole[rows]
+    return fewer.T
 
 
 def extremes(matrix: Columns) -> tuple[Floats, Floats]:
