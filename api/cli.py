@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import click
 
 from orthoqr.common.errors import CacheError, ClusterError, InputError, SolverError
+from orthoqr.common.interrupts import plain_interrupts
 from orthoqr.common.spelling import did_you_mean
 
 #: Each is `command` in the module of its name under `orthoqr.commands`.
@@ -43,7 +44,8 @@ class Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         before = signal.signal(signal.SIGTERM, _terminate)
         try:
-            return super().invoke(ctx)
+            with plain_interrupts():
+                return super().invoke(ctx)
         except InputError as error:
             _exit(f"Error: {error}", 2)
         except (CacheError, ClusterError, SolverError) as error:

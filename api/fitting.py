@@ -1,8 +1,9 @@
 """`fit`, `fit_groups` and `fit_arrays`."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, cast
 
 from numpy.typing import ArrayLike
@@ -12,13 +13,11 @@ from orthoqr.common.errors import InputError
 from orthoqr.common.file_formats import FileFormat
 from orthoqr.common.warnings import emit_warnings
 from orthoqr.flows.engine import Engine, engine_for_call
-from orthoqr.flows.study import run_study
-from orthoqr.inputs.design.build import design_from_arrays, design_from_table
-from orthoqr.stats.data.design import Design, GroupDesigns
+from orthoqr.flows.study import run_on_table, run_study
+from orthoqr.inputs.design.build import design_from_arrays, study_of_table
 from orthoqr.study.groups import Groups
 from orthoqr.study.result import Result
 from orthoqr.study.results.lookup import Names
-from orthoqr.study.spec.study import Study
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -156,7 +155,7 @@ def fit(
         reference: The reference level of a factor, by its column.
         missing: The values that mean missing: a list for all columns, or a mapping from a column to its own.
         max_levels: The most levels that a factor may have; by default 1,000.
-        memory_limit: The largest design to build, such as "20GB". By default, a quarter of the memory.
+        memory_limit: The largest design to build, such as "20GB". By default, a third of the memory.
         file_format: The file's format, if its content and name do not tell.
         encoding: The file's text encoding, such as "cp1252".
         delimiter: The character between cells, or "tab" or "space".
@@ -213,7 +212,7 @@ def fit(
     if arguments.pop("unknown").get("by") is not None:
         raise InputError("For effects by group, call orthoqr.fit_groups with the same arguments.")
     starting = engine_for_call(*map(arguments.pop, ("engine", "workers", "client")))
-    return cast(Result, _run(*design_from_table(**arguments, **unknown), starting))
+    return cast(Result, _run(partial(run_on_table, *study_of_table(**arguments, **unknown)), starting))
 
 
 def fit_groups(
@@ -267,8 +266,8 @@ def fit_groups(
     if by is None:
         raise InputError("fit_groups needs by, the column that gives the groups.")
     roles = {"outcome": outcome, "targets": targets, "controls": controls, "by": by}
-    study, designs = design_from_table(data, quantiles=quantiles, **roles, **options)
-    return cast(Groups[Result], _run(study, designs, engine_for_call(engine, workers, client)))
+    run = partial(run_on_table, *study_of_table(data, quantiles=quantiles, **roles, **options))
+    return cast(Groups[Result], _run(run, engine_for_call(engine, workers, client)))
 
 
 def fit_arrays(
@@ -348,13 +347,13 @@ def fit_arrays(
     arguments = dict(locals())
     del arguments["options"]
     starting = engine_for_call(*map(arguments.pop, ("engine", "workers", "client")))
-    return cast(Result, _run(*design_from_arrays(**arguments, **options), starting))
+    return cast(Result, _run(partial(run_study, *design_from_arrays(**arguments, **options)), starting))
 
 
 def _run(
-    study: Study, design: Design | GroupDesigns, starting: AbstractContextManager[Engine]
+    run: Callable[[Engine], Result | Groups[Result]], starting: AbstractContextManager[Engine]
 ) -> Result | Groups[Result]:
     with starting as engine:
-        result = run_study(study, design, engine)
+        result = run(engine)
     emit_warnings(result.warnings)
     return result

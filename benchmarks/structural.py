@@ -31,6 +31,7 @@ def in_r(job: str, columns: Sequence[common.Array], quantiles: Sequence[float]) 
 def row(
     name: str, fit: Callable[[], orthoqr.Result], peer: str, theirs: tuple[float, list[float]]
 ) -> list[str]:
+    fit()  # which may compile
     ours, result = best_time(fit, budget=5)
     gap = np.max(np.abs(result.table.estimate - theirs[1]) / result.table.std_error)
     return [name, duration(ours), peer, duration(theirs[0]), f"{theirs[0] / ours:.0f}x", f"{gap:.2f}"]

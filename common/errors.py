@@ -57,5 +57,13 @@ class ClusterError(RuntimeError):
     """
 
 
+class ClusterOutage(ClusterError):
+    """A fault of the cluster that may pass, so that Prefect tries the stage again."""
+
+
+class CacheOutage(CacheError):
+    """The same, of a cache that has worked in this run."""
+
+
 class RunCancelled(ClusterError):
     """The run was cancelled in Prefect. What had finished is in the cache."""

@@ -1,6 +1,6 @@
 """The two engines. Both see a plan's stages to their ends; Prefect's also records that as a flow run."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -53,36 +53,53 @@ class Engine:
         describe: Callable[[Outcome], str],
     ) -> Outcome:
         """Give every unit its record, and then conclude. Prefect keeps the Markdown from `describe`."""
-        store = _store(plan, cache)
+        return self.run_together(plan.name, [plan], cache, lambda counts: conclude(*counts), describe)
+
+    def run_together(
+        self,
+        name: str,
+        plans: Sequence[Plan],
+        cache: str | None,
+        conclude: Callable[[list[Counts]], Outcome],
+        describe: Callable[[Outcome], str],
+    ) -> Outcome:
+        """Plans on several data sets as one run, on one set of workers."""
+        stores = {plan: _store(plan, cache) for plan in plans}
 
         def walk(observer: Observer) -> Outcome:
-            with one_blas_thread(), ExitStack() as started:
-                start = partial(self._start, plan, store, observer, started)
-                runner = Runner(plan, start, store, observer, self.show_progress)
-                counts = {
-                    name: observer.stage(name, partial(runner.finish, name)) if units else runner.finish(name)
-                    for name, units in plan.stages.items()
-                }
-            if store is not None:
+            start = partial(self._start, stores, observer)
+            with one_blas_thread(), closing(Runner(stores, start, observer, self.show_progress)) as runner:
+                for stage, counts in runner.totals.items():
+                    if any(counts.values()):
+                        observer.stage(stage, partial(runner.finish, stage))
+            for store in filter(None, stores.values()):
                 store.tidy()
-            return conclude(counts)
+            return conclude([*runner.counts.values()])
 
+        return self.follow(name, walk, describe)
+
+    def follow(
+        self, name: str, walk: Callable[[Observer], Outcome], describe: Callable[[Outcome], str]
+    ) -> Outcome:
+        """Give the walk this engine's observer."""
         if self.name == "direct":
             return walk(Observer())
         with nullcontext() if self.server is None else self.server.in_use():
             from orthoqr.flows.on_prefect.flow import walk_as_flow
 
-            return walk_as_flow(plan.name, walk, describe, self.show_progress)
+            return walk_as_flow(name, walk, describe, self.show_progress)
 
-    def _start(self, plan: Plan, store: "Store | None", observer: Observer, started: ExitStack) -> Executor:
+    def _start(
+        self, stores: Mapping[Plan, "Store | None"], observer: Observer, started: ExitStack
+    ) -> Executor:
         local = self.name == "prefect" if self.workers is None else self.workers > 0
         if not local and self.scheduler is None and self.client is None:
-            return InProcess(plan.shared)
+            return InProcess()
         from orthoqr.flows.on_dask.bundle import Packed
         from orthoqr.flows.on_dask.cluster import checked_client, local_cluster, remote_client
         from orthoqr.flows.on_dask.executor import DaskExecutor
 
-        design, scratch = Packed(plan.shared), None
+        designs, scratch = {plan: Packed(plan.shared) for plan in stores if plan.has_work()}, None
         if self.client is not None:
             client = checked_client(self.client)
         elif self.scheduler is not None:
@@ -90,10 +107,11 @@ class Engine:
         else:
             if self.show_progress:
                 say("Starting the workers.")
-            client, scratch = started.enter_context(local_cluster(self.workers, design.bundle.size, observer))
-        if store is not None:
+            size = sum(design.bundle.size for design in designs.values())
+            client, scratch = started.enter_context(local_cluster(self.workers, size, observer))
+        for store in filter(None, stores.values()):
             started.callback(store.unshare)
-        return started.enter_context(closing(DaskExecutor(client, design, store, scratch, observer)))
+        return started.enter_context(closing(DaskExecutor(client, designs, stores, scratch, observer)))
 
 
 @contextmanager

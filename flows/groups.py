@@ -1,6 +1,6 @@
 """The correlation between groups' estimates, which is not zero where a cluster has rows in several."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,12 +15,12 @@ from orthoqr.study.spec.study import Study
 
 
 def correlation_between_groups(
-    study: Study, groups: GroupDesigns, graphs: Mapping[str, StudyGraph]
+    study: Study, groups: GroupDesigns, graphs: Sequence[StudyGraph]
 ) -> Floats | None:
     """With axes (method, target, quantile, group, group), from finished graphs. None if it is all zero."""
     if not groups.shared_clusters:
         return None
-    each = [_scores(study, groups, design, graphs[level]) for level, design in groups.designs.items()]
+    each = [_scores(study, groups, *own) for own in zip(groups.designs.values(), graphs, strict=True)]
     with one_blas_thread():
         correlations = np.array([correlation_of(np.array(scores)) for scores in zip(*each, strict=True)])
     shape = len(study.method), len(study.quantiles), -1, len(graphs), len(graphs)

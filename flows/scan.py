@@ -11,7 +11,7 @@ from orthoqr.flows.graphs.scan import ScanGraph, scan_graph
 from orthoqr.flows.plan import Plan
 from orthoqr.inputs.design.for_scan import ScanDesign
 from orthoqr.inputs.features.in_memory import ArraySource
-from orthoqr.report.scan.text import scan_markdown
+from orthoqr.report.run_page import scan_page_markdown
 from orthoqr.study.scan.assemble import assemble_scan
 from orthoqr.study.scan.result import Scan
 from orthoqr.tasks.keys import digest_of_sample
@@ -45,7 +45,11 @@ def plan_scan(scan: ScanDesign, engine: Engine) -> tuple[Plan, ScanGraph]:
         is_checked=study.cache is not None,
     )
     about = {"rows": sample.n, "outcome": design.outcome, "columns": design.names}
-    return Plan(name, graph.stages, digest, about, sample), graph
+    return Plan(name, graph.stages, digest, about, sample, _files(scan)), graph
+
+
+def _files(scan: ScanDesign) -> list[str]:
+    return [part.source.location for part in scan.parts if part.source.location is not None]
 
 
 def _fingerprints(scan: ScanDesign, name: str, run: str, engine: Engine) -> list[str]:
@@ -53,7 +57,7 @@ def _fingerprints(scan: ScanDesign, name: str, run: str, engine: Engine) -> list
     is_held = all(isinstance(source, ArraySource) for source in sources)  # and quicker to digest than to send
     # Only the scan itself is recorded as a flow run.
     return (Engine() if is_held else replace(engine, name="direct")).run(
-        Plan(name, {fingerprint.STAGE.name: [units]}, run, {}, sources),
+        Plan(name, {fingerprint.STAGE.name: [units]}, run, {}, sources, _files(scan)),
         None,
         lambda _: [record.digest for record in records_of([units])],
         str,
@@ -79,4 +83,4 @@ def run_scan(scan: ScanDesign, engine: Engine, out: str | os.PathLike[str] | Non
             result.save(out)
         return result
 
-    return engine.run(plan, scan.study.cache, conclude, scan_markdown)
+    return engine.run(plan, scan.study.cache, conclude, scan_page_markdown)

@@ -1,13 +1,20 @@
-"""A study from its design to its result."""
+"""A study from its data to its result."""
 
 import os
+from collections.abc import Sequence
+from math import ceil
 from pathlib import PurePath
+from typing import Any
 
 from orthoqr.common.counts import Counts, summed_counts
 from orthoqr.flows.engine import Engine, preview
+from orthoqr.flows.execution.observer import Observer
+from orthoqr.flows.finished import Finished
 from orthoqr.flows.graphs.study import StudyGraph, study_graph
 from orthoqr.flows.groups import correlation_between_groups
 from orthoqr.flows.plan import Plan
+from orthoqr.inputs.design.build import build_design
+from orthoqr.report.run_page import groups_markdown, result_markdown
 from orthoqr.stats.data.design import Design, GroupDesigns
 from orthoqr.stats.estimands.seam import Question
 from orthoqr.study.groups import Groups
@@ -17,8 +24,11 @@ from orthoqr.study.spec.study import Study
 from orthoqr.tasks.keys import digest_of_sample
 from orthoqr.tasks.units import records_of
 
-#: Prefect's pages are slow to show a longer table.
-ARTIFACT_ROWS = 1000
+Folder = str | os.PathLike[str]
+
+#: A unit's time follows the design's cells, and so many take about a second. Yet a wide cluster is worth
+#: batches of this size, however quick they are.
+CELLS_IN_A_BATCH, SMALL_BATCH = 2 * 10**8, 32
 
 
 def plan_study(study: Study, design: Design, suffix: str = "") -> tuple[Plan, StudyGraph]:
@@ -26,51 +36,80 @@ def plan_study(study: Study, design: Design, suffix: str = "") -> tuple[Plan, St
     targets = [target.column for target in design.targets if target.column is not None]
     asked = targets, study.quantiles, study.method, study.options, design.densities, design.unjittered
     graph = study_graph(study.estimand.load(), Question(sample, *asked), digest)
-    name = design.outcome if study.data is None else f"{design.outcome} in {PurePath(study.data).name}"
     about = {"rows": sample.n, "outcome": design.outcome, "columns": design.names}
-    return Plan(name + suffix, graph.stages, digest, about, sample), graph
+    smallest = min(SMALL_BATCH, ceil(CELLS_IN_A_BATCH / max(sample.n * sample.p, 1)))
+    return Plan(_name(study) + suffix, graph.stages, digest, about, sample, smallest_batch=smallest), graph
 
 
 def preview_study(study: Study, design: Design | GroupDesigns) -> Counts:
     """What a run would compute and what it would find cached."""
-    designs = [design] if isinstance(design, Design) else design.designs.values()
-    return summed_counts(preview(plan_study(study, each)[0], study.cache) for each in designs)
+    return summed_counts(preview(plan_study(study, each)[0], study.cache) for each in _parts(design).values())
+
+
+def run_on_table(
+    study: Study, data: Any, engine: Engine, out: Folder | None = None
+) -> Result | Groups[Result]:
+    """A large file is not read again if the cache holds this very study of it."""
+    finished = Finished.of(study)
+    if finished is None or (known := finished.recalled()) is None:
+        return run_study(study, build_design(data, study), engine, out, finished)
+
+    def walk(observer: Observer) -> Result | Groups[Result]:
+        for stage, counts in known.stages.items():
+            if counts["cached"]:
+                observer.stage(stage, counts.copy)
+        return _saved(known, out)
+
+    return engine.follow(_name(study), walk, _page)
 
 
 def run_study(
-    study: Study, design: Design | GroupDesigns, engine: Engine, out: str | os.PathLike[str] | None = None
+    study: Study,
+    design: Design | GroupDesigns,
+    engine: Engine,
+    out: Folder | None = None,
+    finished: Finished | None = None,
 ) -> Result | Groups[Result]:
-    """With `out`, saving the result is part of the run. Each group is a run of its own."""
+    """With `out`, saving the result is part of the run."""
+    parts = _parts(design)
+    plans, graphs = zip(*(plan_study(study, part, suffix) for suffix, part in parts.items()), strict=True)
+
+    def conclude(counts: Sequence[Counts]) -> Result | Groups[Result]:
+        results = [_assembled(study, *each) for each in zip(parts.values(), plans, counts, strict=True)]
+        outcome: Result | Groups[Result] = results[0]
+        if isinstance(design, GroupDesigns):
+            between = correlation_between_groups(study, design, graphs)
+            outcome = Groups(
+                design.by, dict(zip(design.designs, results, strict=True)), design.notes, between
+            )
+        if finished is not None:
+            finished.remember(outcome, plans)
+        return _saved(outcome, out)
+
+    return engine.run_together(_name(study), plans, study.cache, conclude, _page)
+
+
+def _name(study: Study) -> str:
+    return study.outcome if study.data is None else f"{study.outcome} in {PurePath(study.data).name}"
+
+
+def _parts(design: Design | GroupDesigns) -> dict[str, Design]:
+    """By what each adds to the study's name."""
     if isinstance(design, Design):
-        return _run_plan(study, design, plan_study(study, design)[0], engine, out)
-    graphs, results = {}, {}
-    for level, own in design.designs.items():
-        plan, graphs[level] = plan_study(study, own, f", {design.by} = {level}")
-        results[level] = _run_plan(study, own, plan, engine, None)
-    groups = Groups(design.by, results, design.notes, correlation_between_groups(study, design, graphs))
+        return {"": design}
+    return {f", {design.by} = {level}": part for level, part in design.designs.items()}
+
+
+def _assembled(study: Study, design: Design, plan: Plan, counts: Counts) -> Result:
+    needed = (units for stage in plan.stages.values() for units in stage if not units.stage.stays_in_store)
+    return assemble_result(study, design, records_of(needed), counts, plan.data)
+
+
+def _saved(outcome: Result | Groups[Result], out: Folder | None) -> Result | Groups[Result]:
     if out is not None:
-        groups.save(out)
-    return groups
+        outcome.save(out)
+    return outcome
 
 
-def _run_plan(
-    study: Study, design: Design, plan: Plan, engine: Engine, out: str | os.PathLike[str] | None
-) -> Result:
-    def conclude(counts: Counts) -> Result:
-        needed = (
-            units for stage in plan.stages.values() for units in stage if not units.stage.stays_in_store
-        )
-        result = assemble_result(study, design, records_of(needed), counts, plan.data)
-        if out is not None:
-            result.save(out)
-        return result
-
-    return engine.run(plan, study.cache, conclude, _artifact)
-
-
-def _artifact(result: Result) -> str:
-    targets = result.run.targets
-    shown = max(1, ARTIFACT_ROWS * len(targets) // len(result.table))
-    table = result.to_markdown(targets=targets[:shown])
-    rest = f"\n\nThe first {shown} of {len(targets)} targets; estimates.csv has them all."
-    return table if shown >= len(targets) else table + rest
+def _page(outcome: Result | Groups[Result]) -> str:
+    return groups_markdown(outcome._findings) if isinstance(outcome, Groups) else result_markdown(outcome)

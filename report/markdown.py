@@ -21,14 +21,14 @@ def markdown_table(run: Run, rows: pd.DataFrame) -> str:
 def markdown_grid(grid: Grid, note: str) -> str:
     numbers, closing = grid.parts
     lines = [
-        [_escape(column.title) for column in grid.columns],
-        *([_escape(name), *rest] for name, *rest in numbers),
-        *([*map(_escape, row)] for row in closing),
+        [escape(column.title) for column in grid.columns],
+        *([escape(name), *rest] for name, *rest in numbers),
+        *([*map(escape, row)] for row in closing),
     ]
     widths = [max(4, *map(len, cells)) for cells in zip(*lines, strict=True)]
     lines.insert(1, [":".ljust(widths[0], "-"), *(":".rjust(width, "-") for width in widths[1:])])
     table = "\n".join(_line(cells, widths) for cells in lines)
-    return "\n\n".join([table, *map(_escape, [note, *grid.footnotes])]) + "\n"
+    return "\n\n".join([table, *map(escape, [note, *grid.footnotes])]) + "\n"
 
 
 def _line(cells: Sequence[str], widths: Sequence[int]) -> str:
@@ -36,5 +36,5 @@ def _line(cells: Sequence[str], widths: Sequence[int]) -> str:
     return f"| {' | '.join(padded)} |"
 
 
-def _escape(text: str) -> str:
+def escape(text: str) -> str:
     return _MARKUP.sub(r"\\\g<0>", html.escape(text, quote=False))

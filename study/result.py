@@ -325,7 +325,10 @@ def load(folder: str | os.PathLike[str]) -> Result | Groups[Result]:
         >>> orthoqr.load("run").run.targets
         ['union']
     """
-    stored = read_run(folder)
+    return from_stored(read_run(folder))
+
+
+def from_stored(stored: Findings | StoredGroups) -> Result | Groups[Result]:
     if not isinstance(stored, StoredGroups):
         return Result(**vars(stored))
     results = {level: Result(**vars(findings)) for level, findings in stored.results.items()}

@@ -27,7 +27,7 @@ _ONLY_CONDITIONAL = (
     default="paper",
     metavar="LIST",
     help="Suites (paper, other, bands, applied, masked, panels, limits, unconditional, treatment, treated, "
-    "compliers, all), or designs by name or pattern: 'mu0-*,t3-noise'.",
+    "compliers, instrumental, censored, duration, all), or designs by name or pattern: 'mu0-*,t3-noise'.",
 )
 @click.option(
     "--data", metavar="FILE", help="Plant effects in this table; --outcome and --targets say how it is used."

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def carry_out(study: Study, engine: "Engine", out: str | None, dry_run: bool) -> None:
     from orthoqr.flows.execution.progress import say
-    from orthoqr.flows.study import preview_study, run_study
+    from orthoqr.flows.study import preview_study, run_on_table
     from orthoqr.inputs.design.build import build_design
     from orthoqr.report.groups import print_groups
     from orthoqr.report.terminal import print_result
@@ -22,11 +22,10 @@ def carry_out(study: Study, engine: "Engine", out: str | None, dry_run: bool) ->
 
     if out is not None and not dry_run:
         check_writable(out)
-    design = build_design(str(study.data), study)
     if dry_run:
-        print_preview(preview_study(study, design))
+        print_preview(preview_study(study, build_design(study.data, study)))
         return
-    result = run_study(study, design, engine, out)
+    result = run_on_table(study, study.data, engine, out)
     if isinstance(result, Groups):
         print_groups(result._findings, Console())
     else:

@@ -13,13 +13,13 @@ class Executor(Protocol):
 
     def submit(self, job: Job) -> None: ...
 
-    def next_done(self) -> tuple[Job, Done]:
-        """Wait for any of the submitted jobs."""
+    def next_done(self) -> tuple[Job, Done] | None:
+        """Wait for any of the submitted jobs. None after a quiet while, in which more slots may have come."""
 
 
 class InProcess:
-    def __init__(self, shared: object) -> None:
-        self._shared, self._turns = shared, count()
+    def __init__(self) -> None:
+        self._turns = count()
         self._waiting: list[tuple[int, int, Job]] = []
 
     def slots(self) -> int:
@@ -30,4 +30,4 @@ class InProcess:
 
     def next_done(self) -> tuple[Job, Done]:
         *_, job = heappop(self._waiting)
-        return job, Done(job.call(self._shared))
+        return job, Done(job.call(job.batch.plan.shared))

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from orthoqr.flows.plan import Plan
 from orthoqr.tasks.units import Call, Units, Work
 
 
 @dataclass(eq=False)
 class Batch:
+    plan: Plan
     units: Units[Any]
     members: Sequence[int]
     work: Work[Any]

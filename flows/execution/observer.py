@@ -2,10 +2,11 @@
 
 import errno
 from collections.abc import Callable
+from functools import cache, cached_property
 from time import monotonic, sleep
 from typing import TypeVar
 
-from orthoqr.common.errors import CacheError
+from orthoqr.common.errors import CacheError, CacheOutage
 from orthoqr.flows.execution.progress import say
 
 Answer = TypeVar("Answer")
@@ -34,6 +35,10 @@ class Observer:
     def notice(self, message: str) -> None:
         say(message)
 
+    @cached_property
+    def notice_once(self) -> Callable[[str], None]:
+        return cache(self.notice)
+
 
 def despite_outage(action: Callable[[], Answer], observer: Observer) -> Answer:
     """Use the store, and try again while it fails for a reason that may pass."""
@@ -42,9 +47,10 @@ def despite_outage(action: Callable[[], Answer], observer: Observer) -> Answer:
         try:
             return action()
         except CacheError as error:
-            is_lasting = getattr(error.__cause__, "errno", None) in _LASTING
-            if is_lasting or (since is not None and monotonic() - since > SECONDS_OF_OUTAGE):
+            if getattr(error.__cause__, "errno", None) in _LASTING:
                 raise
+            if since is not None and monotonic() - since > SECONDS_OF_OUTAGE:
+                raise CacheOutage(str(error)) from error.__cause__
             if since is None:
                 observer.notice(f"{error}. Trying again for {SECONDS_OF_OUTAGE:.0f} seconds.")
                 since = monotonic()

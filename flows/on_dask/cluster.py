@@ -15,7 +15,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
 from distributed.utils import silence_logging_cmgr
 
-from orthoqr.common.errors import ClusterError, InputError
+from orthoqr.common.errors import ClusterError, ClusterOutage, InputError
 from orthoqr.common.memory import job_memory, readable
 from orthoqr.common.passwords import hiding_password
 from orthoqr.flows.execution.observer import Observer
@@ -78,7 +78,7 @@ def _why_not_connected(address: str, error: Exception) -> Exception:
             "Use its tls:// address, with the certificates in Dask's settings under distributed.comm.tls."
         )
     if isinstance(error, OSError):
-        return ClusterError(
+        return ClusterOutage(
             f"The Dask scheduler at {address} did not answer within {SECONDS_TO_CONNECT} seconds."
         )
     return InputError(f"{address!r} is no scheduler's file, and no address such as tcp://host:8786: {cause}")

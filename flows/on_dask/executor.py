@@ -2,26 +2,31 @@
 
 import pickle
 from collections import Counter
+from collections.abc import Mapping
 from concurrent.futures import CancelledError
 from concurrent.futures import Future as Answer
 from contextlib import suppress
+from math import inf
 from queue import Empty, SimpleQueue
 from time import monotonic
 from uuid import uuid4
 
 from distributed import Client, Future, KilledWorker
 
-from orthoqr.common.errors import ClusterError
+from orthoqr.common.errors import ClusterError, ClusterOutage
 from orthoqr.flows.execution.jobs import Done, Job
 from orthoqr.flows.execution.observer import Observer
 from orthoqr.flows.execution.threads import in_thread
 from orthoqr.flows.on_dask.bundle import Packed
 from orthoqr.flows.on_dask.remote import OTHER_VERSION, on_worker
 from orthoqr.flows.on_dask.roster import SECONDS_BETWEEN_NOTICES, Roster
+from orthoqr.flows.on_dask.same_files import OtherFile
 from orthoqr.flows.on_dask.supply import Supply
 from orthoqr.flows.on_dask.worker import OutOfReach
+from orthoqr.flows.plan import Plan
 from orthoqr.tasks.store.store import Store
 
+SECONDS_BETWEEN_COUNTS = 1.0
 SECONDS_OF_QUIET = 5.0  # before the scheduler is asked what its workers are doing
 #: After so long without a result, idle workers get copies of the jobs that are out. It doubles each time.
 SECONDS_BEFORE_COPIES = 30.0
@@ -33,9 +38,15 @@ class DaskExecutor:
     """Dask itself reruns a dead worker's tasks. Here a job is submitted again if Dask cannot."""
 
     def __init__(
-        self, client: Client, design: Packed, store: Store | None, scratch: str | None, observer: Observer
+        self,
+        client: Client,
+        designs: Mapping[Plan, Packed],
+        stores: Mapping[Plan, Store | None],
+        scratch: str | None,
+        observer: Observer,
     ) -> None:
-        self._client, self._observer, self._digest = client, observer, design.bundle.digest
+        self._client, self._observer = client, observer
+        self._digests = [design.bundle.digest for design in designs.values()]
         self._roster, self._perform = Roster(client, observer), on_worker("worker", "perform")
         self._jobs: dict[Future[bytes], Job] = {}
         self._done: SimpleQueue[tuple[Future[bytes], Answer[bytes]]] = SimpleQueue()
@@ -43,46 +54,64 @@ class DaskExecutor:
         self._has_said_trouble = self._has_copies = False
         self._patience, self._silent = SECONDS_BEFORE_COPIES, set[str]()
         self._faults: Counter[tuple[Job, str]] = Counter()
-        self._mended = self._last_result = self._last_notice = monotonic()
+        self._last_result = self._last_notice = monotonic()
         self._submitted: dict[Job, float] = {}
         # A cluster that adapts to its load starts no worker until it has a task.
         first_task = client.submit(int, key=f"first-{uuid4().hex}")
-        self._supply = Supply(client, self._roster, design, store, scratch, observer)
+        size = sum(design.bundle.size for design in designs.values())
+        self._supplies = {
+            plan: Supply(self._roster, design, size, plan.files, stores[plan], scratch, observer)
+            for plan, design in designs.items()
+        }
+        self._slots, self._counted = 0, -inf
         first_task.release()
 
     def slots(self) -> int:
-        return sum(each.threads for each in self._roster.running().values() if each.is_running)
+        if monotonic() - self._counted > SECONDS_BETWEEN_COUNTS:
+            self._slots = sum(each.threads for each in self._roster.running().values() if each.is_running)
+            self._counted = monotonic()
+        return self._slots
 
     def submit(self, job: Job, workers: list[str] | None = None) -> None:
-        order, key = self._supply.order(job), f"{job.batch.stage}-{uuid4().hex}"
+        supply = self._supplies[job.batch.plan]
+        order, key = supply.order(job), f"{job.batch.stage}-{uuid4().hex}"
         if self._client.status != "running":
             self._roster.members()
         future = self._client.submit(
             self._perform,
             order,
-            *self._supply.design(),
+            *supply.design(workers),
             key=key,
             priority=-job.rank,
             workers=workers or self._roster.usable,
         )
+        if not self._jobs:
+            self._last_result = self._last_notice = monotonic()
         self._jobs[future], self._submitted[job] = job, monotonic()
         future.add_done_callback(self._fetch)
 
-    def next_done(self) -> tuple[Job, Done]:
-        self._last_result = self._last_notice = monotonic()
-        while True:
-            future, answer = self._next_answer()
+    def next_done(self) -> tuple[Job, Done] | None:
+        while (found := self._next_answer()) is not None:
+            future, answer = found
             if (job := self._jobs.pop(future, None)) is None:  # its copy came first
                 continue
             for twin in [each for each, own in self._jobs.items() if own is job] if self._has_copies else ():
                 del self._jobs[twin]
                 twin.release()
             try:
-                return job, self._noting_trouble(pickle.loads(answer.result()))
+                done = self._noting_trouble(pickle.loads(answer.result()))
+                self._last_result = self._last_notice = monotonic()
+                del self._submitted[job]
+                return job, done
+            except OtherFile as other:
+                if other.is_proved:
+                    self._roster.leave_out(other.worker, str(other))
+                else:
+                    self._supplies[job.batch.plan].compare_content(other)
             except ImportError as error:
                 if not str(error).startswith(OTHER_VERSION):
                     raise
-                self._roster.leave_out(str(error).removeprefix(OTHER_VERSION).split()[0], error)
+                self._roster.leave_out(str(error).removeprefix(OTHER_VERSION).split()[0], str(error))
             except (OutOfReach, KilledWorker, CancelledError, OSError) as fault:
                 if isinstance(fault, OSError) and future.status == "error":  # the call's own
                     raise
@@ -90,15 +119,18 @@ class DaskExecutor:
             finally:
                 future.release()
             self.submit(job)
+        self._look_into_quiet()
+        return None
 
     def close(self) -> None:
         while self._jobs:
             self._jobs.popitem()[0].release()
-        self._supply.forget()
+        for supply in self._supplies.values():
+            supply.forget()
         if self._client.status == "running":
             release = on_worker("resident", "release")
             with suppress(Exception):  # a worker that is not told lets the design go a little later
-                in_thread(lambda: self._client.run(release, self._digest, on_error="ignore")).result(2)
+                in_thread(lambda: self._client.run(release, self._digests, on_error="ignore")).result(2)
 
     def _fetch(self, future: "Future[bytes]") -> None:
         """In a thread: its worker may die before the result has come, and the task then runs again."""
@@ -111,15 +143,13 @@ class DaskExecutor:
             self._has_said_trouble = True
         return done
 
-    def _next_answer(self) -> "tuple[Future[bytes], Answer[bytes]]":
-        look = monotonic() + SECONDS_OF_QUIET
-        while True:
+    def _next_answer(self) -> "tuple[Future[bytes], Answer[bytes]] | None":
+        deadline = monotonic() + SECONDS_OF_QUIET
+        while monotonic() < deadline:
             with suppress(Empty):
-                return self._done.get(timeout=1)
+                return self._done.get(timeout=min(1, SECONDS_OF_QUIET))
             self._observer.tick()
-            if monotonic() > look:
-                self._look_into_quiet()
-                look = monotonic() + SECONDS_OF_QUIET
+        return None
 
     def _look_into_quiet(self) -> None:
         """Copy the jobs that are stuck or slow, and now and then say that the run still waits.
@@ -134,8 +164,8 @@ class DaskExecutor:
         # A silent worker may also hold the design, or results, that the others wait for.
         has_frozen, self._silent = bool(self._roster.silent - self._silent), {*self._roster.silent}
         if are_all_stuck := is_slow or has_frozen or any(str(key).startswith("design-") for key in stuck):
-            self._supply.forget()
-            self._supply.design(idle if is_slow else None)
+            for supply in self._supplies.values():
+                supply.forget()
             self._patience *= 1 + is_slow
         for job in {job for future, job in self._jobs.items() if are_all_stuck or future.key in stuck}:
             self._has_copies = True
@@ -143,7 +173,7 @@ class DaskExecutor:
         if monotonic() - self._last_notice > SECONDS_BETWEEN_NOTICES:
             running = sum(each.is_running for each in members.values())
             self._observer.notice(
-                f"No batch has finished for a minute. Batches left: {len(self._jobs):,}; "
+                f"No batch has finished for a minute. Batches out: {len(self._jobs):,}; "
                 f"workers running: {running:,}."
             )
             self._last_notice = monotonic()
@@ -158,16 +188,14 @@ class DaskExecutor:
             else "lost"
         )
         self._faults[job, kind] += 1
-        count = self._faults[job, kind]
+        count, supply = self._faults[job, kind], self._supplies[job.batch.plan]
         if kind == "reach":
             if count > MOST_LOSSES:
-                raise ClusterError(f"The workers keep failing: {fault}") from fault
+                raise ClusterOutage(f"The workers keep failing: {fault}") from fault
             if count > 1:
-                self._supply.do_without_store(f"A worker cannot read the cache: {str(fault).rstrip('.')}")
+                supply.do_without_store(f"A worker cannot read the cache: {str(fault).rstrip('.')}")
                 return
-            is_news = self._submitted[job] > self._mended  # or its cause may have been seen to
-            self._supply.mend(job, design_too=is_news)
-            self._mended = monotonic() if is_news else self._mended
+            supply.mend(job, self._submitted[job])
             return
         self._roster.members()  # unless it was the scheduler that died
         if count > (MOST_KILLINGS if kind == "killer" else MOST_LOSSES):

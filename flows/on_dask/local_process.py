@@ -1,5 +1,6 @@
 """Keeping a local worker's process alive for as long as the run needs it."""
 
+import json
 import os
 import subprocess
 import sys
@@ -23,7 +24,8 @@ class LocalProcess:
         self._command = [sys.executable, "-P", "-m", local_worker.__name__, address, scratch]
         self._environment = os.environ | _ONE_THREAD
         self._environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
-        self._environment["DASK_INTERNAL_INHERIT_CONFIG"] = dask.config.serialize(dask.config.config)
+        settings = json.loads(json.dumps(dask.config.config, default=str))  # which may hold a `Path`
+        self._environment["DASK_INTERNAL_INHERIT_CONFIG"] = dask.config.serialize(settings)
         #: Set once it has joined or failed. Once it is given up, `failure` is the last that it said.
         self.settled, self.failure = Event(), ""
         self._lock, self._is_wanted = Lock(), True

@@ -52,18 +52,18 @@ def resident(bundle: Bundle, source: bytearray | Pieces) -> Iterator[object]:
         with _lock:
             held.users -= 1
             if not held.users:
-                held.timer = Timer(SECONDS_IDLE, release, [bundle.digest, -1])
+                held.timer = Timer(SECONDS_IDLE, release, [[bundle.digest], -1])
                 held.timer.daemon = True
                 held.timer.start()
 
 
-def release(digest: str, patience: float = 1) -> None:
+def release(digests: Iterable[str], patience: float = 1) -> None:
     """Unless a task is using it, or one is loading for longer than `patience`."""
     if not _lock.acquire(timeout=patience):
         return
     try:
-        if (held := _residents.get(digest)) and not held.users:
-            del _residents[digest]
+        for digest in [each for each in _residents.keys() & digests if not _residents[each].users]:
+            held = _residents.pop(digest)
             if held.timer is not None:
                 held.timer.cancel()
             if held.file is not None:

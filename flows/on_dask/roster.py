@@ -1,5 +1,6 @@
 """What the scheduler knows of its workers, and waiting for them without silence."""
 
+import sys
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from functools import partial
@@ -12,7 +13,7 @@ import dask.config
 from dask.utils import parse_timedelta
 from distributed import Client
 
-from orthoqr.common.errors import ClusterError, InputError
+from orthoqr.common.errors import ClusterError, ClusterOutage, InputError
 from orthoqr.flows.execution.observer import Observer
 from orthoqr.flows.execution.threads import in_thread
 from orthoqr.flows.on_dask.remote import OTHER_VERSION
@@ -38,18 +39,19 @@ class Member(NamedTuple):
 
 class Roster:
     def __init__(self, client: Client, observer: Observer) -> None:
-        self._client, self._observer = client, observer
+        self.client, self._observer = client, observer
         self.address: str = cast(Any, client.scheduler).address
         #: The workers that may get work, as last seen. None where all may, so that one that joins does too.
         self.usable: list[str] | None = None
         self._left_out: dict[str, str] = {}  # with the reason
         self.silent: set[str] = set()  # those that have been, at any time
         self._most_wait = _most_wait()
+        self._check_schedulers_python()
 
-    def leave_out(self, worker: str, error: ImportError) -> None:
-        """One whose code or libraries are not the driver's."""
+    def leave_out(self, worker: str, reason: str) -> None:
+        """One whose code, libraries or files are not the driver's."""
         if worker not in self._left_out:
-            self._left_out[worker] = str(error).replace(f"{OTHER_VERSION}here", f"{OTHER_VERSION}{worker}")
+            self._left_out[worker] = reason.replace(f"{OTHER_VERSION}here", f"{OTHER_VERSION}{worker}")
             self.running()  # unless none is left
             self._observer.notice(f"{self._left_out[worker]} It is left out.")
 
@@ -66,14 +68,15 @@ class Roster:
                     bool(each.executing),
                     each.memory_limit or 0,
                     [task.key for task in each.processing],
+                    {"host": {"python": each.versions.get("host", {}).get("python")}},
                 )
                 for address, each in dask_scheduler.workers.items()
             }
 
         deadline = monotonic() + SECONDS_TO_ANSWER
-        while self._client.status in ("running", "connecting") and monotonic() < deadline:
-            if self._client.status == "running":
-                answer = in_thread(lambda: self._client.run_on_scheduler(describe))
+        while self.client.status in ("running", "connecting") and monotonic() < deadline:
+            if self.client.status == "running":
+                answer = in_thread(lambda: self.client.run_on_scheduler(describe))
                 if self._succeeds(answer, deadline):
                     members = {name: self._member(name, *each) for name, each in answer.result().items()}
                     running = [name for name, each in members.items() if each.is_running]
@@ -81,7 +84,16 @@ class Roster:
                     return members
             self._observer.tick()
             sleep(0.2)
-        raise ClusterError(f"The Dask scheduler at {self.address} stopped answering.")
+        raise ClusterOutage(f"The Dask scheduler at {self.address} stopped answering.")
+
+    def _check_schedulers_python(self) -> None:
+        """Functions travel as bytecode, which would crash another Python."""
+        scheduler: Any = self.client.scheduler
+        answer = in_thread(lambda: self.client.sync(scheduler.versions, packages=[]))
+        if not self._succeeds(answer, monotonic() + SECONDS_TO_ANSWER):
+            raise ClusterOutage(f"The Dask scheduler at {self.address} stopped answering.")
+        if other := _other_python(answer.result()):
+            raise ClusterError(f"The Dask scheduler at {self.address} {other} Start it with the same Python.")
 
     def _member(
         self,
@@ -92,7 +104,11 @@ class Roster:
         is_busy: bool,
         limit: int,
         tasks: list[str],
+        versions: dict[str, Any],
     ) -> Member:
+        if name not in self._left_out and (other := _other_python(versions)):
+            self._left_out[name] = f"{OTHER_VERSION}{name} {other}"
+            self._observer.notice(f"{self._left_out[name]} It is left out.")
         if (is_silent := silence > SECONDS_SILENT) and name not in self.silent:
             self.silent.add(name)
             self._observer.notice(
@@ -111,7 +127,7 @@ class Roster:
             if any(each.is_running for each in members.values()):
                 return members
             if members and members.keys() <= self._left_out.keys():
-                raise ClusterError(f"No worker has the driver's version. {self._left_out[min(members)]}")
+                raise ClusterError(f"No worker can be used. {self._left_out[min(members)]}")
             if not (members and all(each.is_stalled for each in members.values())):
                 paused_since = monotonic()
             elif monotonic() - paused_since > SECONDS_PAUSED:
@@ -136,7 +152,7 @@ class Roster:
 
         def ask() -> "Future[Any]":
             return in_thread(
-                partial(self._client.run, function, *arguments, workers=self.usable, on_error="return")
+                partial(self.client.run, function, *arguments, workers=self.usable, on_error="return")
             )
 
         asked, answer = self.usable, ask()
@@ -146,7 +162,7 @@ class Roster:
             asked, answer = (self.usable, ask()) if answer.done() or self.usable != asked else (asked, answer)
         for worker, each in answer.result().items():
             if isinstance(each, ImportError):
-                self.leave_out(worker, each)
+                self.leave_out(worker, str(each))
         return {worker: each for worker, each in answer.result().items() if not isinstance(each, Exception)}
 
     def _succeeds(self, answer: "Future[Any]", deadline: float) -> bool:
@@ -154,6 +170,13 @@ class Roster:
         while not wait([answer], 1.0).done and monotonic() < deadline:
             self._observer.tick()
         return answer.done() and not isinstance(answer.exception(), OSError | RuntimeError)
+
+
+def _other_python(versions: dict[str, Any]) -> str:
+    """From Dask's record of a process. Empty if it has the driver's feature release."""
+    ours = "{}.{}".format(*sys.version_info)
+    theirs = ".".join((versions["host"]["python"] or ours).split(".")[:2])
+    return "" if theirs == ours else f"runs on Python {theirs}, and the driver on {ours}."
 
 
 def _most_wait() -> float:

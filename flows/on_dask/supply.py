@@ -1,18 +1,23 @@
 """How workers get the design and earlier records: from the store where they all see it, or else by Dask."""
 
+from collections.abc import Sequence
+from concurrent.futures import wait
 from functools import partial
+from time import monotonic
 from typing import Any
 from uuid import uuid4
 
-from distributed import Client, Future
+from distributed import Future
 
 from orthoqr.common.errors import CacheError, ClusterError
 from orthoqr.common.memory import readable
 from orthoqr.flows.execution.jobs import Job
 from orthoqr.flows.execution.observer import Observer, despite_outage
+from orthoqr.flows.execution.threads import in_thread
 from orthoqr.flows.on_dask.bundle import Packed
 from orthoqr.flows.on_dask.remote import on_worker
 from orthoqr.flows.on_dask.roster import Roster
+from orthoqr.flows.on_dask.same_files import DriversFile, OtherFile
 from orthoqr.flows.on_dask.upload import store_design
 from orthoqr.flows.on_dask.worker import Destination, InStore, pack
 from orthoqr.tasks.store.store import Store
@@ -26,19 +31,24 @@ _PIECE_BYTES = 2**23
 
 
 class Supply:
-    """`scratch` is a folder for the design, given if the workers are on this machine."""
+    """For one plan. `size` is that of all the run's designs, which a worker may hold at once.
+
+    `scratch` is a folder for the design, given if the workers are on this machine.
+    """
 
     def __init__(
         self,
-        client: Client,
         roster: Roster,
         design: Packed,
+        size: int,
+        files: Sequence[str],
         store: Store | None,
         scratch: str | None,
         observer: Observer,
     ) -> None:
-        self._client, self._design, self._store, self._observer = client, design, store, observer
-        self._roster, self._futures = roster, list[Future[Any]]()
+        self._design, self._size, self._store, self._observer = design, size, store, observer
+        self._roster, self._futures, self._mended = roster, list[Future[Any]](), monotonic()
+        self._files = {location: DriversFile.of(location) for location in files}
         self._scratch = None if scratch is None else Store(scratch, design.bundle.digest, {}).share()
         self._worker_store = None if store is None else despite_outage(store.share, observer)
         members = roster.running()
@@ -70,7 +80,9 @@ class Supply:
             future.status not in ("pending", "finished", "lost") for future in self._futures
         ):
             submit = partial(self._submit, workers or self._roster.usable)
-            self._futures = [submit(bytes, pack((self._design.bundle, self._design_store)))]
+            self._futures = [
+                submit(bytes, pack((self._design.bundle, self._design_store, [*self._files.values()])))
+            ]
             if self._design_store is None:
                 pieces = [
                     submit(bytes, bytes(block[first : first + _PIECE_BYTES]))
@@ -80,25 +92,36 @@ class Supply:
                 self._futures.append(submit(bytearray().join, pieces))
         return self._futures
 
-    def mend(self, job: Job, *, design_too: bool) -> None:
+    def mend(self, job: Job, submitted: float) -> None:
         """After a worker failed to read: wait for the store, and put back what it may have lost."""
-        if design_too:
+        if submitted > self._mended:  # or its cause may have been seen to
             if self._store is not None and self._worker_store is not None:
                 despite_outage(self._store.share, self._observer)
             self._place_design(verify=True)
+            self._mended = monotonic()
         job.call.replacing(Held, self._restored)
 
     def do_without_store(self, cause: str) -> None:
         if self._worker_store is not None:
-            self._observer.notice(f"{cause}. The design and the records go through Dask and the driver.")
+            self._observer.notice_once(f"{cause}. The design and the records go through Dask and the driver.")
             self._worker_store = None
             self._place_design()
+
+    def compare_content(self, other: OtherFile) -> None:
+        """A worker has a file that is not the driver's own, but may be a copy of it."""
+        if (file := self._files[other.location]).content is None:
+            self._observer.notice(f"{other} Both read it once, to see that it is a true copy.")
+            reading = in_thread(file.with_content)
+            while not wait([reading], 1).done:
+                self._observer.tick()
+            self._files[other.location] = reading.result()
+            self.forget()
 
     def forget(self) -> None:
         self._futures = []
 
     def _submit(self, workers: list[str] | None, function: Any, argument: object) -> "Future[Any]":
-        return self._client.submit(
+        return self._roster.client.submit(
             function, argument, key=f"design-{uuid4().hex}", priority=1, workers=workers
         )
 
@@ -118,7 +141,7 @@ class Supply:
                 break
             except CacheError as error:
                 cause = str(error).rpartition(": ")[2]
-                self._observer.notice(
+                self._observer.notice_once(
                     f"The design cannot be stored in {store.place} ({cause}), so it takes another way."
                 )
         else:
@@ -127,7 +150,7 @@ class Supply:
             self.forget()
 
     def _check_memory(self, copies: int) -> None:
-        need = copies * self._design.bundle.size
+        need = copies * self._size
         for worker, (used, limit) in self._memory.items():
             if 0 < _PAUSE * limit < used + need:
                 raise ClusterError(

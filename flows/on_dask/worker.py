@@ -14,6 +14,7 @@ from orthoqr.flows.execution.blas import one_blas_thread
 from orthoqr.flows.execution.jobs import Done
 from orthoqr.flows.on_dask.bundle import PROTOCOL, Bundle
 from orthoqr.flows.on_dask.resident import resident
+from orthoqr.flows.on_dask.same_files import check_same
 from orthoqr.tasks.keys import Key
 from orthoqr.tasks.store.layout import DESIGN
 from orthoqr.tasks.store.worker_store import WorkerStore, read_records, write_entry
@@ -68,7 +69,9 @@ def perform(order: bytes, design: bytes, content: bytearray | None = None) -> by
     """Run a packed call. Without `content`, the design's arrays are in the store."""
     call: Call
     call, destination = pickle.loads(order)
-    bundle, store = pickle.loads(design)
+    bundle, store, files = pickle.loads(design)
+    for file in files:
+        check_same(file)
     try:
         call = call.replacing(InStore, InStore.records)
         source = partial(_read, bundle, store) if content is None else content

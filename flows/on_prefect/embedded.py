@@ -19,6 +19,8 @@ from typing import Any
 from filelock import FileLock
 
 SECONDS_TO_STOP = 5
+#: A claim that was not renewed for so long is of a server that was killed.
+SECONDS_CLAIMED = 120
 
 #: Of the background services, a finished run needs only the one that records task runs.
 _SETTINGS = {
@@ -34,7 +36,8 @@ _SETTINGS = {
 def main() -> None:
     wanted, unwanted = Event(), Event()
     Thread(target=_follow_driver, args=(wanted, unwanted), daemon=True).start()
-    home = own_home(Path(os.environ["PREFECT_HOME"]), socket.gethostname())
+    home, claim = own_home(Path(os.environ["PREFECT_HOME"]), socket.gethostname())
+    Thread(target=_renew, args=[claim], daemon=True).start()
     os.environ["PREFECT_HOME"] = str(home)
     os.chdir(home)  # away from the user's .env and prefect.toml
     os.environ.update(_SETTINGS)
@@ -45,22 +48,40 @@ def main() -> None:
     gc.freeze()
     gc.enable()
     wanted.wait()
-    asyncio.run(_serve(app, home, unwanted))
+    asyncio.run(_serve(app, home, claim, unwanted))
 
 
-def own_home(wanted: Path, host: str) -> Path:
-    """The first machine to use a home keeps it, and each other gets one beside it.
+def own_home(first: Path, host: str) -> tuple[Path, Path]:
+    """The first home that no other machine is using now, and this process's claim to it.
 
     SQLite's write-ahead log works only among the processes of one machine, and nodes may share their folders.
+    Each claims before it looks, so two that come at once cannot both stay.
     """
-    wanted.mkdir(parents=True, exist_ok=True)
-    with suppress(FileExistsError), (wanted / "machine").open("x") as claim:
-        claim.write(host)
-    if (wanted / "machine").read_text() == host:
-        return wanted
-    home = wanted.with_name(f"{wanted.name}-{host}")
-    home.mkdir(exist_ok=True)
-    return home
+    number = 1
+    while True:
+        home = first if number == 1 else first.with_name(f"{first.name}-{number}")
+        (claims := home / "in-use").mkdir(parents=True, exist_ok=True)
+        (claim := claims / f"{os.getpid()}@{host}").touch()
+        if not any(_is_anothers(each, claim) for each in claims.iterdir()):
+            return home, claim
+        claim.unlink()
+        number += 1
+
+
+def _is_anothers(claim: Path, own: Path) -> bool:
+    """Both times are the file system's, so the machines' clocks need not agree."""
+    with suppress(FileNotFoundError):
+        if own.stat().st_mtime - claim.stat().st_mtime < SECONDS_CLAIMED:
+            return claim.name.partition("@")[2] != own.name.partition("@")[2]
+        claim.unlink()
+    return False
+
+
+def _renew(claim: Path) -> None:
+    while True:
+        time.sleep(SECONDS_CLAIMED / 10)
+        with suppress(OSError):
+            claim.touch()
 
 
 def _follow_driver(wanted: Event, unwanted: Event) -> None:
@@ -72,7 +93,7 @@ def _follow_driver(wanted: Event, unwanted: Event) -> None:
     os._exit(0)
 
 
-async def _serve(app: Any, home: Path, unwanted: Event) -> None:
+async def _serve(app: Any, home: Path, claim: Path, unwanted: Event) -> None:
     import uvicorn
 
     await _create_database(home)
@@ -86,6 +107,7 @@ async def _serve(app: Any, home: Path, unwanted: Event) -> None:
         await asyncio.to_thread(unwanted.wait)
         server.should_exit = True
     await serving
+    claim.unlink(missing_ok=True)
     os._exit(0)  # the database is closed, and unloading Prefect would take another second
 
 

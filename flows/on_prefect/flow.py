@@ -16,9 +16,10 @@ from prefect import State, flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext
+from prefect.exceptions import TerminationSignal
 from prefect.states import Cancelled, Completed
 
-from orthoqr.common.errors import RunCancelled
+from orthoqr.common.errors import CacheOutage, ClusterOutage, RunCancelled
 from orthoqr.flows.execution.observer import Observer
 from orthoqr.flows.execution.progress import say
 from orthoqr.flows.execution.threads import in_thread
@@ -27,6 +28,7 @@ Outcome = TypeVar("Outcome")
 
 FLOW_NAME = "orthoqr"
 SECONDS_BETWEEN_CALLS = SECONDS_TO_ANSWER = 3.0
+SECONDS_BEFORE_RETRIES = (10.0, 60.0)
 
 
 def walk_as_flow(
@@ -54,6 +56,12 @@ def walk_as_flow(
     return outcomes[0]
 
 
+def _is_cancelled() -> bool:
+    context: Any = FlowRunContext.get()
+    state = context.client.read_flow_run(context.flow_run.id).state
+    return bool(state.is_cancelling() or state.is_cancelled())
+
+
 @dataclass
 class _Bar:
     stage: str
@@ -76,18 +84,34 @@ class _InFlowRun(Observer):
     def __init__(self, show_progress: bool) -> None:
         self._show_progress, self._bar = show_progress, _Bar("")
         self._previous: list[State[Any]] = []
+        self._has_worked = False
         self._call, self._next_call = in_thread(lambda: None), monotonic() + SECONDS_BETWEEN_CALLS
 
     def stage(self, name: str, finish: Callable[[], dict[str, int]]) -> dict[str, int]:
         counts: dict[str, int] = {}
+        faults: list[BaseException] = []
         self._bar = _Bar(name)
 
-        @task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False, retries=0)
+        @task(
+            name=name,
+            task_run_name=name,
+            cache_policy=NO_CACHE,
+            persist_result=False,
+            retries=len(SECONDS_BEFORE_RETRIES),
+            retry_delay_seconds=[*SECONDS_BEFORE_RETRIES],
+            retry_condition_fn=lambda *_: bool(faults) and self._may_pass(faults[-1]),
+        )
         def run_stage() -> State[Any]:
             try:
                 counts.update(finish())
-            except RunCancelled:
-                return Cancelled()
+            except (Exception, TerminationSignal) as fault:
+                faults.append(fault)
+                # Whoever serves the flow carries out Cancel by a signal.
+                if isinstance(fault, RunCancelled) or (
+                    isinstance(fault, TerminationSignal) and _is_cancelled()
+                ):
+                    return Cancelled()
+                raise
             self._fill_bar()
             message = f"{counts['computed']:,} computed, {counts['cached']:,} cached"
             get_run_logger().info(message)
@@ -95,15 +119,21 @@ class _InFlowRun(Observer):
 
         state = run_stage(return_state=True, wait_for=self._previous)
         if state.is_cancelled():
-            raise RunCancelled
+            raise faults[-1]
         state.result()  # raises what the stage raised
         self._previous = [state]
         if self._show_progress:
             say(f"Prefect task {name}: {state.name} ({state.message})")
         return counts
 
+    def _may_pass(self, fault: BaseException) -> bool:
+        """Until something has worked, a fault is more likely in the settings."""
+        if may_pass := isinstance(fault, ClusterOutage | CacheOutage) and self._has_worked:
+            self.notice(f"{str(fault).rstrip('.')}. Prefect will try the stage again.")
+        return may_pass
+
     def advance(self, share: float) -> None:
-        self._bar.share = share
+        self._bar.share, self._has_worked = share, True
 
     def notice(self, message: str) -> None:
         super().notice(message)
@@ -117,9 +147,7 @@ class _InFlowRun(Observer):
             self._next_call = monotonic() + SECONDS_BETWEEN_CALLS
 
     def _exchange(self, bar: _Bar) -> None:
-        context: Any = FlowRunContext.get()
-        state = context.client.read_flow_run(context.flow_run.id).state
-        if state.is_cancelling() or state.is_cancelled():
+        if _is_cancelled():
             self.reason_to_stop = RunCancelled()
         bar.show()
 

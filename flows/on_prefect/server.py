@@ -31,9 +31,11 @@ class PrefectServer:
     """Make it before anything heavy is imported: the server then starts while the driver reads the data."""
 
     def __init__(self, *, quiet: bool = True) -> None:
-        os.environ.update(_NO_TELEMETRY)
-        if quiet:  # the commands report errors themselves, in a line; the server still gets the whole log
-            os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+        self._users_own: dict[str, str | None] = {}
+        self._set(**_NO_TELEMETRY)
+        # The commands report errors themselves, in a line; the server still gets the whole log.
+        if quiet and "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL" not in os.environ:
+            self._set(PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL")
         self._embedded = None if os.environ.get("PREFECT_API_URL") else _Embedded()
 
     @contextmanager
@@ -47,7 +49,7 @@ class PrefectServer:
         settings: dict[Any, Any] = {}
         url = PREFECT_API_URL.value()  # perhaps from a profile, which only Prefect can read
         if url or self._embedded is None:
-            self.close()
+            self._stop_embedded()
             with hiding_password(url):
                 _check_answers(url)
         else:
@@ -55,7 +57,7 @@ class PrefectServer:
             # Ours will not come back once it is gone, and Prefect would wait minutes for it.
             settings = {PREFECT_API_URL: url, PREFECT_CLIENT_MAX_RETRIES: 2}
             direct = os.environ.get("no_proxy", os.environ.get("NO_PROXY", "")).split(",")
-            os.environ["no_proxy"] = ",".join(dict.fromkeys([*direct, "127.0.0.1"]))
+            self._set(no_proxy=",".join(dict.fromkeys([*direct, "127.0.0.1"])))
         with temporary_settings(settings), hiding_password(url):
             try:
                 yield
@@ -68,6 +70,18 @@ class PrefectServer:
                     in_thread(partial(worker.drain_all, timeout=SECONDS_TO_STOP)).result()
 
     def close(self) -> None:
+        self._stop_embedded()
+        while self._users_own:
+            name, value = self._users_own.popitem()
+            os.environ.pop(name, None)
+            os.environ.update({} if value is None else {name: value})
+
+    def _set(self, **variables: str) -> None:
+        """Until this is closed."""
+        self._users_own = {name: os.environ.get(name) for name in variables} | self._users_own
+        os.environ.update(variables)
+
+    def _stop_embedded(self) -> None:
         if self._embedded is not None:
             self._embedded.close()
             self._embedded = None

@@ -9,20 +9,23 @@ from orthoqr.report.scan.findings import ScanFindings, strongest
 _CURVES, _LINES = 6, 30
 
 
-def scan_page(scan: ScanFindings) -> str:
+def scan_images(scan: ScanFindings) -> list[dict[str, str]]:
     run, top = scan.run, strongest(scan, _CURVES)
     with page_style():
         figures = [plots.plot_manhattan(scan), plots.plot_qq(scan)] if top.size else []
         if top.size and len(run.quantiles) > 1:
             figures.append(plots.plot_curves(scan, top))
-        images = [*map(image_of, figures)]
-    page = templates().get_template("scan.html")
+        return [*map(image_of, figures)]
+
+
+def scan_page(scan: ScanFindings) -> str:
+    run, page = scan.run, templates().get_template("scan.html")
     return page.render(
         run=run,
         title=text.title(scan),
         subtitle=f"{text.subtitle(scan)} {text.verdict(scan)}",
         warnings=scan.warnings,
-        figures=images,
+        figures=scan_images(scan),
         grid=text.strongest_grid(scan, _LINES),
         statuses=scan.table["status"].value_counts().to_dict(),
         data_notes=data_notes(run.data, most=500),

@@ -1,8 +1,11 @@
 """The folder that holds a finished run: `estimates.csv`, `report.html` and `run.json`."""
 
+import gzip
 import os
 import tempfile
+import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,10 +16,12 @@ from orthoqr.common.text import spreadsheet_text
 from orthoqr.report.findings import Findings
 from orthoqr.stats.arrays import Floats
 from orthoqr.study.run_folder.run_format import (
+    PACKED_RUN,
     NewerFormatError,
     StoredGroups,
     from_json,
     groups_to_json,
+    head_alone,
     to_json,
 )
 
@@ -24,6 +29,8 @@ if TYPE_CHECKING:
     from orthoqr.report.groups import GroupFindings
 
 ESTIMATES, REPORT, RUN = "estimates.csv", "report.html", "run.json"
+#: A longer one keeps only what is for people, so that an editor can still open it.
+LARGEST_RUN_JSON = 2_000_000
 
 
 def write_run(result: Findings, folder: str | os.PathLike[str]) -> None:
@@ -31,8 +38,7 @@ def write_run(result: Findings, folder: str | os.PathLike[str]) -> None:
     from orthoqr.report.page import report_page
 
     check_writable(folder)
-    contents = {ESTIMATES: _csv(result.table), REPORT: report_page(result), RUN: to_json(result)}
-    write_files(folder, {name: text.encode() for name, text in contents.items()})
+    _write_run_files(folder, _csv(result.table), report_page(result), to_json(result))
 
 
 def write_groups(groups: "GroupFindings", correlation: Floats | None, folder: str | os.PathLike[str]) -> None:
@@ -40,8 +46,20 @@ def write_groups(groups: "GroupFindings", correlation: Floats | None, folder: st
 
     check_writable(folder)
     stored = StoredGroups(groups.by, groups.results, groups.data, correlation)
-    contents = {ESTIMATES: _csv(groups.table), REPORT: groups_page(groups), RUN: groups_to_json(stored)}
-    write_files(folder, {name: text.encode() for name, text in contents.items()})
+    _write_run_files(folder, _csv(groups.table), groups_page(groups), groups_to_json(stored))
+
+
+def _write_run_files(folder: str | os.PathLike[str], estimates: str, report: str, run: str) -> None:
+    """A packed run has a new name each time, so the earlier run.json stays whole until it is replaced."""
+    contents = {ESTIMATES: estimates.encode(), REPORT: report.encode()}
+    if len(run) > LARGEST_RUN_JSON:
+        name, head = head_alone(run)
+        contents[name], run = gzip.compress(run.encode(), compresslevel=1, mtime=0), head
+    write_files(folder, contents | {RUN: run.encode()})
+    for earlier in Path(folder).expanduser().iterdir():
+        if PACKED_RUN.fullmatch(earlier.name) and earlier.name not in contents:
+            with suppress(OSError):
+                earlier.unlink()
 
 
 def write_files(folder: str | os.PathLike[str], contents: Mapping[str, bytes]) -> None:
@@ -62,14 +80,22 @@ def read_run(folder: str | os.PathLike[str]) -> Findings | StoredGroups:
     place = Path(folder).expanduser()
     file = place if place.name == RUN and place.is_file() else place / RUN
     try:
-        return from_json(file.read_text(encoding="utf-8-sig"))
+        return from_json(file.read_text(encoding="utf-8-sig"), lambda name: _unpacked(file.with_name(name)))
     except OSError as error:
-        raise InputError(f"{place} holds no finished run: cannot read {file} ({error.strerror}).") from error
+        unread = f"{error.filename or file} ({error.strerror})"
+        raise InputError(f"{place} holds no finished run: cannot read {unread}.") from error
     except NewerFormatError as error:
         raise InputError(f"{file} is from a newer release: {error}") from None
     except (ValueError, LookupError, TypeError, AttributeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{file} is damaged or is not orthoqr's: {cause}. Run the study again.") from error
+
+
+def _unpacked(file: Path) -> str:
+    try:
+        return gzip.decompress(file.read_bytes()).decode()
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise ValueError(f"{file.name} has changed since it was written") from None
 
 
 def check_writable(folder: str | os.PathLike[str]) -> None:

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+import re
 from base64 import b64decode, b64encode
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields
 from math import prod
 from typing import Any
@@ -18,7 +19,10 @@ from orthoqr.stats.arrays import Flags, Floats, Roots
 from orthoqr.stats.records import OK, CommonFit
 
 #: Version 2 is version 1 for an effect that is not conditional, which an earlier release would take for one.
-FORMAT_VERSION = 2
+#: Version 3 is the head of either, which names the file that has the whole.
+FORMAT_VERSION = 3
+PACKED_RUN = re.compile(r"run-[0-9a-f]{16}\.json\.gz")
+_BEFORE_RESULTS = ',\n  "results": '
 _FRAMES = ("table", "tests", "controls", "densities", "effects", "details", "profile")
 _COMMON_ARRAYS = ("transform", "estimates", "std_errors", "degrees_of_freedom", "kernel_rows", "correlation")
 
@@ -75,12 +79,24 @@ def _version_for(result: Findings) -> int:
 
 def _sealed(head: dict[str, Any], results: str) -> str:
     opening = json.dumps(head | {"checksum": _checksum(head, results)}, indent=2, allow_nan=False)
-    return opening.removesuffix("\n}") + f',\n  "results": {results}\n}}\n'
+    return opening.removesuffix("\n}") + f"{_BEFORE_RESULTS}{results}\n}}\n"
 
 
-def from_json(text: str) -> Findings | StoredGroups:
+def head_alone(text: str) -> tuple[str, str]:
+    """A name for the whole text, and a `run.json` that has this name for its results."""
+    head = json.loads(text.partition(_BEFORE_RESULTS)[0] + "}")
+    name = f"run-{head.pop('checksum')[:16]}.json.gz"
+    return name, _sealed(head | {"format_version": 3}, _compact(name))
+
+
+def from_json(text: str, unpacked: Callable[[str], str] = str) -> Findings | StoredGroups:
     """Raises `NewerFormatError`; or, if the text is damaged, whichever error the damage leads to."""
     stored = json.loads(text)
+    if stored["format_version"] == 3:
+        if not PACKED_RUN.fullmatch(name := _unsealed(stored)):
+            raise ValueError("it names no packed run")
+        if (stored := json.loads(unpacked(name)))["checksum"][:16] not in name:
+            raise ValueError(f"{name} is of another run")
     if "by" not in stored:
         return _findings(stored)
     results = _unsealed(stored)

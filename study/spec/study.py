@@ -104,7 +104,7 @@ class Study(BaseModel):
     )
     max_levels: int = Field(1000, ge=2, description="The most levels that a factor may have.")
     memory_limit: Annotated[ByteSize, Field(gt=0)] | None = Field(
-        None, description="The largest design to build, such as 20GB. By default, a quarter of the memory."
+        None, description="The largest design to build, such as 20GB. By default, a third of the memory."
     )
 
     file_format: FileFormat | None = Field(None, description="The file's format, if its name does not tell.")

@@ -76,7 +76,7 @@ def _scan_block(
     source = sample.sources[block.part]
     values = source.read(block.start, block.stop)
     if fingerprint is not None and source.fingerprint(block.start, block.stop, values) != fingerprint:
-        raise changed(source.place)
+        raise changed(source.location or "memory")
     return _scanner(sample, sample.feature_rows[block.part], setting).scan(values, block.missing_call)
 
 

@@ -12,7 +12,7 @@ from orthoqr.tasks.store import layout
 from orthoqr.tasks.store.entries import FILES, METADATA, decode
 from orthoqr.tasks.store.files import PARTIAL
 from orthoqr.tasks.store.worker_store import WorkerStore, read_records, write_entry
-from orthoqr.tasks.units import Units
+from orthoqr.tasks.units import Record, Units
 
 
 class Store:
@@ -44,6 +44,17 @@ class Store:
                 records = entry.records(units.stage.record)
                 for member in records.keys() & units.members:
                     units.records[member], units.entries[member] = records[member], path
+
+    def every_record(self, units: Units[Record]) -> list[Record]:
+        """Of a unit that is alone under its key, and may have been stored more than once."""
+        paths = layout.entry_paths(self._files, f"{self._folder}/{units.stage.name}")
+        own = [path for path in paths if layout.key_of(path) == units.key.digest]
+        return [
+            each for path in own for each in read_records(self._files, [path], units.stage.record).values()
+        ]
+
+    def are_whole(self, entries: Sequence[str]) -> bool:
+        return all(layout.read_entries(self._files, entries).values())
 
     def prepare(self, name: str) -> None:
         """Make room for a stage's entries. A cache that cannot take them fails here, before the work."""

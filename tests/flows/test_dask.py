@@ -213,7 +213,7 @@ def test_a_worker_with_another_release_or_other_code_is_named_and_left_out(
         assert_same_numbers(fit(client=cluster.client), fit())
         assert re.search(f"{odd_one} has orthoqr .*0.0.7.* It is left out", capsys.readouterr().err)
         cluster.client.run(set_version, "0.0.7")
-        with pytest.raises(orthoqr.ClusterError, match=r"No worker has the driver's version.*0\.0\.7"):
+        with pytest.raises(orthoqr.ClusterError, match=r"No worker can be used.*0\.0\.7"):
             fit(client=cluster.client, cache=tmp_path)
     finally:
         cluster.client.run(set_version, getattr(import_module(module), name))

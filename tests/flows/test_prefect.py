@@ -1,5 +1,6 @@
 """The Prefect engine: with its embedded server, and with `prefect server start` on loopback."""
 
+import os
 import shutil
 import signal
 import sqlite3
@@ -7,6 +8,7 @@ from contextlib import closing, suppress
 from importlib.metadata import version
 
 import httpx
+import pandas as pd
 import pytest
 
 import orthoqr
@@ -80,12 +82,14 @@ def test_the_embedded_server_is_private_and_ends_with_the_run(
         assert recorded(prefect_home, "select state_name from flow_run order by created")[-1] == ("Crashed",)
 
 
-def test_telemetry_is_turned_off_before_prefect_is_imported(processes):
+def test_telemetry_is_off_from_before_prefect_is_imported_until_the_end(processes):
     script = """
 import os, sys
 from orthoqr.flows.on_prefect.server import PrefectServer
-PrefectServer().close()
+before, server = dict(os.environ), PrefectServer()
 print(os.environ["DO_NOT_TRACK"], os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"], "prefect" in sys.modules)
+server.close()
+assert os.environ == before
 """
     unused = f"http://127.0.0.1:{free_port()}/api"
     check = processes.python(
@@ -108,10 +112,26 @@ class Server:
     def latest_run(self):
         return self.post("flow_runs/filter", sort="START_TIME_DESC", limit=1)[0]
 
+    def start(self, deployment, paths, **others):
+        parameters = {name: str(path) for name, path in paths.items()} | others
+        return self.post(f"deployments/{deployment['id']}/create_flow_run", parameters=parameters)
+
+    def ended(self, run):
+        def at_its_end():
+            (now,) = self.post("flow_runs/filter", flow_runs={"id": {"any_": [run["id"]]}})
+            return now["state_type"] in ("COMPLETED", "FAILED", "CRASHED", "CANCELLED") and now
+
+        return wait_until(at_its_end, "the run ended")
+
+    def tasks(self, run, field="state_name"):
+        found = self.post("task_runs/filter", flow_runs={"id": {"any_": [run["id"]]}})
+        return {task["name"]: task[field] for task in found}
+
     def task_states(self, run):
         def finished():
-            tasks = self.post("task_runs/filter", flow_runs={"id": {"any_": [run["id"]]}})
-            done = {task["name"]: task["state_name"] for task in tasks if task["state_type"] == "COMPLETED"}
+            done = {
+                name: state for name, state in self.tasks(run).items() if state in ("Completed", "Cached")
+            }
             return len(done) == len(STAGES) and done
 
         return wait_until(finished, "the server to record the tasks")
@@ -146,7 +166,9 @@ def test_a_run_appears_on_the_users_server(server, tmp_path, processes):
     shown = server.latest_run()
     assert (shown["name"], shown["state_name"]) == ("y in data.parquet", "Completed")
     assert server.task_states(shown) == dict.fromkeys(STAGES, "Cached") | {"bands": "Completed"}
-    assert server.artifact(shown) == orthoqr.load(tmp_path / "out").to_markdown()
+    page, table = server.artifact(shown), orthoqr.load(tmp_path / "out").to_markdown()
+    assert all(line in page for line in table.splitlines() if line.startswith("|")) and "| x0" in table
+    assert "](data:image/png;base64," in page
 
 
 FROM_PYTHON = """
@@ -188,8 +210,13 @@ def test_fit_with_the_embedded_server(tmp_path, processes, prefect_home):
 
 
 def test_machines_that_share_a_home_do_not_share_a_database(tmp_path):
-    homes = [embedded.own_home(tmp_path / "3.9", host).name for host in ("login", "node7", "login", "node7")]
-    assert homes == 2 * ["3.9", "3.9-node7"]
+    def home_of(host):
+        return embedded.own_home(tmp_path / "3.9", host)
+
+    (first, claim), (second, _), (again, _) = home_of("login"), home_of("node7"), home_of("login")
+    assert (first.name, second.name, again.name) == ("3.9", "3.9-2", "3.9")
+    os.utime(claim, (0, 0))  # its server was killed long ago
+    assert home_of("node8")[0] == first and len([*tmp_path.iterdir()]) == 2
 
 
 def test_a_database_that_cannot_be_opened_is_not_taken_for_damaged(tmp_path):
@@ -218,31 +245,109 @@ def test_a_server_that_does_not_answer(tmp_path, processes):
     assert run.output.startswith(f"Error: The Prefect server at {url} does not answer")
 
 
-def test_the_flow_is_served_with_a_study_file_as_its_parameter(server, tmp_path, processes):
-    study = write_study(tmp_path)
-    script = "from orthoqr.flows.deployment import study_flow; study_flow.serve(name='studies')"
-    serving = processes.python("-c", script, PREFECT_API_URL=server.url, PREFECT_RUNNER_POLL_FREQUENCY=1)
-    (deployment,) = serving.wait_until(lambda: server.post("deployments/filter"), "it was deployed")
-    assert deployment["parameter_openapi_schema"]["required"] == ["study"]
-    parameters = {"study": str(study), "out": str(tmp_path / "out"), "workers": 1}
-    asked = server.post(f"deployments/{deployment['id']}/create_flow_run", parameters=parameters)
+SERVE = """
+from prefect import serve
+from orthoqr.flows.deployment import scan_flow, study_flow
+serve(study_flow.to_deployment("studies"), scan_flow.to_deployment("scans"))
+"""
 
-    def ended():
-        (run,) = server.post("flow_runs/filter", flow_runs={"id": {"any_": [asked["id"]]}})
-        return run["state_type"] in ("COMPLETED", "FAILED", "CRASHED") and run
 
-    run = serving.wait_until(ended, "the run ended")
-    assert (run["name"], run["state_name"]) == ("study.toml", "Completed"), serving.output
+@pytest.fixture(scope="module")
+def deployments(server, tmp_path_factory):
+    with Processes(tmp_path_factory.mktemp("serving")) as processes:
+        settings = {"PREFECT_API_URL": server.url, "PREFECT_RUNNER_POLL_FREQUENCY": 1}
+        serving = processes.python("-c", SERVE, **settings)
+        serving.wait_until(lambda: len(server.post("deployments/filter")) == 2, "both were deployed")
+        yield {each["name"]: each for each in server.post("deployments/filter")}
+
+
+def test_a_served_study_takes_any_key_from_its_form(server, deployments, tmp_path):
+    schema = deployments["studies"]["parameter_openapi_schema"]
+    assert schema["required"] == ["study"]
+    assert {"quantiles", "targets", "level", "instrument"} < set(
+        schema["definitions"]["StudyKeys"]["properties"]
+    )
+    paths = {"study": write_study(tmp_path), "out": tmp_path / "out", "cache": tmp_path / "cache"}
+    overrides = {"quantiles": [0.3, 0.6], "level": 0.9, "weights": None}
+    run = server.ended(server.start(deployments["studies"], paths, workers=1, overrides=overrides))
+    assert (run["name"], run["state_name"]) == ("study.toml", "Completed"), run["state"]["message"]
     assert server.task_states(run) == dict.fromkeys(STAGES, "Completed")
-    assert_same_numbers(orthoqr.load(tmp_path / "out"), fit())
+    assert_same_numbers(orthoqr.load(tmp_path / "out"), fit(quantiles=[0.3, 0.6], level=0.9))
+
+    run = server.ended(server.start(deployments["studies"], paths, overrides={"quantile": [0.3]}))
+    assert run["state_name"] == "Failed" and "quantiles" in run["state"]["message"]
 
 
-def test_groups_are_all_recorded_by_one_embedded_server(tmp_path, processes, prefect_home):
+def test_a_served_study_that_is_cancelled_is_cancelled_and_so_is_its_task(server, deployments, tmp_path):
+    paths = {"study": write_study(tmp_path, long_frame(), **LONG), "out": tmp_path / "out"}
+    longer = {"quantiles": [each / 40 for each in range(4, 37)]}
+    run = server.start(
+        deployments["studies"], paths | {"cache": tmp_path / "cache"}, workers=0, overrides=longer
+    )
+    wait_until(lambda: entries(tmp_path / "cache", "weighted_lasso"), "the first Lassos")
+    server.post(f"flow_runs/{run['id']}/set_state", state={"type": "CANCELLING"})
+    assert server.ended(run)["state_name"] == "Cancelled"
+    wait_until(lambda: "Cancelled" in server.tasks(run).values(), "the task was cancelled")
+    assert set(server.tasks(run).values()) == {"Completed", "Cancelled"}
+
+
+def test_a_served_scan(server, deployments, tmp_path):
+    data = frame()
+    data[["y", "x1", "x2"]].to_parquet(table := tmp_path / "people.parquet")
+    data[["x3", "x4", "x5"]].to_parquet(features := tmp_path / "features.parquet")
+    asked = {"features": [str(features)], "outcome": "y", "workers": 0, "options": {"quantiles": [0.4]}}
+    run = server.ended(server.start(deployments["scans"], {"data": table, "out": tmp_path / "out"}, **asked))
+    assert (run["name"], run["state_name"]) == ("y in people.parquet", "Completed"), run["state"]["message"]
+    orthoqr.scan(table, outcome="y", features=features, quantiles=[0.4]).save(tmp_path / "here")
+    for name in ("estimates.parquet", "tests.parquet"):
+        assert pd.read_parquet(tmp_path / "out" / name).equals(pd.read_parquet(tmp_path / "here" / name))
+    assert "x4" in server.artifact(run)
+
+
+OUTAGE = """
+import pathlib, orthoqr
+from orthoqr.flows.execution import observer
+from orthoqr.flows.on_prefect import flow
+
+observer.SECONDS_OF_OUTAGE, flow.SECONDS_BEFORE_RETRIES = 0, (0.1, 0.1)
+stage, notice, cache = flow._InFlowRun.stage, flow._InFlowRun.notice, pathlib.Path("cache")
+
+def unmount(self, name, finish):
+    if name == "weighted_lasso":
+        cache.rename("away")
+        cache.touch()
+    return stage(self, name, finish)
+
+def mount(self, message):
+    notice(self, message)
+    if "Prefect will try" in message and {comes_back}:
+        cache.unlink()
+        pathlib.Path("away").rename(cache)
+
+flow._InFlowRun.stage, flow._InFlowRun.notice = unmount, mount
+orthoqr.fit("data.parquet", **{study}, cache="cache", engine="prefect").save("out")
+"""
+
+
+@pytest.mark.parametrize(("comes_back", "tries", "state"), [(True, 2, "Completed"), (False, 3, "Failed")])
+def test_prefect_retries_a_stage_whose_cache_is_away(server, tmp_path, processes, comes_back, tries, state):
+    write_study(tmp_path)
+    script = OUTAGE.format(study=SMALL, comes_back=comes_back)
+    assert processes.python("-c", script, PREFECT_API_URL=server.url).wait() == (not comes_back)
+    run = server.latest_run()
+    wait_until(lambda: server.tasks(run).get("weighted_lasso") == state, "the task ended")
+    assert server.tasks(run, "run_count")["weighted_lasso"] == tries and run["state_name"] == state
+    if comes_back:
+        assert_same_numbers(orthoqr.load(tmp_path / "out"), fit())
+
+
+def test_groups_are_one_flow_run_on_one_set_of_workers(tmp_path, processes, prefect_home):
     write_study(tmp_path, frame().assign(half=lambda data: data.index % 2), **SMALL, by="half")
-    output = processes.orthoqr("run", "study.toml", "--workers", "0", "--out", "out").succeed()
-    assert list(orthoqr.load(tmp_path / "out")) == ["0", "1"] and output.count("Starting a Prefect") == 1
-    runs = recorded(prefect_home, "select name, state_name from flow_run order by created")[-2:]
-    assert runs == [(f"y in data.parquet, half = {half}", "Completed") for half in (0, 1)]
+    output = processes.orthoqr("run", "study.toml", "--workers", "2", "--out", "out").succeed()
+    assert list(orthoqr.load(tmp_path / "out")) == ["0", "1"]
+    assert output.count("Starting a Prefect") == output.count("Starting the workers") == 1
+    last = recorded(prefect_home, "select name, state_name from flow_run order by created")[-1]
+    assert last == ("y in data.parquet", "Completed")
 
 
 IN_A_NOTEBOOK = """

@@ -1,8 +1,11 @@
 """The engine on a stage of its own, with no sample: batching, and what is stored when."""
 
+import signal
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numba
+import numpy as np
 import pytest
 
 from orthoqr import CacheError
@@ -47,8 +50,77 @@ def test_batches_are_large_and_even_and_leave_no_slot_idle(count, slots, sizes):
             return slots
 
     plan, units = plan_of(count)
-    Runner(plan, lambda: Wide(None), None, Observer()).finish("square")
+    Runner({plan: None}, lambda _: Wide(), Observer()).finish("square")
     assert {record.batch_size for record in units.records.values()} == sizes
+
+
+def test_batches_follow_the_workers_that_are_there_now():
+    class Growing(InProcess):
+        workers = 1
+
+        def slots(self):
+            return self.workers
+
+        def next_done(self):
+            self.workers = 50
+            return super().next_done()
+
+    plan, units = plan_of(1024)
+    Runner({plan: None}, lambda _: Growing(), Observer()).finish("square")
+    sizes = [record.batch_size for record in units.of(range(1024))]
+    assert sizes[0] == 128 and max(sizes[384:]) <= 11
+
+
+def test_a_wide_cluster_does_not_crumble_quick_units():
+    class Wide(InProcess):
+        def slots(self):
+            return 200
+
+    plan, units = plan_of(1024)
+    Runner({replace(plan, smallest_batch=32): None}, lambda _: Wide(), Observer()).finish("square")
+    assert {record.batch_size for record in units.records.values()} == {32}
+
+
+def test_after_a_fault_a_stage_goes_on_from_what_had_finished():
+    done, starts = [], []
+
+    def flaky(_, numbers):
+        if len(done) == 100 and len(starts) == 1:
+            raise ArithmeticError
+        done.extend(numbers)
+        return squares(None, numbers, None)
+
+    units = replace(plan_of(300)[1], work=lambda some: batch(flaky, some))
+    runner = Runner(
+        {Plan("", {"square": [units]}, "", {}): None}, lambda _: starts.append(1) or InProcess(), Observer()
+    )
+    with pytest.raises(ArithmeticError):
+        runner.finish("square")
+    assert runner.finish("square") == {"computed": 300, "cached": 0}
+    assert done == [*range(300)] and len(starts) == 2
+
+
+def test_an_interrupt_that_arrives_within_a_kernel_is_still_an_interrupt():
+    @numba.njit
+    def slow(steps):
+        total = 0.0
+        for step in range(steps):
+            total = np.sin(total + step)
+        return np.full(2, total), True
+
+    def interrupted(*_):
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.02)
+        while True:
+            slow(10**7)
+
+    slow(1)
+    units = replace(plan_of(1)[1], work=lambda some: batch(interrupted, some))
+    before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            Engine().run(Plan("", {"square": [units]}, "", {}), None, dict, str)
+    finally:
+        signal.signal(signal.SIGVTALRM, before)
 
 
 def test_batches_that_finished_before_a_failure_are_kept(tmp_path):
@@ -95,7 +167,7 @@ def test_units_wait_for_their_own_inputs_or_if_they_name_none_for_all():
     after_slow, after_quick = after(slow), after(quick)
     plan = Plan("", {"first": [slow, quick], "second": [unconnected, after_slow, after_quick]}, "", {})
     executor = Reluctant(slow)
-    runner = Runner(plan, lambda: executor, None, Observer())
+    runner = Runner({plan: None}, lambda _: executor, Observer())
     assert [runner.finish(stage)["computed"] for stage in plan.stages] == [4, 4]
     assert executor.order[:3] == [quick, after_quick, slow] and after_slow.record.value == 4
 
