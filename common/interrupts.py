@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def plain_interrupts() -> Iterator[None]:
-    """Numba hands back its result in spite of the handler's exception, so Python wraps that in SystemError."""
+    """Numba returns its result in spite of the handler's exception, so Python wraps that in SystemError."""
     try:
         yield
     except SystemError as error:

@@ -88,3 +88,8 @@ def test_local_workers_admit_only_their_own_driver():
             with pytest.raises(OSError):
                 client.sync(rpc(address, connection_args=stranger, timeout=1).identity)
     assert not dask.config.get("distributed.comm.require-encryption")
+
+
+def test_dasks_settings_may_hold_a_path(tmp_path):
+    with dask.config.set({"temporary-directory": tmp_path}):
+        assert_same_numbers(fit(workers=1), fit())

@@ -1,5 +1,6 @@
 import csv
 import errno
+import gzip
 import hashlib
 import json
 import os
@@ -11,6 +12,7 @@ import pytest
 from orthoqr.common.errors import InputError
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.study.result import Result, load
+from orthoqr.study.run_folder import files
 from orthoqr.study.run_folder.files import check_writable
 from orthoqr.study.run_folder.run_format import from_json, to_json
 from support.results import HOSTILE_NAMES, STAGES, hostile_result, make_design, make_result
@@ -132,6 +134,42 @@ def test_a_run_saved_in_format_1_still_loads(tmp_path):
     assert "397 rows in 40 clusters" in result.summary()
     result.save(tmp_path)
     assert (tmp_path / "estimates.csv").read_text() == (folder / "estimates.csv").read_text()
+
+
+@pytest.fixture
+def packed(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "LARGEST_RUN_JSON", 1)
+    make_result().save(tmp_path)
+    (file,) = tmp_path.glob("run-*.json.gz")
+    return file
+
+
+def test_a_large_run_is_packed_and_leaves_its_head_in_run_json(packed, tmp_path):
+    head = json.loads((tmp_path / "run.json").read_text())
+    assert (head["format_version"], head["results"], head["stages"]) == (3, packed.name, STAGES)
+    assert load(tmp_path) == make_result()
+
+
+def test_a_packed_run_goes_when_it_is_replaced(packed, tmp_path, monkeypatch):
+    make_result(method="naive").save(tmp_path)
+    assert not packed.exists() and load(tmp_path) == make_result(method="naive")
+    monkeypatch.undo()
+    make_result().save(tmp_path)
+    assert sorted(contents(tmp_path)) == FILES
+
+
+@pytest.mark.parametrize(
+    "damage, cause",
+    [
+        (lambda file: file.unlink(), "cannot read .*json.gz"),
+        (lambda file: file.write_bytes(file.read_bytes()[:-20]), "has changed"),
+        (lambda file: file.write_bytes(gzip.compress(to_json(hostile_result()).encode())), "of another run"),
+    ],
+)
+def test_a_packed_run_that_is_not_the_heads_own_is_an_input_error(packed, tmp_path, damage, cause):
+    damage(packed)
+    with pytest.raises(InputError, match=cause):
+        load(tmp_path)
 
 
 def test_a_newer_format_is_refused_by_name(tmp_path):
