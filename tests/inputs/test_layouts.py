@@ -131,7 +131,7 @@ def zipped(content, path):
     ids=["gzip", "bzip2", "xz", "zstandard", "zip"],
 )
 def test_a_file_that_unpacks_beyond_the_memory_is_refused_early(tmp_path, monkeypatch, pack, size):
-    monkeypatch.setattr("orthoqr.inputs.readers.packed.process_memory", lambda: 80_000_000)
+    monkeypatch.setattr("orthoqr.inputs.readers.packed.process_memory", lambda: 60_000_000)
     (tmp_path / "a").write_bytes(pack(b"1,0\n" * 250_000, tmp_path / "a"))
     tracemalloc.start()
     try:
