@@ -104,10 +104,11 @@ class DaskExecutor:
                 del self._submitted[job]
                 return job, done
             except OtherFile as other:
-                if other.is_proved:
-                    self._roster.leave_out(other.worker, str(other))
-                else:
+                if not other.is_proved:
                     self._supplies[job.batch.plan].compare_content(other)
+                    self.submit(job, [other.worker])  # there again, so that the user hears the verdict
+                    continue
+                self._roster.leave_out(other.worker, str(other))
             except ImportError as error:
                 if not str(error).startswith(OTHER_VERSION):
                     raise

@@ -73,7 +73,7 @@ def test_the_designs_limit_follows_ulimit():
     script = "from orthoqr.inputs.memory import *; check_size(10**6, 130, Study.model_construct())"
     run = subprocess.run(
         [sys.executable, "-c", script],
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (4 * 10**9, -1)),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (3 * 10**9, -1)),
         capture_output=True,
         text=True,
     )

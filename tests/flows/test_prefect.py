@@ -168,7 +168,7 @@ def test_a_run_appears_on_the_users_server(server, tmp_path, processes):
     assert server.task_states(shown) == dict.fromkeys(STAGES, "Cached") | {"bands": "Completed"}
     page, table = server.artifact(shown), orthoqr.load(tmp_path / "out").to_markdown()
     assert all(line in page for line in table.splitlines() if line.startswith("|")) and "| x0" in table
-    assert "](data:image/png;base64," in page
+    assert "](data:image/svg+xml;base64," in page
 
 
 FROM_PYTHON = """
