@@ -14,6 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -68,7 +69,8 @@ def memory() -> Iterator[Row]:
             rise = in_new_process(rise_in_memory, file, **keys)
             yield f"peak memory, {name}", f"{rise / 1e6:.0f} MB", f"{rise / (8 * 20_000 * 2500):.2f} designs"
         file = table_in(folder, 40_000, 2500, 10)
-        rise = in_new_process(rise_in_memory, file, cap=2_500_000_000)
+        with patch.dict(os.environ, ARROW_DEFAULT_MEMORY_POOL="system"):  # as the manual says for `ulimit`
+            rise = in_new_process(rise_in_memory, file, cap=2_500_000_000)
         yield (
             "an 800 MB design under `ulimit -d` of 2.5 GB",
             f"{rise / 1e6:.0f} MB",
