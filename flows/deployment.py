@@ -37,7 +37,7 @@ def study_flow(
 
     Args:
         study: The path of the TOML file, on the machine that runs the flow.
-        out: The folder for the results. By default, runs/<name of the study file>.
+        out: The folder for the results. By default, one in runs with the study file's name.
         cache: A folder or an fsspec URL. By default the study's own, or runs/cache.
         workers: How many local worker processes to start; 0 starts none.
         scheduler: The address of a Dask scheduler to use instead.
