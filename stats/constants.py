@@ -51,6 +51,8 @@ FEWEST_PERIODS = 4
 MOST_BLIND = 0.25
 #: The jackknife starts at this z statistic of a cause of bias, and is whole at one more.
 BIAS_EVIDENCE = 1.5
+#: In standard errors. With such a bias, a 95% interval would miss 8% of the time.
+MOST_BIAS = 0.5
 #: A density's window reaches at most this share of the way from a quantile to the end of the distribution.
 WIDEST_WINDOW = 0.9
 #: The logits' ridge, on orthonormal controls. It only keeps a control that parts the events from diverging.

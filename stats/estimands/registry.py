@@ -111,7 +111,7 @@ ESTIMANDS = {
         "An effect is the change in the outcome's conditional quantile for one more unit of the target, were "
         "the target assigned and not chosen.",
         _BOTH,
-        (*_QUANTILE_SELECTION, "absorb"),
+        (*_QUANTILE_SELECTION, "absorb", "bias_correction"),
         roles=["instrument"],
         is_conditional=True,
         shown={

@@ -20,6 +20,9 @@ class PanelBias:
     removed: float  # the influence is that of the coefficient less this
     left: float  # about how large the rest is; infinite where the rows are too few to tell
 
+    def times(self, scale: float) -> "PanelBias":
+        return PanelBias(self.periods, scale * self.removed, abs(scale) * self.left)
+
 
 @dataclass(frozen=True, eq=False)
 class Influence:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from scipy.special import ndtri
 
 import orthoqr
 from orthoqr.inputs import memory
@@ -303,9 +304,27 @@ def test_absorbed_effects_are_their_dummies():
     dummies = fit("instrumental", data, controls="x* + C(site)", method="full").table
     for name in ("estimate", "score_low", "score_high"):
         assert (abs(absorbed[name] - dummies[name]) < 0.2 * dummies.std_error).all()
-    assert names(
-        fit("instrumental", data.assign(site=np.arange(800) // 4), absorb="site", quantiles=0.5)
-    ) == ["ShortPanelWarning"]
+
+
+def test_the_jackknife_removes_a_short_panels_bias_from_the_estimate_and_the_region():
+    rng, unit = np.random.default_rng(0), np.arange(30_000) // 10
+    (noise, taste, x), z = rng.normal(size=(3, len(unit))), rng.integers(2, size=len(unit))
+    d = 1.0 * (2 * z - 1 + noise / 2 + taste / 2 > 0)
+    y, truth = rng.normal(size=3000)[unit] + x + d + (1 + d) * noise, 1 + ndtri(0.25)
+    raw, corrected = (
+        orthoqr.fit_arrays(y, d, x[:, None], 0.25, instrument=z, absorb=unit, bias_correction=corrects)
+        for corrects in (False, True)
+    )
+    before, after = raw.table.iloc[0], corrected.table.iloc[0]
+    assert before.score_low > truth and before.bias_correction == 0 and "ShortPanelWarning" in names(raw)
+    assert after.score_low < truth < after.score_high
+    assert after.bias_correction == pytest.approx(after.estimate - before.estimate, rel=0.3)
+
+
+@pytest.mark.parametrize(("periods", "warned"), [(3, ["ShortPanelWarning"]), (8, [])])
+def test_a_target_that_only_shifts_is_doubted_only_where_no_bias_could_show(periods, warned):
+    data = frame().assign(site=np.arange(800) // periods)
+    assert names(fit("instrumental", data, absorb="site", quantiles=0.5)) == warned
 
 
 def test_a_factor_or_a_product_is_the_instruments_that_it_adds():

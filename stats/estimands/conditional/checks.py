@@ -7,17 +7,17 @@ from orthoqr.common.text import listed_names, listed_quantiles, quoted
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.checks.cube import EstimateCube
 from orthoqr.stats.checks.outcome import FEWEST_TAIL_ROWS_PER_COEFFICIENT, crossed_quantiles, few_tail_rows
+from orthoqr.stats.checks.panels import short_panel
 from orthoqr.stats.checks.rare_targets import rare_target
 from orthoqr.stats.checks.selection import nearly_spanned
 from orthoqr.stats.estimands.conditional.estimators.registry import selects_nothing
-from orthoqr.stats.estimands.conditional.records import MOST_BIAS
 from orthoqr.stats.inference.simultaneous.multiplicity import discoveries
 from orthoqr.stats.options import PRESETS
 from orthoqr.stats.records import Density
 
 
 def of_method(cube: EstimateCube) -> list[OrthoqrWarning | None]:
-    rules = _naive_method, _paper_preset, _short_panel, _weighting, _search_edge, nearly_spanned
+    rules = _naive_method, _paper_preset, short_panel, _weighting, _search_edge, nearly_spanned
     return [*(rule(cube) for rule in rules), crossed_quantiles(cube.sample, cube.of_kind(Density))]
 
 
@@ -42,23 +42,6 @@ def _paper_preset(cube: EstimateCube) -> OrthoqrWarning | None:
         "The paper preset is invalid at ordinary sample sizes: its penalties drop real confounders and its "
         "standard errors are too small, so its intervals can miss far more often than stated. Use it to "
         "replicate the paper, and report the robust preset."
-    )
-
-
-def _short_panel(cube: EstimateCube) -> OrthoqrWarning | None:
-    left, errors = cube.from_estimates("bias_left"), cube.from_estimates("std_error")
-    biased = left > MOST_BIAS * errors
-    if not biased.any():
-        return None
-    worst, (targets, quantiles) = (left / errors)[biased].max(), cube.where(biased)
-    size = "that so few cannot show" if np.isinf(worst) else f"of up to about {worst:.2g} standard errors"
-    return warnings.ShortPanelWarning(
-        f"The fixed effects rest on about {cube.from_estimates('periods')[biased].min():.2g} rows each. If "
-        f"{listed_names(targets)} changes the outcome's spread, its effect at {listed_quantiles(quantiles)} "
-        f"has a bias {size}, which more units do not shrink. Its interval may then miss. More periods "
-        "or coarser fixed effects help, and the median suffers least.",
-        targets,
-        quantiles,
     )
 
 

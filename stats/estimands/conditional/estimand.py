@@ -9,6 +9,7 @@ from dataclasses import replace
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.checks.cube import EstimateCube
+from orthoqr.stats.checks.panels import correction_column
 from orthoqr.stats.checks.selection import ridge_remarks
 from orthoqr.stats.estimands.conditional import checks, outcome_checks, unweighted
 from orthoqr.stats.estimands.conditional.both_selections import with_both_selections
@@ -78,7 +79,7 @@ class Conditional(Estimand):
         return *ridge_remarks(cube), *checks.retired_option(cube)
 
     def columns(self, cube: EstimateCube) -> Mapping[str, Floats]:
-        return {"bias_correction": 0.0 - cube.from_estimates("bias_removed")} if cube.design.absorbed else {}
+        return correction_column(cube)
 
 
 def _supplied(question: Question, quantile: float) -> Node[Density] | None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from orthoqr.stats.arrays import Floats
+from orthoqr.stats.constants import MOST_BIAS
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS
 from orthoqr.stats.estimands.conditional.score_region import ScoreTest
@@ -17,9 +18,6 @@ from orthoqr.stats.selected_model.identification import model_of
 from orthoqr.stats.selected_model.influence import Influence
 from orthoqr.stats.selected_model.model import SelectedModel
 from orthoqr.stats.selection.density import density_values
-
-#: In standard errors. With such a bias, a 95% interval would miss 8% of the time.
-MOST_BIAS = 0.5
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,6 @@ from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.checks.cube import EstimateCube
 from orthoqr.stats.inference.simultaneous.multiplicity import discoveries
 
-#: With fewer rows for each fixed effect, their bias was seen to make the region miss.
-FEWEST_PERIODS = 10
-
 
 def weak_instruments(cube: EstimateCube) -> OrthoqrWarning | None:
     if not (weak := cube.from_estimates("is_weak") == 1).any():
@@ -38,15 +35,4 @@ def disagreement(cube: EstimateCube) -> OrthoqrWarning | None:
         "An instrument may act on the outcome directly, or the effect may differ among those whom the "
         f"instruments move.{advice}",
         *cube.where(rejected),
-    )
-
-
-def short_panel(cube: EstimateCube) -> OrthoqrWarning | None:
-    sample = cube.sample
-    if sample.effects is None or (periods := sample.n / sum(sample.effects.ranks)) >= FEWEST_PERIODS:
-        return None
-    return warnings.ShortPanelWarning(
-        f"The fixed effects rest on about {periods:.2g} rows each. If the instruments change the outcome's "
-        "spread, the effect has a bias that more units do not shrink, and its region may miss. More periods "
-        "or coarser fixed effects help, and the median suffers least."
     )

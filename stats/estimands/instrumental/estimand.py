@@ -9,8 +9,9 @@ from orthoqr.common.regions import region_text
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.checks.cube import EstimateCube
 from orthoqr.stats.checks.outcome import few_tail_rows, point_mass, rounded_outcome
+from orthoqr.stats.checks.panels import correction_column, short_panel
 from orthoqr.stats.checks.rare_targets import rare_target
-from orthoqr.stats.estimands.instrumental.checks import disagreement, short_panel, weak_instruments
+from orthoqr.stats.estimands.instrumental.checks import disagreement, weak_instruments
 from orthoqr.stats.estimands.instrumental.estimation import after_selection, with_all_controls
 from orthoqr.stats.estimands.instrumental.records import InstrumentedEffect
 from orthoqr.stats.estimands.seam import Columns, Estimand, Question
@@ -19,7 +20,7 @@ from orthoqr.stats.selection.least_squares import TARGET_LASSO, instrument_lasso
 from orthoqr.stats.selection.stages import PENALIZED_QR, REFIT, refit_at
 
 #: It reads the level, since the region's ends take fits of their own.
-ESTIMATE = StageSpec("estimate", InstrumentedEffect, ("joint_check", "level"))
+ESTIMATE = StageSpec("estimate", InstrumentedEffect, ("joint_check", "bias_correction", "level"))
 
 
 class Instrumental(Estimand):
@@ -45,6 +46,7 @@ class Instrumental(Estimand):
             "score_high": high,
             "score_p_value": cube.from_estimates("null_p_value"),
             "score_region": np.where(cube.ok.ravel(), [*map(region_text, regions)], ""),
+            **correction_column(cube),
         }
 
     def profile(self, cube: EstimateCube) -> Columns:

@@ -79,14 +79,16 @@ def _select(sample: Sample, refit: SparseFit, lassos: Sequence[Predictors], opti
 def _estimate(
     sample: Sample, blank: InstrumentedEffect, selected: Selected, options: Options
 ) -> InstrumentedEffect:
-    test, controls = _test_of(sample, blank, selected)
+    test, controls = _test_of(sample, blank, selected, options)
     profile, law = Profile(test), test.law
-    scores, rows, strength = scores_at(profile, angle := profile.estimate())
+    scores, rows, strength, bias = scores_at(profile, angle := profile.estimate())
     no_effect = profile.read(test.angle_of(0.0)).standardized
     region = profile.region(law.critical_value(options.level))
     path, others = profile.separate(), replace(law, instruments=law.instruments - 1)
     if not np.isfinite(region).all():  # an estimate at the edge of a flat stretch has a steep slope
         strength = min(strength, float(path.lengths[[0, -1]].min()) ** 2 / law.instruments)
+    if bias is not None:
+        blank = replace(blank, periods=bias.periods, bias_removed=bias.removed, bias_left=bias.left)
     return replace(
         blank.with_error(float(test.effects_at(angle)), scores, rows),
         controls=controls,
@@ -107,7 +109,9 @@ def _estimate(
     )
 
 
-def _test_of(sample: Sample, blank: InstrumentedEffect, selected: Selected) -> tuple[InstrumentTest, Indices]:
+def _test_of(
+    sample: Sample, blank: InstrumentedEffect, selected: Selected, options: Options
+) -> tuple[InstrumentTest, Indices]:
     """With the controls that others do not span."""
     if not sample.reaches(blank.quantile):
         raise NotEstimable(BEYOND_THE_DATA)
@@ -130,5 +134,9 @@ def _test_of(sample: Sample, blank: InstrumentedEffect, selected: Selected) -> t
 
     target = residuals(sample.matrix.take([blank.target]), SPANNED)[:, 0] * sample.scale[blank.target]
     own = basis_of(root * (instruments := residuals(given, INSTRUMENT_SPANNED)))
-    test = InstrumentTest(sample, blank.quantile, target, instruments[:, own.kept] @ own.transform, controls)
+    instruments, removes_bias = (
+        instruments[:, own.kept] @ own.transform,
+        options.bias_correction and blank.method != "full",
+    )
+    test = InstrumentTest(sample, blank.quantile, target, instruments, controls, removes_bias)
     return test, selected.controls[np.isin(1 + np.arange(len(selected.controls)), basis.kept)]

@@ -8,6 +8,7 @@ from orthoqr.stats.constants import SLOPE_TOLERANCE
 from orthoqr.stats.estimands.instrumental.profile import FARTHEST, Profile
 from orthoqr.stats.estimands.instrumental.score_test import Reading
 from orthoqr.stats.inference.row_scores import RowScores
+from orthoqr.stats.selected_model.influence import PanelBias
 from orthoqr.stats.selected_model.sandwich import reach_of_slope
 from orthoqr.stats.summaries import effective_rows
 
@@ -16,8 +17,8 @@ _MOST_TRIES = 4
 _WIDEST_REACH = pi / 6
 
 
-def scores_at(profile: Profile, angle: float) -> tuple[RowScores, float, float]:
-    """The estimate's scores, the rows that their slope is worth, and the instruments' strength."""
+def scores_at(profile: Profile, angle: float) -> tuple[RowScores, float, float, PanelBias | None]:
+    """The estimate's scores, the rows that their slope is worth, the instruments' strength, and any bias."""
     test, reading = profile.test, profile.read(angle)
     slope, flatter, rows = _slopes(profile, angle, reading)
     per_angle = test.unit / cos(angle) ** 2  # the effect's change, for the delta method
@@ -34,7 +35,8 @@ def scores_at(profile: Profile, angle: float) -> tuple[RowScores, float, float]:
         / sqrt(test.quantile * (1 - test.quantile))
     )
     strength = (flatter / usual) ** 2 / test.law.instruments
-    return RowScores(test.sample, reading.held_out * row_weights, row_weights, spread), rows, strength
+    bias = None if reading.panel_bias is None else reading.panel_bias.times(per_angle / slope)
+    return RowScores(test.sample, reading.held_out * row_weights, row_weights, spread), rows, strength, bias
 
 
 def _slopes(profile: Profile, angle: float, here: Reading) -> tuple[float, float, float]:

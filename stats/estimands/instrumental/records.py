@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from orthoqr.stats.arrays import Floats
-from orthoqr.stats.constants import WEAK_INSTRUMENT, WEAK_PER_INSTRUMENT
+from orthoqr.stats.constants import MOST_BIAS, WEAK_INSTRUMENT, WEAK_PER_INSTRUMENT
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.inference.effect import Effect, detail
 from orthoqr.stats.inference.row_scores import RowScores
@@ -20,6 +20,9 @@ class InstrumentedEffect(Effect):
     strength: float = detail()  # the first stage's F, among the rows near this quantile
     agreement_p_value: float = detail()  # of "all the instruments give one effect"
     plain_estimate: float = detail()  # without the instruments, on the same controls
+    periods: float = detail()  # these three are the `PanelBias`, in the user's units
+    bias_removed: float = 0.0
+    bias_left: float = 0.0
     instruments: int = 1
     region: Floats = empty(np.float64)  # the ends of its pieces, in ascending order
     null_p_value: float = nan  # of no effect, by the test behind the region
@@ -47,4 +50,4 @@ class InstrumentedEffect(Effect):
 
     @property
     def is_doubtful(self) -> bool:
-        return self.is_weak
+        return self.is_weak or self.bias_left > MOST_BIAS * self.std_error

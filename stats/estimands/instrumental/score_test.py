@@ -15,6 +15,8 @@ from orthoqr.stats.constants import LEAST_FREE
 from orthoqr.stats.data.basis import pull_of_own_cluster
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.records import NotEstimable
+from orthoqr.stats.selected_model.influence import PanelBias
+from orthoqr.stats.selected_model.panel_bias import PanelScore, jackknife
 from orthoqr.stats.selected_model.sandwich import nearness_to_fit
 from orthoqr.stats.solvers.any_design import solve_any
 from orthoqr.stats.solvers.quantile import QuantileSolution
@@ -54,6 +56,7 @@ class Reading:
     standardized: Floats  # each instrument's sum of sign·w·v; the statistic is their squared length
     loadings: Floats  # w·v for the first stage's combination of them, scaled so that its sum has variance 1
     density: float  # of the fit's residuals at zero, roughly
+    panel_bias: PanelBias | None  # in standard deviations of the combined sum
 
     @property
     def combined(self) -> float:
@@ -67,8 +70,15 @@ class InstrumentTest:
     """
 
     def __init__(
-        self, sample: Sample, quantile: float, target: Floats, instruments: Floats, controls: Floats
+        self,
+        sample: Sample,
+        quantile: float,
+        target: Floats,
+        instruments: Floats,
+        controls: Floats,
+        removes_bias: bool,
     ) -> None:
+        self._removes_bias = removes_bias
         self.sample, self.quantile, self.instruments, self.controls = sample, quantile, instruments, controls
         self.law = NullLaw(instruments.shape[1], 0 if sample.clusters is None else sample.n_clusters)
         if 0 < self.law.clusters <= self.law.instruments:
@@ -116,19 +126,32 @@ class InstrumentTest:
         self._fits[angle] = np.append(fit.intercept, fit.coef)
 
         nearness, density = nearness_to_fit(fit.residuals, sample.weights, self.quantile)
-        loadings, held_out = sample.weights[:, None] * self._near_the_fit(nearness), self._held_out(fit.dual)
-        variances, directions = np.linalg.eigh(covariance := self._covariance(fit.dual, held_out, loadings))
+        loadings = sample.weights[:, None] * self._near_the_fit(nearness)
+        signs, bias = self._without_panel_bias(fit, loadings @ self._first_stage)
+        held_out = self._held_out(signs)
+        variances, directions = np.linalg.eigh(covariance := self._covariance(signs, held_out, loadings))
         # No sign can be seen to move a sum without variance, so the test does not count it.
         roots = np.sqrt(np.where(variances > 1e-12 * variances[-1], variances, np.inf))
-        standardized = directions / roots @ (fit.dual @ loadings @ directions)
+        standardized = directions / roots @ (signs @ loadings @ directions)
         spread = sqrt(self._first_stage @ covariance @ self._first_stage) or np.inf
-        return Reading(fit.dual, held_out, standardized, loadings @ self._first_stage / spread, density)
+        bias = None if bias is None else bias.times(1 / spread)
+        return Reading(signs, held_out, standardized, loadings @ self._first_stage / spread, density, bias)
 
     def _fit(self, columns: Floats, outcome: Floats, start: tuple[float, Floats] | None) -> QuantileSolution:
         sample = self.sample
         return solve_any(
             columns, outcome, self.quantile, effects=sample.effects, weights=sample.weights, start=start
         )
+
+    def _without_panel_bias(self, fit: QuantileSolution, combined: Floats) -> tuple[Floats, PanelBias | None]:
+        sample, quantile, weights = self.sample, self.quantile, self.sample.weights
+        if sample.effects is None:
+            return fit.dual, None
+        spread = sqrt(quantile * (1 - quantile) * (combined @ combined))
+        score = PanelScore(
+            sample.effects, quantile, fit.residuals, fit.dual, combined, spread, weights, weights
+        )
+        return jackknife(score, self._removes_bias)
 
     def _near_the_fit(self, nearness: Floats) -> Floats:
         """The instruments' residuals among the rows near the fit, shrunk as in the sandwich."""
