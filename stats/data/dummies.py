@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from orthoqr.stats.arrays import Flags, Floats
 from orthoqr.stats.compiled import kernel
+from orthoqr.stats.constants import MOST_COMPARED
 from orthoqr.stats.data.dense import by_column
 from orthoqr.stats.data.sample import Sample
 
@@ -22,6 +23,8 @@ def factors_among(sample: Sample) -> list[list[int]]:
     taken, factors = np.zeros((_MOST_FACTORS, sample.n), np.bool_), dict[int, list[int]]()
     for column, rows in sorted(_unusual_rows(sample), key=lambda dummy: len(dummy[1])):
         factors.setdefault(_first_free(taken, rows), []).append(int(column))
+    if len(factors.get(_MOST_FACTORS - 1, ())) > MOST_COMPARED:
+        del factors[_MOST_FACTORS - 1]  # the leftovers are no factor, and a basis for them costs their cube
     return [sorted(columns) for columns in factors.values() if len(columns) > 1]
 
 

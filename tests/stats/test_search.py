@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import orthoqr
-from orthoqr.stats.data import spectrum
+from orthoqr.stats.data import dummies, spectrum
 from orthoqr.stats.data.preparation import prepare_sample
 from orthoqr.stats.selection import families
 from orthoqr.stats.simulation.designs import Scenario, draw_dataset
@@ -187,3 +187,11 @@ def test_a_targets_numbers_do_not_depend_on_its_companions():
     )
     numbers = ["estimate", "std_error", "n_controls"]
     assert has_index(alone) and list(together.table.loc[0, numbers]) == list(alone.table.loc[0, numbers])
+
+
+@pytest.mark.parametrize(("most", "sizes"), [(4096, [45]), (40, [])])
+def test_dummies_that_fit_no_factor_are_a_family_only_if_they_are_few(monkeypatch, most, sizes):
+    monkeypatch.setattr(dummies, "MOST_COMPARED", most)
+    rng = np.random.default_rng(0)
+    sample = prepare_sample(rng.normal(size=600), 1.0 * (rng.random((600, 300)) < 0.3))
+    assert [*map(len, dummies.factors_among(sample))] == sizes
