@@ -41,7 +41,8 @@ def test_a_rerun_does_not_read_the_file(file, readings, tmp_path):
     first, again = (fit(file, cache=tmp_path / "cache") for _ in range(2))
     assert len(readings) == 1 and computed(first) == SMALL_UNITS and not any(computed(again))
     assert_same_numbers(again, first)
-    assert again.joint_test(again.run.targets).p_value == first.joint_test(first.run.targets).p_value
+    targets = first.run.targets
+    assert again.joint_test(targets, 0.5).p_value == first.joint_test(targets, 0.5).p_value
     assert orthoqr.read_stage(tmp_path / "cache", "estimate").shape[0] == 4
 
 
