@@ -103,7 +103,13 @@ class Server:
         self.url = url
 
     def post(self, path, **body):
-        return httpx.post(f"{self.url}/{path}", json=body, timeout=120).raise_for_status().json()
+        """A 503 asks for another try, as Prefect's own clients give: SQLite takes one writer at a time."""
+
+        def taken():
+            response = httpx.post(f"{self.url}/{path}", json=body, timeout=120)
+            return response.status_code != httpx.codes.SERVICE_UNAVAILABLE and response
+
+        return wait_until(taken, "the server's database to be free").raise_for_status().json()
 
     def answers(self):
         with suppress(httpx.TransportError):
