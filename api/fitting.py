@@ -60,6 +60,7 @@ def fit(
     jitter: bool = False,
     workers: int | None = None,
     engine: Literal["direct", "prefect"] = "direct",
+    mean_effect: bool = False,
     frequency_weights: str | ArrayLike | None = None,
     density: str | Iterable[str] | Mapping[float, str] | ArrayLike | None = None,
     # The columns.
@@ -147,6 +148,7 @@ def fit(
         jitter: Spread a whole-number or rounded outcome evenly over its step.
         workers: Start so many processes on this machine for the length of the call. The numbers are the same.
         engine: "prefect" records the call as a flow run, on your Prefect server or else on an embedded one.
+        mean_effect: Also estimate the effect on the outcome's mean, which tables and figures then show.
         frequency_weights: How many observations each row stands for: a column, or a whole number for each
             row. The result is that of repeating the rows, and takes as much time and memory.
         density: Your own density of the outcome at its conditional quantile: one column, or one for each
@@ -325,7 +327,8 @@ def fit_arrays(
         workers: As in `fit`.
         engine: As in `fit`.
         frequency_weights: How many observations each row stands for.
-        **options: `density` as an array, `memory_limit`, or any argument of `fit` from `draws` on.
+        **options: `density` as an array, `memory_limit`, `mean_effect`, or any argument of `fit` from
+            `draws` on.
 
     Returns:
         The result. Columns without names of their own are called d (or d0, d1, ...) and x0, x1, and so on.

@@ -1,28 +1,17 @@
 """Several results in one table: a column for each, closed by rows that say how they differ."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from orthoqr.common.text import label, listed, quantile_label
 from orthoqr.report.captions import among, beside_estimates
-from orthoqr.report.findings import Run
+from orthoqr.report.findings import Compared, Run
 from orthoqr.report.grids import Grid, side_by_side
 from orthoqr.report.numbers import last_places
 from orthoqr.report.terminal import Line, prose, table_lines
 from orthoqr.stats.records import OK
-
-
-@dataclass(frozen=True, eq=False)
-class Compared:
-    """One column: a result under one method."""
-
-    title: str
-    run: Run
-    method: str
-    rows: pd.DataFrame
 
 
 def _clusters(run: Run) -> str:

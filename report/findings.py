@@ -1,11 +1,12 @@
 """The plain records that the report shows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from orthoqr.common.counts import Counts
+from orthoqr.common.naming import Part
 from orthoqr.common.notes import DataNotes
 from orthoqr.common.text import quoted
 from orthoqr.common.warnings import OrthoqrWarning
@@ -33,6 +34,16 @@ class Run:
     versions: dict[str, str]
     second_clusters: int | None = None  # of two-way clusters, the more numerous
     absorbed: dict[str, int] | None = None  # each factor's number of levels
+    labels: dict[str, str] = field(default_factory=dict)  # by name, where a reader should see other words
+    parts: dict[str, list[Part]] = field(default_factory=dict)  # of each target that is no plain column
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """One that an earlier release pickled lacks these."""
+        vars(self).update({"labels": {}, "parts": {}} | state)
+
+    def label_of(self, name: str) -> str:
+        """The words for the outcome, a target, a control, a role's column or a group. Not yet legible."""
+        return self.labels.get(name, name)
 
     @property
     def effect(self) -> str:
@@ -86,6 +97,29 @@ class Findings:
     _common_fits: tuple[CommonFit, ...] = ()  # their targets are places in `run.targets`
     profile: pd.DataFrame | None = None
     _kept_rows: Flags | None = None  # (quantile, row of the user's table)
+    mean_effects: pd.DataFrame | None = None
+    descriptives: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Compared:
+    """A column of a table, or a series of a figure: some rows of a result, under one method."""
+
+    title: str
+    result: Findings
+    method: str
+    rows: pd.DataFrame
+
+    @property
+    def run(self) -> Run:
+        return self.result.run
+
+    @property
+    def means(self) -> pd.DataFrame | None:
+        """The mean effects of these rows' targets, if the study has them."""
+        if (means := self.result.mean_effects) is None:
+            return None
+        return self.rows[["method", "target"]].drop_duplicates().merge(means)
 
 
 def has_regions(rows: pd.DataFrame) -> bool:

@@ -11,8 +11,8 @@ from orthoqr.common.notes import DataNotes
 from orthoqr.common.text import in_group, label
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.report import captions
-from orthoqr.report.comparison import Compared, comparison
-from orthoqr.report.findings import Findings, Run
+from orthoqr.report.comparison import comparison
+from orthoqr.report.findings import Compared, Findings, Run
 from orthoqr.report.grids import Grid, GridColumn, details_grid
 from orthoqr.report.numbers import p_value_text
 from orthoqr.report.shortlist import shortlist_lines
@@ -52,7 +52,7 @@ def groups_grid(groups: GroupFindings, rows: pd.DataFrame) -> tuple[Grid, str]:
     """A column for each group, then the test's. `rows` are of one method."""
     method = rows["method"].iloc[0]
     columns = [
-        Compared(level, result.run, method, rows[rows["group"] == level])
+        Compared(level, result, method, rows[rows["group"] == level])
         for level, result in groups.results.items()
     ]
     grid, note = comparison(columns)

@@ -1,22 +1,24 @@
 """`compare`: several results side by side."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from orthoqr.common.errors import InputError
-from orthoqr.report.comparison import Compared, comparison, comparison_lines
-from orthoqr.report.findings import Findings
+from orthoqr.report.comparison import comparison, comparison_lines
+from orthoqr.report.findings import Compared, Findings
 from orthoqr.report.latex import latex_grid
 from orthoqr.report.markdown import markdown_grid
 from orthoqr.report.marks import method_name
 from orthoqr.report.terminal import SUMMARY_WIDTH, as_text
 from orthoqr.study.results.lookup import Names, Quantiles, rows_asked
+from orthoqr.study.views.figures import Figures
+from orthoqr.study.views.tables import Tables
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Tables, Figures):
     """One table of several results, as `compare` returns it. Print it for plain text.
 
     Examples:
@@ -63,6 +65,14 @@ class Comparison:
             Target & (1) & (2) \\
         """
         return latex_grid(*comparison(self._columns))
+
+    def _compared(
+        self, method: Names | None, targets: Names | None, quantiles: Quantiles | None
+    ) -> list[Compared]:
+        tables = [column.rows.assign(column=k) for k, column in enumerate(self._columns)]
+        asked = rows_asked(pd.concat(tables, ignore_index=True), method, targets, quantiles)
+        parts = ((column, asked[asked["column"] == k]) for k, column in enumerate(self._columns))
+        return [replace(column, rows=rows[column.rows.columns]) for column, rows in parts if len(rows)]
 
     def __repr__(self) -> str:
         return str(as_text(comparison_lines(self._columns, SUMMARY_WIDTH)))
@@ -117,7 +127,7 @@ def compare(
         by_method = own.groupby("method", sort=False)
         for name, rows in by_method:
             heading = title if by_method.ngroups == 1 else f"{title}: {method_name(str(name))}"
-            columns.append(Compared(heading, result.run, str(name), rows))
+            columns.append(Compared(heading, result, str(name), rows))
     return Comparison(tuple(columns))
 
 

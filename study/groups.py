@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from orthoqr.common.errors import InputError
 from orthoqr.common.notes import DataNotes
 from orthoqr.common.text import in_group, listed_names, quoted
 from orthoqr.common.warnings import OrthoqrWarning
-from orthoqr.report.findings import Findings
+from orthoqr.report.findings import Compared, Findings
 from orthoqr.report.groups import GroupFindings, groups_grid, groups_lines
 from orthoqr.report.latex import latex_grid
 from orthoqr.report.markdown import markdown_grid
@@ -32,16 +32,15 @@ from orthoqr.study.results.lookup import (
     rows_asked,
 )
 from orthoqr.study.run_folder.files import write_groups
+from orthoqr.study.views.figures import Figures
+from orthoqr.study.views.tables import Tables
 from orthoqr.study.warnings.rules import missing_rows
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 ResultT = TypeVar("ResultT", bound=Findings)  # `Result`, whose module imports this one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Groups(Mapping[str, ResultT]):
+class Groups(Mapping[str, ResultT], Tables, Figures):
     """Effects by group, as `fit_groups` returns them. It maps each group's name to its `Result`.
 
     A group's bands and adjusted p-values allow for its own targets and quantiles, and not for the other
@@ -167,21 +166,6 @@ class Groups(Mapping[str, ResultT]):
         rows = rows_asked(self.table, method, targets, quantiles)
         return as_text(groups_lines(self._findings, rows, SUMMARY_WIDTH))
 
-    def plot(
-        self, *, method: str | None = None, targets: Names | None = None, quantiles: Quantiles | None = None
-    ) -> "Figure":
-        """Draw each group's effects, with their intervals, under one method.
-
-        Returns:
-            A matplotlib figure, with a panel for each target; or a forest plot, for one quantile.
-
-        Examples:
-            >>> groups.plot().savefig("by_sex.png")
-        """
-        from orthoqr.report.plots import plot_effects
-
-        return plot_effects(self._findings.run, self._rows_of_one_method(method, targets, quantiles), self.by)
-
     def to_markdown(
         self, *, method: str | None = None, targets: Names | None = None, quantiles: Quantiles | None = None
     ) -> str:
@@ -244,6 +228,15 @@ class Groups(Mapping[str, ResultT]):
         return GroupFindings(
             self.by, self.results, self.data, self.table, self.tests, self.warnings, self.stages
         )
+
+    def _compared(
+        self, method: Names | None, targets: Names | None, quantiles: Quantiles | None
+    ) -> list[Compared]:
+        rows = self._rows_of_one_method(None if method is None else str(method), targets, quantiles)
+        return [
+            Compared(level, result, rows["method"].iloc[0], rows[rows["group"] == level])
+            for level, result in self.items()
+        ]
 
     def _rows_of_one_method(
         self, method: str | None, targets: Names | None, quantiles: Quantiles | None

@@ -10,7 +10,7 @@ import pandas as pd
 
 from orthoqr.common.errors import InputError
 from orthoqr.common.regions import pieces_of
-from orthoqr.report.findings import Findings
+from orthoqr.report.findings import Compared, Findings
 from orthoqr.report.findings import Run as Run  # where results pickled by release 0.1.0 look for it
 from orthoqr.stats.arrays import Indices
 from orthoqr.study import contrasts
@@ -21,13 +21,15 @@ from orthoqr.study.results.equality import same_findings
 from orthoqr.study.results.lookup import Names, Quantiles, known_method, known_quantile, rows_asked
 from orthoqr.study.run_folder.files import read_run, write_run
 from orthoqr.study.run_folder.run_format import StoredGroups
+from orthoqr.study.views.figures import Figures
+from orthoqr.study.views.tables import ResultTables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Findings):
+class Result(ResultTables, Figures):
     """A study's estimates, and all that is needed to judge them. `fit` and `load` return one.
 
     The views (`summary`, `plot`, `to_markdown`, `to_latex`) take `method`, `targets` and `quantiles`, each
@@ -198,37 +200,6 @@ class Result(Findings):
             self._kept_rows[self.run.quantiles.index(known_quantile(quantile, self.run.quantiles))]
         )
 
-    def summary(
-        self, *, method: Names | None = None, targets: Names | None = None, quantiles: Quantiles | None = None
-    ) -> str:
-        """Show every estimate, with the tests, the notes on the data and the warnings.
-
-        Returns:
-            Plain text.
-
-        Examples:
-            >>> print(result.summary(targets="union").splitlines()[0])
-            Effect of union on the quantiles of log(wage)
-        """
-        from orthoqr.report.terminal import summary
-
-        return summary(self, rows_asked(self.table, method, targets, quantiles))
-
-    def plot(
-        self, *, method: Names | None = None, targets: Names | None = None, quantiles: Quantiles | None = None
-    ) -> "Figure":
-        """Draw each effect against the quantile; or a forest plot, for one quantile or many targets.
-
-        Returns:
-            A matplotlib figure. It opens no window: save it, or end a notebook cell with it.
-
-        Examples:
-            >>> result.plot(targets="training").savefig("training.png")
-        """
-        from orthoqr.report.plots import plot_effects
-
-        return plot_effects(self.run, rows_asked(self.table, method, targets, quantiles))
-
     def plot_profile(self, *, method: Names | None = None, quantiles: Quantiles | None = None) -> "Figure":
         """Draw the score test against the value of an instrumented effect, with the region that it accepts.
 
@@ -251,38 +222,6 @@ class Result(Findings):
             raise InputError("Only an instrumented conditional effect has this: fit it with instrument.")
         return self.profile
 
-    def to_markdown(
-        self, *, method: Names | None = None, targets: Names | None = None, quantiles: Quantiles | None = None
-    ) -> str:
-        """Write the estimates as a table with its notes. Several methods stand side by side.
-
-        Returns:
-            Markdown.
-
-        Examples:
-            >>> print(result.to_markdown(targets="union", quantiles=0.5).splitlines()[0])
-            | target | estimate |     SE |     95% interval |         95% band |      p | adj. p | controls |
-        """
-        from orthoqr.report.markdown import markdown_table
-
-        return markdown_table(self.run, rows_asked(self.table, method, targets, quantiles))
-
-    def to_latex(
-        self, *, method: Names | None = None, targets: Names | None = None, quantiles: Quantiles | None = None
-    ) -> str:
-        r"""Write the table of `to_markdown` for a paper.
-
-        Returns:
-            LaTeX. It needs the package booktabs, and longtable where it passes a page.
-
-        Examples:
-            >>> print(result.to_latex().splitlines()[0])
-            % Needs \usepackage{booktabs}
-        """
-        from orthoqr.report.latex import latex_table
-
-        return latex_table(self.run, rows_asked(self.table, method, targets, quantiles))
-
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `estimates.csv`, `run.json` and `report.html` to a folder, which `load` reads back.
 
@@ -292,6 +231,12 @@ class Result(Findings):
             True
         """
         write_run(self, folder)
+
+    def _compared(
+        self, method: Names | None, targets: Names | None, quantiles: Quantiles | None
+    ) -> list[Compared]:
+        by_method = rows_asked(self.table, method, targets, quantiles).groupby("method", sort=False)
+        return [Compared(self.run.marks.label(str(name)), self, str(name), rows) for name, rows in by_method]
 
     def __repr__(self) -> str:
         from orthoqr.report.terminal import short_summary

@@ -64,6 +64,11 @@ def imports(layer):
 @pytest.mark.parametrize("layer", LAYERS[:-1])
 def test_a_layer_imports_only_those_below_it(layer):
     allowed = tuple(f"orthoqr.{name}." for name in LAYERS[: LAYERS.index(layer) + 1])
+    if layer == "study":  # a result codes new rows as its own were, and only the spec is below the inputs
+        assert [name for _, name in imports("study/spec") if name.startswith("orthoqr.inputs")] == []
+        allowed += ("orthoqr.inputs.",)
+    if layer == "inputs":
+        allowed = tuple(name.replace("study.", "study.spec.") for name in allowed)
     own = [(path, name) for path, name in imports(layer) if name.partition(".")[0] == "orthoqr"]
     assert own and [(path, name) for path, name in own if not name.startswith(allowed)] == []
 

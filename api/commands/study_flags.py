@@ -25,7 +25,7 @@ def option_helps(keys: Iterable[str]) -> dict[str, str | None]:
 def with_flags(command: Callback, helps: dict[str, str | None], switches: Sequence[str] = ()) -> Callback:
     for key, text in reversed(helps.items()):
         # A switch given alone, such as --score-region, means true.
-        is_switch = key in switches or (key in RULES and True in RULES[key].choices)
+        is_switch = key in switches or key == "mean_effect" or (key in RULES and True in RULES[key].choices)
         alone: dict[str, Any] = {"is_flag": False, "flag_value": "true"} if is_switch else {}
         flag = click.option(
             "--" + key.replace("_", "-"), metavar="VALUE", help=text, multiple=True, callback=_once, **alone

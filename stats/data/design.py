@@ -1,8 +1,9 @@
 """The design: a study's data as the stages need it, with the names and notes that the results need."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from orthoqr.common.naming import Part
 from orthoqr.common.notes import DataNotes
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.arrays import Floats, Indices
@@ -41,6 +42,8 @@ class Design:
     warnings: tuple[OrthoqrWarning, ...] = ()  # that only the user's own columns and formulas could show
     #: For each column that a formula made, those of the user's columns in it that one row dominates.
     wild_ingredients: Mapping[str, list[str]] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)  # by name, where a reader should see other words
+    parts: Mapping[str, Sequence[Part]] = field(default_factory=dict)  # of each column that is no plain one
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """From the stages' records to a `Result` in the user's names and order."""
 
 import platform
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, fields, replace
 from functools import cache
 from importlib import metadata
@@ -42,10 +42,11 @@ def assemble_result(
     cube = EstimateCube(design, *asked, estimand.record, records)
     sample, marks, own = design.sample, Marks(study.preset), fields(estimand.record)
     remarks = [*design.notes.remarks, *dropped_controls(cube), *estimand.remarks(cube)]
+    controls = _controls(cube, design)
     return Result(
         table=_table(cube, marks, estimand.columns(cube)),
         tests=_tests(cube, marks),
-        controls=_controls(cube, design),
+        controls=controls,
         densities=_densities(cube.of_kind(Density)),
         details=_details(cube, [field.name for field in own if field.metadata == DETAIL]),
         warnings=find_warnings(estimand, cube),
@@ -65,6 +66,8 @@ def assemble_result(
             versions=dict(versions()),
             second_clusters=None if sample.second_clusters is None else int(sample.second_clusters.max()) + 1,
             absorbed={factor.name: len(factor.levels) for factor in design.absorbed} or None,
+            labels=_labels(design, controls["control"]),
+            parts={t.name: [*design.parts[t.name]] for t in cube.targets if t.name in design.parts},
         ),
         _correlation=cube.from_bands("correlation", quantile_axes=2),
         _degrees_of_freedom=cube.from_estimates("degrees_of_freedom"),
@@ -78,6 +81,12 @@ def assemble_result(
         profile=_profile(cube, estimand.profile(cube)),
         _kept_rows=_in_users_rows(estimand.kept_rows(cube), design),
     )
+
+
+def _labels(design: Design, shown: Iterable[str]) -> dict[str, str]:
+    """Less those of the controls that no table shows, which may be very many."""
+    unseen = set(design.names).difference(shown, (target.name for target in design.targets))
+    return {name: label for name, label in design.labels.items() if name not in unseen}
 
 
 def _in_users_rows(kept: Flags | None, design: Design) -> Flags | None:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from orthoqr.common.naming import Part
 from orthoqr.common.notes import DataNotes
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.report.findings import Findings, Run
@@ -23,7 +24,10 @@ from orthoqr.stats.records import OK, CommonFit
 FORMAT_VERSION = 3
 PACKED_RUN = re.compile(r"run-[0-9a-f]{16}\.json\.gz")
 _BEFORE_RESULTS = ',\n  "results": '
-_FRAMES = ("table", "tests", "controls", "densities", "effects", "details", "profile")
+_FRAMES = (
+    *("table", "tests", "controls", "densities", "effects", "details", "profile"),
+    *("mean_effects", "descriptives"),
+)
 _COMMON_ARRAYS = ("transform", "estimates", "std_errors", "degrees_of_freedom", "kernel_rows", "correlation")
 
 
@@ -124,6 +128,8 @@ def _unsealed(stored: dict[str, Any]) -> Any:
 
 def _findings(stored: dict[str, Any]) -> Findings:
     results = _unsealed(stored)
+    parts = stored.get("parts", {}).items()
+    stored["parts"] = {name: [Part(**_fields_of(Part, part)) for part in own] for name, own in parts}
     run = Run(**_fields_of(Run, stored))
     shape = len(run.methods), len(run.targets), len(run.quantiles)
     return Findings(
@@ -152,7 +158,7 @@ def _checksum(head: dict[str, Any], results: str) -> str:
     return hashlib.sha256((_compact(head) + results).encode()).hexdigest()
 
 
-def _fields_of(record: type[Run | DataNotes], stored: dict[str, Any]) -> dict[str, Any]:
+def _fields_of(record: type[Run | DataNotes | Part], stored: dict[str, Any]) -> dict[str, Any]:
     """Keys can be added within a version: a later release's are passed over, and ours need defaults."""
     return {field.name: stored[field.name] for field in fields(record) if field.name in stored}
 

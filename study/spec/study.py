@@ -77,6 +77,7 @@ class Study(BaseModel):
     event: Name | None = Field(
         None, description="For a duration: a column that is 1 where its end was seen, and 0 where it was not."
     )
+    mean_effect: bool = Field(False, description="Also estimate the effect on the outcome's mean.")
     preset: str = Field("robust", description="The set of options to start from: robust or paper.")
     always: Names = Field((), description="Controls that are never penalised or dropped.")
     weights: Name | None = Field(None, description="The column of sampling weights.")

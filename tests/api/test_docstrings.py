@@ -15,9 +15,15 @@ from orthoqr.study.spec.study import Study
 pytestmark = pytest.mark.filterwarnings("ignore::orthoqr.OrthoqrWarning")
 
 
+def is_ours(kind):
+    return kind.__module__.startswith("orthoqr")
+
+
 def with_methods(name):
     public = getattr(orthoqr, name)
-    members = vars(public).items() if inspect.isclass(public) else ()
+    members = [
+        pair for base in getattr(public, "__mro__", ()) if is_ours(base) for pair in vars(base).items()
+    ]
     return [public, *(each for key, each in members if inspect.isfunction(each) and not key.startswith("_"))]
 
 

@@ -1,0 +1,1 @@
+"""What a result, a comparison and groups all show."""
