@@ -7,6 +7,7 @@ from pathlib import PurePath
 from typing import Any
 
 from orthoqr.common.counts import Counts, summed_counts
+from orthoqr.common.errors import InputError
 from orthoqr.flows.engine import Engine, preview
 from orthoqr.flows.execution.observer import Observer
 from orthoqr.flows.finished import Finished
@@ -17,6 +18,7 @@ from orthoqr.inputs.design.build import build_design
 from orthoqr.report.run_page import groups_markdown, result_markdown
 from orthoqr.stats.data.design import Design, GroupDesigns
 from orthoqr.stats.estimands.seam import Question
+from orthoqr.stats.review.variables import two_valued_targets, variables_of
 from orthoqr.study.groups import Groups
 from orthoqr.study.result import Result
 from orthoqr.study.results.assemble import assemble_result
@@ -35,7 +37,11 @@ def plan_study(study: Study, design: Design, suffix: str = "") -> tuple[Plan, St
     sample, digest = design.sample, digest_of_sample(design.sample)
     targets = [target.column for target in design.targets if target.column is not None]
     asked = targets, study.quantiles, study.method, study.options, design.densities, design.unjittered
-    graph = study_graph(study.estimand.load(), Question(sample, *asked), digest)
+    estimand = study.estimand.load()
+    if study.mean_effect and type(estimand).mean_estimator is None:
+        raise InputError(f"effect={study.effect!r} has no mean_effect: censoring hides the outcome's mean.")
+    reviewed = study.mean_effect, variables_of(design)[1], two_valued_targets(design)
+    graph = study_graph(estimand, Question(sample, *asked, *reviewed), digest)
     about = {"rows": sample.n, "outcome": design.outcome, "columns": design.names}
     smallest = min(SMALL_BATCH, ceil(CELLS_IN_A_BATCH / max(sample.n * sample.p, 1)))
     return Plan(_name(study) + suffix, graph.stages, digest, about, sample, smallest_batch=smallest), graph

@@ -99,6 +99,9 @@ class Findings:
     _kept_rows: Flags | None = None  # (quantile, row of the user's table)
     mean_effects: pd.DataFrame | None = None
     descriptives: pd.DataFrame | None = None
+    _benchmarks: pd.DataFrame | None = None
+    _balance: pd.DataFrame | None = None
+    _overlap: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.arrays import Flags, Floats, Indices
 
 
 def weighted_quantiles(values: Floats, weights: Floats, quantiles: Sequence[float]) -> Floats:
@@ -62,3 +62,13 @@ def usual_gap(counts: Indices, gaps: Floats) -> float:
 def rounding_step(values: Floats) -> float:
     """The `usual_gap` of a column."""
     return usual_gap(*distinct_values(values)[1:])
+
+
+def survival_quantiles(
+    values: Floats, weights: Floats, has_ended: Flags, quantiles: Sequence[float]
+) -> Floats:
+    """Kaplan and Meier's; NaN beyond the follow-up."""
+    times, places = np.unique(values, return_inverse=True)
+    at_risk = np.cumsum(np.bincount(places, weights)[::-1])[::-1]
+    ended = 1 - np.cumprod(1 - np.bincount(places, weights * has_ended) / at_risk)
+    return np.asarray(np.append(times, np.nan)[np.searchsorted(ended, np.subtract(quantiles, 1e-12))])

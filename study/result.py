@@ -19,6 +19,8 @@ from orthoqr.study.contrasts import Difference as Difference
 from orthoqr.study.groups import Groups
 from orthoqr.study.results.equality import same_findings
 from orthoqr.study.results.lookup import Names, Quantiles, known_method, known_quantile, rows_asked
+from orthoqr.study.review.balance import Balance, balance
+from orthoqr.study.review.sensitivity import Sensitivity, sensitivity
 from orthoqr.study.run_folder.files import read_run, write_run
 from orthoqr.study.run_folder.run_format import StoredGroups
 from orthoqr.study.views.figures import Figures
@@ -44,6 +46,8 @@ class Result(ResultTables, Figures):
         effects: With `absorb`, a row for each level's fixed effect in each fit; otherwise None.
         details: A row for each of the table's, with what only this kind of effect has.
         profile: With instruments, the score test at each effect where it was read; otherwise None.
+        mean_effects: With `mean_effect`, the effect on the mean for each method and target; otherwise None.
+        descriptives: The mean, spread and range of the outcome, the targets and the main controls.
         warnings: Reasons to doubt the intervals.
         stages: The units of work that each stage computed, or found in the cache.
         run: The study, the resolved options, notes on the data, its digest and the software's versions.
@@ -199,6 +203,50 @@ class Result(ResultTables, Figures):
         return np.flatnonzero(
             self._kept_rows[self.run.quantiles.index(known_quantile(quantile, self.run.quantiles))]
         )
+
+    def sensitivity(
+        self,
+        target: str | None = None,
+        quantile: float | None = None,
+        *,
+        method: str | None = None,
+        null: float = 0.0,
+    ) -> Sensitivity:
+        """Ask how strong a confounder that is not in the data must be to undo an effect.
+
+        Args:
+            target: It can be left out if the study has only one.
+            quantile: Likewise.
+            method: By default the study's first.
+            null: The value that would undo the result.
+
+        Returns:
+            The `robustness_value`, `bounds` for any strength, observed `benchmarks`, and a `plot`.
+
+        Raises:
+            InputError: For an instrumented effect or a duration, which have no such bound.
+
+        Examples:
+            >>> result.sensitivity("union", 0.5).robustness_value > 0.2
+            True
+        """
+        return sensitivity(self, target, quantile, method, null)
+
+    def balance(self, target: str | None = None, *, method: str | None = None) -> Balance:
+        """Compare the controls of the rows with and without a binary target, before and after adjustment.
+
+        Args:
+            target: It can be left out if the study has only one binary target.
+            method: By default the study's first.
+
+        Returns:
+            A `table` of the differences, the `overlap` of the two sides, and a `plot` of both.
+
+        Examples:
+            >>> list(result.balance().table.columns)
+            ['control', 'untreated_mean', 'treated_mean', 'before', 'after', 'selected']
+        """
+        return balance(self, target, method)
 
     def plot_profile(self, *, method: Names | None = None, quantiles: Quantiles | None = None) -> "Figure":
         """Draw the score test against the value of an instrumented effect, with the region that it accepts.

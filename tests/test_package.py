@@ -39,6 +39,7 @@ ROOMS = {  # and so may these, within their layers
         "inference",
         "selected_model",
         "checks",
+        "review",
         "estimands",
         "simulation",
     ),

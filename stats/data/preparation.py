@@ -55,9 +55,10 @@ def prepare_sample(
     )
     weights = weights[order.rows]
 
-    matrix, scale = _standardized(columns, order.rows, order.columns, weights)
+    matrix, centre, scale = _standardized(columns, order.rows, order.columns, weights)
+    as_given: dict[int, Floats] = {}
     if len(always) > 1:
-        matrix = _untangled(
+        matrix, as_given = _untangled(
             matrix, np.flatnonzero(np.isin(order.columns, np.setdiff1d(always, targets))), weights
         )
     clusterings = [_numbered_by_first_row(clusterings[k][order.rows]) for k in order.clusterings[::-1]]
@@ -73,6 +74,8 @@ def prepare_sample(
         second_clusters=clusterings[1] if len(clusterings) > 1 else None,
         factor_order=order.factors,
         roles={role: values[order.rows] for role, values in roles.items()},
+        location=centre / scale,
+        as_given=as_given,
     )
     if not factors:
         return sample
@@ -86,31 +89,36 @@ def _coded(factors: Sequence[Indices] | Indices) -> list[Indices]:
 
 def _standardized(
     columns: Columns, rows: Indices, order: Indices, weights: Floats
-) -> tuple[DenseMatrix | SparseMatrix, Floats]:
+) -> tuple[DenseMatrix | SparseMatrix, Floats, Floats]:
     """Measured once they are in order, so that not even the rounding depends on the user's order of rows."""
     if not isinstance(columns, np.ndarray):
-        return standardized_sparse(sparse.csc_array(columns[:, order].tocsr()[rows]), weights)
+        ordered = sparse.csc_array(columns[:, order].tocsr()[rows])
+        centres = weights @ ordered / weights.sum()
+        matrix, scale = standardized_sparse(ordered, weights)
+        return matrix, centres, scale
     _reorder(columns.T, rows, order)
-    scale, step = np.empty(len(order)), max(1, _CACHED_CELLS // len(rows))
+    centres, scale, step = np.empty(len(order)), np.empty(len(order)), max(1, _CACHED_CELLS // len(rows))
     for first in range(0, len(order), step):
         panel = columns[:, first : first + step]
         centre, variance = column_moments(by_column(panel), weights)
-        scale[first : first + step] = np.sqrt(variance)
+        centres[first : first + step], scale[first : first + step] = centre, np.sqrt(variance)
         panel -= centre
         panel /= scale[first : first + step]
-    return DenseMatrix(columns), scale
+    return DenseMatrix(columns), centres, scale
 
 
 def _untangled(
     matrix: DenseMatrix | SparseMatrix, fixed: Indices, weights: Floats
-) -> DenseMatrix | SparseMatrix:
+) -> tuple[DenseMatrix | SparseMatrix, dict[int, Floats]]:
+    """With the columns that it rewrites, as they were."""
     block = matrix.take(fixed)
     changed = untangle(block, weights)
+    before = dict(zip(fixed[changed].tolist(), matrix.take(fixed[changed]).T, strict=True))
     if isinstance(matrix, DenseMatrix):
         matrix.values[:, fixed[changed]] = block[:, changed]
-        return matrix
+        return matrix, before
     matrix.offsets[fixed[changed]] = 0.0
-    return replace(matrix, values=with_columns(matrix.values, fixed[changed], block[:, changed]))
+    return replace(matrix, values=with_columns(matrix.values, fixed[changed], block[:, changed])), before
 
 
 def _absorbing(sample: Sample, matrix: DenseMatrix | SparseMatrix, effects: FixedEffects) -> Sample:
@@ -131,6 +139,12 @@ def _absorbing(sample: Sample, matrix: DenseMatrix | SparseMatrix, effects: Fixe
         always=np.flatnonzero(np.isin(kept, sample.always)),
         scale=(sample.scale * spread)[kept],
         column_order=sample.column_order[kept],
+        location=sample.location[kept] / spread[kept],
+        as_given={
+            place: sample.as_given[j] / spread[j]
+            for place, j in enumerate(kept.tolist())
+            if j in sample.as_given
+        },
     )
 
 

@@ -38,6 +38,10 @@ class Sample:
     second_clusters: Indices | None = None  # of two-way clusters, the more numerous
     factor_order: Sequence[int] = field(default=(), metadata=_ORIGIN)  # and likewise the absorbed factors
     roles: Mapping[str, Floats] = field(default_factory=dict)  # other columns by their role, as an instrument
+    #: Each column's mean in the user's table, over its scale.
+    location: Floats = field(default_factory=lambda: np.empty(0), metadata=_ORIGIN)
+    #: Columns in `always` that the matrix has rewritten to the same span, as they were before.
+    as_given: Mapping[int, Floats] = field(default_factory=dict, metadata=_ORIGIN)
 
     @property
     def n(self) -> int:
@@ -119,6 +123,18 @@ class Sample:
         if isinstance(self.matrix, WithinMatrix):
             return self.matrix.absorption.residuals(values)
         return np.asarray(values - np.average(values, weights=self.weights))
+
+    def intercept_and_effects(self, values: Floats) -> tuple[float, Floats]:
+        """What `centred` takes out. The effects are every factor's, end to end."""
+        if not isinstance(self.matrix, WithinMatrix):
+            return float(np.average(values, weights=self.weights)), np.empty(0)
+        of_levels = self.matrix.absorption.coefficients(values)
+        intercept, effects = self.matrix.effects.by_factor(*of_levels, self.weights)
+        return intercept, np.concatenate(effects)
+
+    def in_users_units(self, column: int) -> Floats:
+        given = self.as_given[column] if column in self.as_given else self.plain_matrix.take([column])[:, 0]
+        return np.asarray((given + self.location[column]) * self.scale[column])
 
     def content(self) -> list[NDArray[Any] | None]:
         """Every array that a stage can read, whichever fields there are."""

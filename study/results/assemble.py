@@ -22,6 +22,7 @@ from orthoqr.stats.estimands.seam import Columns, Estimand
 from orthoqr.stats.inference.effect import DETAIL, Effect
 from orthoqr.stats.records import OK, CommonFit, Density, Reason
 from orthoqr.study.result import Result
+from orthoqr.study.review import frames
 from orthoqr.study.spec.study import Study
 from orthoqr.study.warnings.rules import find_warnings
 
@@ -42,7 +43,9 @@ def assemble_result(
     cube = EstimateCube(design, *asked, estimand.record, records)
     sample, marks, own = design.sample, Marks(study.preset), fields(estimand.record)
     remarks = [*design.notes.remarks, *dropped_controls(cube), *estimand.remarks(cube)]
-    controls = _controls(cube, design)
+    controls, descriptives = _controls(cube, design), frames.descriptives(cube)
+    benchmarks, balance = frames.benchmarks(cube), frames.balance(cube)
+    named = [each["control"] for each in (controls, benchmarks, balance) if each is not None]
     return Result(
         table=_table(cube, marks, estimand.columns(cube)),
         tests=_tests(cube, marks),
@@ -66,7 +69,7 @@ def assemble_result(
             versions=dict(versions()),
             second_clusters=None if sample.second_clusters is None else int(sample.second_clusters.max()) + 1,
             absorbed={factor.name: len(factor.levels) for factor in design.absorbed} or None,
-            labels=_labels(design, controls["control"]),
+            labels=_labels(design, pd.concat([*named, descriptives["name"]]).unique()),
             parts={t.name: [*design.parts[t.name]] for t in cube.targets if t.name in design.parts},
         ),
         _correlation=cube.from_bands("correlation", quantile_axes=2),
@@ -80,6 +83,11 @@ def assemble_result(
         _common_fits=_in_users_order(cube.of_kind(CommonFit), cube),
         profile=_profile(cube, estimand.profile(cube)),
         _kept_rows=_in_users_rows(estimand.kept_rows(cube), design),
+        mean_effects=frames.mean_effects(cube) if study.mean_effect else None,
+        descriptives=descriptives,
+        _benchmarks=benchmarks,
+        _balance=balance,
+        _overlap=frames.overlap(cube),
     )
 
 
@@ -140,6 +148,7 @@ def _table(cube: EstimateCube, marks: Marks, own: Columns) -> pd.DataFrame:
         columns |= {name: cube.from_bands(name).ravel() for name in _SCORE_COLUMNS}
     if score_region or any(map(marks.flaw, cube.methods)):
         columns["note"] = _text(_notes(cube, marks))
+    columns["baseline"] = np.resize(frames.baselines(cube), cube.ok.size)
     return pd.DataFrame(columns, copy=False)
 
 

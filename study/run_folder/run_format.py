@@ -26,7 +26,7 @@ PACKED_RUN = re.compile(r"run-[0-9a-f]{16}\.json\.gz")
 _BEFORE_RESULTS = ',\n  "results": '
 _FRAMES = (
     *("table", "tests", "controls", "densities", "effects", "details", "profile"),
-    *("mean_effects", "descriptives"),
+    *("mean_effects", "descriptives", "_benchmarks", "_balance", "_overlap"),
 )
 _COMMON_ARRAYS = ("transform", "estimates", "std_errors", "degrees_of_freedom", "kernel_rows", "correlation")
 

@@ -3,14 +3,18 @@
 penalized_qr(u) ─► refit(u) ─► density(τ) ─► weighted_lasso(τ,k) ─► estimate(τ,k,method)
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.checks.cube import EstimateCube
 from orthoqr.stats.checks.panels import correction_column
 from orthoqr.stats.checks.selection import ridge_remarks
+from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.estimands.conditional import checks, outcome_checks, unweighted
 from orthoqr.stats.estimands.conditional.both_selections import with_both_selections
 from orthoqr.stats.estimands.conditional.common_fit import common_fit
@@ -20,7 +24,11 @@ from orthoqr.stats.estimands.conditional.records import Estimate, LimitsReached
 from orthoqr.stats.estimands.seam import Estimand, Question
 from orthoqr.stats.graph import Node, StageSpec
 from orthoqr.stats.inference.covariance.contrasts import can_fit_together
-from orthoqr.stats.records import CommonFit, Density, WeightedLasso
+from orthoqr.stats.records import OK, CommonFit, Density, SparseFit, WeightedLasso
+from orthoqr.stats.review import benchmarks
+from orthoqr.stats.review.benchmarks import BENCHMARKS
+from orthoqr.stats.review.fitted import FITTED, FittedQuantile, fitted_quantile
+from orthoqr.stats.review.mean import by_least_squares
 from orthoqr.stats.selection import stages
 from orthoqr.stats.selection.density import supplied_density
 from orthoqr.stats.selection.stages import DENSITY, PENALIZED_QR, REFIT
@@ -41,6 +49,7 @@ LIMITS = StageSpec("limits", LimitsReached)
 class Conditional(Estimand):
     record = Estimate
     stages = (PENALIZED_QR, REFIT, DENSITY, LASSO, ESTIMATE)
+    mean_estimator = by_least_squares
 
     def estimates(self, question: Question, method: str, quantile: float) -> Node[Estimate]:
         targets, options, named = question.targets, question.options, Method.named(method)
@@ -72,6 +81,11 @@ class Conditional(Estimand):
             if limits:
                 yield LIMITS.once(outcome_checks.limits_reached, limits, question.targets, *estimates)
 
+    def reviews(self, question: Question, estimates: Node[Any], quantile: float) -> Iterator[Node[object]]:
+        yield (fit := FITTED.once(fitted_near_estimate, estimates))
+        if question.variables is not None:
+            yield BENCHMARKS.once(benchmarks.of_quantile, estimates, fit, question.variables)
+
     def warnings(self, cube: EstimateCube) -> tuple[OrthoqrWarning | None, ...]:
         return *checks.of_method(cube), *checks.of_rows(cube), *outcome_checks.of_outcome(cube)
 
@@ -80,6 +94,16 @@ class Conditional(Estimand):
 
     def columns(self, cube: EstimateCube) -> Mapping[str, Floats]:
         return correction_column(cube)
+
+
+def fitted_near_estimate(sample: Sample, estimates: Sequence[Estimate]) -> FittedQuantile:
+    first = next((each for each in estimates if each.status == OK and not each.untangled), None)
+    if first is None:
+        return fitted_quantile(sample, estimates)
+    use, coef = np.append(first.target, first.controls), first.outcome_coef
+    return fitted_quantile(
+        sample, estimates, SparseFit(first.quantile, 0.0, coef[0], use, coef[1 : len(use) + 1])
+    )
 
 
 def _supplied(question: Question, quantile: float) -> Node[Density] | None:

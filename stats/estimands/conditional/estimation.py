@@ -15,6 +15,7 @@ from orthoqr.stats.estimands.conditional.solution import Nuisance, Solve
 from orthoqr.stats.inference.scores import standard_error
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import NotEstimable
+from orthoqr.stats.review.confounding import quantile_scale
 from orthoqr.stats.selected_model.absorbed import AbsorbedModel
 from orthoqr.stats.selected_model.influence import Influence
 from orthoqr.stats.selected_model.model import TARGET, SelectedModel
@@ -72,6 +73,7 @@ def estimate_effect(
         search_low=float(search_low),
         search_high=float(search_high),
         at_edge=solution.at_edge,
+        confounding_scale=float(quantile_scale(influence) / scale),
     )
     if isinstance(model, AbsorbedModel) and (bias := influence.panel_bias):
         estimate = replace(

@@ -41,6 +41,7 @@ class Estimate(Effect):
     at_edge: bool = False  # the score's best step ends the search
     weighting_p_value: float = detail()  # of "the other weighting has the same effect"
     other_weighting: float = detail()  # that other estimate, where the p-value is small
+    confounding_scale: float = detail()
     # The rest come with fixed effects. Vectors that would take another fit to rebuild are kept.
     signs: Floats = empty(np.float64)  # each row's, in the `Influence`
     level_effects: Floats = empty(np.float64)  # every factor's, end to end

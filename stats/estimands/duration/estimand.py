@@ -3,6 +3,9 @@
 penalized_qr(τ) ─► refit(τ) ─► pilot(τ) ─► estimate(τ,k,method) ◄─ target_lasso(k)
 """
 
+from collections.abc import Iterator
+from typing import Any
+
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.checks.cube import EstimateCube
 from orthoqr.stats.checks.outcome import (
@@ -12,11 +15,16 @@ from orthoqr.stats.checks.outcome import (
     rounded_outcome,
 )
 from orthoqr.stats.checks.rare_targets import rarely_seen
-from orthoqr.stats.estimands.duration.estimation import after_selection, with_all_controls
+from orthoqr.stats.estimands.duration.estimation import (
+    after_selection,
+    uncensored_quantile,
+    with_all_controls,
+)
 from orthoqr.stats.estimands.duration.records import DurationEffect, Pilot
 from orthoqr.stats.estimands.duration.selection import pilot_pass
 from orthoqr.stats.estimands.seam import Estimand, Question
 from orthoqr.stats.graph import Node, StageSpec
+from orthoqr.stats.review.fitted import FITTED
 from orthoqr.stats.selection.least_squares import LASSO_OPTIONS, TARGET_LASSO, target_lassos
 from orthoqr.stats.selection.stages import PENALIZED_QR, REFIT, refit_at, seeded
 
@@ -34,6 +42,9 @@ class Duration(Estimand):
             return ESTIMATE.per_target(targets, with_all_controls, quantile)
         pilot = seeded(PILOT, options).once(pilot_pass, refit_at(quantile, options), options)
         return ESTIMATE.per_target(targets, after_selection, pilot, target_lassos(targets, options), options)
+
+    def reviews(self, question: Question, estimates: Node[Any], quantile: float) -> Iterator[Node[object]]:
+        yield FITTED.once(uncensored_quantile, estimates)
 
     def warnings(self, cube: EstimateCube) -> list[OrthoqrWarning | None]:
         return [

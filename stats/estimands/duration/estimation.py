@@ -15,6 +15,7 @@ from orthoqr.stats.estimands.duration.records import DurationEffect, Pilot
 from orthoqr.stats.estimands.duration.selection import redistributed, select
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import OK, SPANNED, NotEstimable
+from orthoqr.stats.review.fitted import FittedQuantile, fitted_quantile
 from orthoqr.stats.selected_model.identification import identified_model
 from orthoqr.stats.selected_model.model import TARGET, SelectedModel
 from orthoqr.stats.selection.least_squares import Predictors, Selected, every_control
@@ -46,6 +47,14 @@ def with_all_controls(sample: Sample, targets: Sequence[int], quantile: float) -
     ]
 
 
+def uncensored_quantile(sample: Sample, estimates: Sequence[DurationEffect]) -> FittedQuantile:
+    """With the censored rows redistributed as the estimates did, on the rows that all of them kept."""
+    if not (each := [effect.weights for effect in estimates if effect.status == OK]):
+        return fitted_quantile(sample, estimates)
+    weights = np.mean(each, axis=0) * np.all(each, axis=0)
+    return fitted_quantile(replace(sample, outcome=with_censored_above(sample), weights=weights), estimates)
+
+
 def _estimate(sample: Sample, blank: DurationEffect, selected: Selected) -> DurationEffect:
     quantile, target, index = blank.quantile, blank.target, selected.index.coef.ravel()
     plain = identified_model(sample, quantile, target, selected.controls, np.ones(sample.n), 0, index)
@@ -67,6 +76,7 @@ def _estimate(sample: Sample, blank: DurationEffect, selected: Selected) -> Dura
         **seen._asdict(),
         terms=scores.terms,
         row_weights=scores.row_weights,
+        weights=process.weights,
     )
 
 

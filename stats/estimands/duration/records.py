@@ -32,6 +32,7 @@ class DurationEffect(Effect):
     is_rarely_seen: bool = False
     terms: Floats = empty(np.float64)  # the scores, which would take fits to rebuild
     row_weights: Floats = empty(np.float64)
+    weights: Floats = empty(np.float64)  # of its last fit
 
     def scores(self, sample: Sample, context: None) -> RowScores:
         return RowScores(sample, self.terms, self.row_weights)

@@ -3,6 +3,9 @@
 penalized_qr(τ) ─► refit(τ) ─► estimate(τ,method) ◄─ target_lasso(d), target_lasso(z)
 """
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
 from orthoqr.common.regions import region_text
@@ -12,10 +15,16 @@ from orthoqr.stats.checks.outcome import few_tail_rows, point_mass, rounded_outc
 from orthoqr.stats.checks.panels import correction_column, short_panel
 from orthoqr.stats.checks.rare_targets import rare_target
 from orthoqr.stats.estimands.instrumental.checks import disagreement, weak_instruments
-from orthoqr.stats.estimands.instrumental.estimation import after_selection, with_all_controls
+from orthoqr.stats.estimands.instrumental.estimation import (
+    after_selection,
+    structural_quantile,
+    with_all_controls,
+)
 from orthoqr.stats.estimands.instrumental.records import InstrumentedEffect
 from orthoqr.stats.estimands.seam import Columns, Estimand, Question
 from orthoqr.stats.graph import Node, StageSpec
+from orthoqr.stats.review.fitted import FITTED
+from orthoqr.stats.review.mean import by_least_squares
 from orthoqr.stats.selection.least_squares import TARGET_LASSO, instrument_lassos, target_lassos
 from orthoqr.stats.selection.stages import PENALIZED_QR, REFIT, refit_at
 
@@ -26,6 +35,7 @@ ESTIMATE = StageSpec("estimate", InstrumentedEffect, ("joint_check", "bias_corre
 class Instrumental(Estimand):
     record = InstrumentedEffect
     stages = (PENALIZED_QR, REFIT, TARGET_LASSO, ESTIMATE)
+    mean_estimator = by_least_squares
 
     def estimates(self, question: Question, method: str, quantile: float) -> Node[InstrumentedEffect]:
         targets, options = question.targets, question.options
@@ -33,6 +43,9 @@ class Instrumental(Estimand):
             return ESTIMATE.per_target(targets, with_all_controls, quantile, options)
         lassos = target_lassos(targets, options), instrument_lassos(targets, options)
         return ESTIMATE.per_target(targets, after_selection, refit_at(quantile, options), *lassos, options)
+
+    def reviews(self, question: Question, estimates: Node[Any], quantile: float) -> Iterator[Node[object]]:
+        yield FITTED.once(structural_quantile, estimates)
 
     def warnings(self, cube: EstimateCube) -> list[OrthoqrWarning | None]:
         rules = weak_instruments, disagreement, short_panel, few_tail_rows, rare_target, rounded_outcome

@@ -24,6 +24,7 @@ from orthoqr.stats.records import (
     Reason,
     SparseFit,
 )
+from orthoqr.stats.review.fitted import FittedQuantile, fitted_quantile
 from orthoqr.stats.selection.least_squares import Predictors, Selected, every_control
 from orthoqr.stats.selection.ridge import RidgeIndex, ridge_index
 from orthoqr.stats.selection.search import search
@@ -55,6 +56,15 @@ def with_all_controls(
         each.or_status(partial(_estimate, sample, each, every_control(sample, each.target), options))
         for each in blanks
     ]
+
+
+def structural_quantile(sample: Sample, estimates: Sequence[InstrumentedEffect]) -> FittedQuantile:
+    """The controls' fit, with the effect held at its estimate."""
+    (effect,) = estimates
+    slope = effect.estimate * sample.scale[effect.target]
+    left = sample.outcome - slope * sample.plain_matrix.take([effect.target])[:, 0]
+    fit = fitted_quantile(replace(sample, outcome=left), estimates, use=effect.controls)
+    return replace(fit, support=np.append(fit.support, effect.target), coef=np.append(fit.coef, slope))
 
 
 def _select(sample: Sample, refit: SparseFit, lassos: Sequence[Predictors], options: Options) -> Selected:

@@ -4,6 +4,7 @@ z is the instrument or, without one, the target itself. In the arm d = t, let R 
 quantile is the θ at which z does not move the mean of R, given the controls.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import sqrt
 
@@ -18,7 +19,7 @@ from orthoqr.stats.estimands.treatment.arms import Distribution
 from orthoqr.stats.inference.row_scores import RowScores
 from orthoqr.stats.inference.scores import standard_error
 from orthoqr.stats.records import BEYOND_THE_DATA, NotEstimable
-from orthoqr.stats.selection.chances import chances_of
+from orthoqr.stats.selection.chances import Chances, chances_of
 from orthoqr.stats.summaries import effective_rows
 
 NORMAL_POINT = float(ndtri(0.975))
@@ -70,14 +71,16 @@ class Reweighting:
         outcome = self.sample.outcome
         return arm & (outcome <= Distribution.of(outcome, self.of_arm(arm)).quantile(quantile))
 
-    def adjustment(self, regressors: Floats, events: Flags) -> tuple[float, Floats]:
-        """What logits add to the weighted contrast of an event across z, and the contrast's scores."""
+    def adjustment(
+        self, regressors: Floats, events: Flags | Floats, fit: Callable[..., Chances] = chances_of
+    ) -> tuple[float, Floats]:
+        """What fits add to the weighted contrast of an event across z, and the contrast's scores."""
         # Fitted under these weights, a wrong model errs least where the population is. They are scaled to sum
         # to their effective rows.
         weights = self.weights / np.bincount(self.assigned, self.weights**2)[self.assigned.astype(np.int64)]
-        off = chances_of(self.sample, regressors, events, weights * ~self.assigned)
+        off = fit(self.sample, regressors, events, weights * ~self.assigned)
         own = regressors[:, :1] if self.of_treated else regressors  # the treated stand for themselves
-        on = chances_of(self.sample, own, events, weights * self.assigned)
+        on = fit(self.sample, own, events, weights * self.assigned)
         imputed = on.values - off.values
         added = self.population @ imputed - self.contrast @ np.where(self.assigned, on.values, off.values)
         scores = self.population * (imputed - self.population @ imputed) + self.contrast * (

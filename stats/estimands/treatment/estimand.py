@@ -1,13 +1,18 @@
 """The treatment effects on the seam: target_lasso(k) ─► estimate(τ,k,method)."""
 
+from collections.abc import Iterator
+from typing import Any
+
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.checks.cube import EstimateCube
 from orthoqr.stats.estimands.seam import Estimand, Question
+from orthoqr.stats.estimands.treatment import review
 from orthoqr.stats.estimands.treatment.checks import few_compliers, few_tail_rows, point_mass, thin_overlap
 from orthoqr.stats.estimands.treatment.estimation import estimate_effects
 from orthoqr.stats.estimands.treatment.records import TreatmentEffect
 from orthoqr.stats.graph import Node, StageSpec
+from orthoqr.stats.review.benchmarks import BENCHMARKS
 from orthoqr.stats.selection.least_squares import (
     SELECTION_OPTIONS,
     TARGET_LASSO,
@@ -23,6 +28,8 @@ class Treatment(Estimand):
     record = TreatmentEffect
     stages = (TARGET_LASSO, ESTIMATE)
     of_treated = False
+    mean_estimator = review.mean_for_all
+    adjustment = review.weights_for_all
     overlap_remedy = " If only untreated rows lack counterparts, effect='treated' needs none for them."
 
     def estimates(self, question: Question, method: str, quantile: float) -> Node[TreatmentEffect]:
@@ -34,6 +41,10 @@ class Treatment(Estimand):
     def lassos(self, question: Question) -> Node[Predictors]:
         return target_lassos(question.targets, question.options)
 
+    def reviews(self, question: Question, estimates: Node[Any], quantile: float) -> Iterator[Node[object]]:
+        if question.variables is not None and "instrument" not in question.sample.roles:
+            yield BENCHMARKS.per_target(question.targets, review.benchmarks, estimates, question.variables)
+
     def warnings(self, cube: EstimateCube) -> list[OrthoqrWarning | None]:
         overlap = thin_overlap(cube, self.overlap_remedy)
         return [overlap, *(rule(cube) for rule in (few_compliers, few_tail_rows, point_mass))]
@@ -44,6 +55,8 @@ class Treatment(Estimand):
 
 class Treated(Treatment):
     of_treated = True
+    mean_estimator = review.mean_for_treated
+    adjustment = review.weights_for_treated
     overlap_remedy = ""
 
 

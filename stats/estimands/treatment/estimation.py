@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial, reduce
+from math import nan, sqrt
 
 import numpy as np
 
-from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.arrays import Flags, Floats, Indices
 from orthoqr.stats.data.derived import with_instruments
 from orthoqr.stats.data.sample import Sample
-from orthoqr.stats.estimands.treatment.doubly_robust import NORMAL_POINT, Reweighting, solve_arm
+from orthoqr.stats.estimands.treatment.doubly_robust import NORMAL_POINT, Arm, Reweighting, solve_arm
 from orthoqr.stats.estimands.treatment.records import TreatmentEffect
 from orthoqr.stats.inference.row_scores import RowScores
 from orthoqr.stats.inference.scores import standard_error
@@ -50,10 +51,10 @@ def estimate_effects(
         else:
             first = np.setdiff1d(np.union1d(lasso.support, sample.always), blank.target)
             selected = _select(reweighted(regressors_of(design, first)), lasso, quantile, options)
-        model = _identified(design, blank, selected.controls)
+        model = identified_controls(design, quantile, blank.target, selected.controls)
         regressors = regressors_of(design, model.controls)
         return replace(
-            _difference(blank, reweighted(regressors), regressors),
+            _difference(blank, reweighted(regressors), regressors, model),
             controls=model.controls,
             chosen_by=selected.reasons[model.controls],
             omitted_p_value=selected.index.p_value,
@@ -66,10 +67,10 @@ def estimate_effects(
     ]
 
 
-def _identified(design: Sample, blank: TreatmentEffect, controls: Indices) -> SelectedModel:
+def identified_controls(design: Sample, quantile: float, target: int, controls: Indices) -> SelectedModel:
     """Refuses a z that the controls span, and drops the controls that others do."""
     try:
-        return identified_model(design, blank.quantile, blank.target, controls, np.ones(design.n), 0)
+        return identified_model(design, quantile, target, controls, np.ones(design.n), 0)
     except NotEstimable as cause:
         if str(cause) == SPANNED and "instrument" in design.roles:
             raise NotEstimable(INSTRUMENT_SPANNED, cause.spanning) from None
@@ -90,7 +91,9 @@ def _select(pilot: Reweighting, lasso: Predictors, quantile: float, options: Opt
     return both_selections(sample, lasso.target, lasso.support, reduce(np.union1d, found), either, options)
 
 
-def _difference(blank: TreatmentEffect, reweighting: Reweighting, regressors: Floats) -> TreatmentEffect:
+def _difference(
+    blank: TreatmentEffect, reweighting: Reweighting, regressors: Floats, model: SelectedModel
+) -> TreatmentEffect:
     sample, treated, quantile = reweighting.sample, reweighting.treated, blank.quantile
     added, take_up = reweighting.adjustment(regressors, treated)
     off, on = (
@@ -137,4 +140,21 @@ def _difference(blank: TreatmentEffect, reweighting: Reweighting, regressors: Fl
         # Inside a mass the arms' own shrink to nothing.
         rank_error=max(off.rank_error, on.rank_error, np.sqrt(quantile * (1 - quantile) / sample.n)),
         side_rows=effective_rows(sample.weights[thinner]),
+        confounding_scale=nan
+        if "instrument" in sample.roles
+        else _confounding_scale(reweighting, model, off, on),
     )
+
+
+def below_own_quantile(sample: Sample, treated: Flags, of_untreated: float, of_treated: float) -> Flags:
+    return np.asarray(sample.outcome <= np.where(treated, of_treated, of_untreated))
+
+
+def _confounding_scale(reweighting: Reweighting, model: SelectedModel, off: Arm, on: Arm) -> float:
+    """A confounder sets each arm as far from the population as the other arm's share of that population."""
+    sample, treated = model.sample, reweighting.treated
+    left = model.residuals_of(1.0 * below_own_quantile(sample, treated, off.quantile, on.quantile))
+    spreads = [sqrt(arm.row_weights.sum() * (arm.row_weights @ left**2)) for arm in (off, on)]
+    share = float(reweighting.population @ treated)
+    unexplained = np.cov(treated, aweights=sample.weights, bias=True) * model.unexplained()
+    return (share * spreads[0] + (1 - share) * spreads[1]) / sqrt(unexplained)

@@ -30,6 +30,7 @@ class TreatmentEffect(Effect):
     share_clipped: float = detail()  # that the clipping leaves without a counterpart
     share_compliers: float = detail()  # their share; 1 without an instrument
     compliers_error: float = detail()
+    confounding_scale: float = detail()
     untreated_ties: int = 0  # the rows behind each mass
     treated_ties: int = 0
     overlap_rows: float = nan  # effective, under the propensity's weights, for the value of z that has fewer

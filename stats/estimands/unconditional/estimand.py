@@ -6,6 +6,7 @@ marginal(τ) ─► outcome_lasso(τ) ─► estimate(τ,k,method) ◄─ target
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,9 @@ from orthoqr.stats.graph import Node, StageSpec
 from orthoqr.stats.inference.covariance.contrasts import can_fit_together
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import OK, CommonFit
+from orthoqr.stats.review import benchmarks
+from orthoqr.stats.review.benchmarks import BENCHMARKS
+from orthoqr.stats.review.mean import by_least_squares
 from orthoqr.stats.selection import least_squares
 from orthoqr.stats.selection.least_squares import LASSO_OPTIONS, SELECTION_OPTIONS, Predictors, Selected
 
@@ -46,6 +50,7 @@ COMMON_FIT = StageSpec("common_fit", CommonFit, SELECTION_OPTIONS)
 class Unconditional(Estimand):
     record = UnconditionalEffect
     stages = (MARGINAL, OUTCOME_LASSO, least_squares.TARGET_LASSO, ESTIMATE)
+    mean_estimator = by_least_squares
 
     def estimates(self, question: Question, method: str, quantile: float) -> Node[UnconditionalEffect]:
         marginal, targets, options = MARGINAL.once(marginal_at, quantile), question.targets, question.options
@@ -63,6 +68,10 @@ class Unconditional(Estimand):
             for quantile in question.quantiles:
                 estimates = self.estimates(question, method, quantile)
                 yield COMMON_FIT.once(common_fit, estimates, estimates.context, question.options)
+
+    def reviews(self, question: Question, estimates: Node[Any], quantile: float) -> Iterator[Node[object]]:
+        if question.variables is not None:
+            yield BENCHMARKS.once(_benchmarks, estimates, estimates.context, question.variables)
 
     def warnings(self, cube: EstimateCube) -> list[OrthoqrWarning | None]:
         return [few_tail_rows(cube), rare_target(cube), nearly_spanned(cube), _point_mass(cube)]
@@ -109,6 +118,12 @@ def _estimate(
     if marginal.status != OK:
         return blank
     return blank.or_status(lambda: estimate_effect(sample, blank, marginal, select(target)))
+
+
+def _benchmarks(
+    sample: Sample, estimates: Sequence[UnconditionalEffect], marginal: Marginal, variables: Indices
+) -> benchmarks.Benchmarks:
+    return benchmarks.of_indicator(sample, estimates, marginal.below(sample), variables)
 
 
 def _point_mass(cube: EstimateCube) -> OrthoqrWarning | None:

@@ -1,7 +1,7 @@
 """α = −β/f, where β is the target's coefficient in a least-squares fit of 1{y ≤ θ}."""
 
 from dataclasses import dataclass, replace
-from math import nan
+from math import nan, sqrt
 
 import numpy as np
 
@@ -47,6 +47,7 @@ class UnconditionalEffect(Effect):
     heaviest: float = nan  # the value near θ that most rows share
     mass: float = nan  # and their share
     unexplained: float = detail()  # the share of the target's variance that the controls leave
+    confounding_scale: float = detail()
 
     def scores(self, sample: Sample, context: Marginal) -> UnconditionalScores:
         own = self.quantile, self.target, self.controls
@@ -100,4 +101,7 @@ def estimate_effect(
         at_half_bandwidth=effect * marginal.density / marginal.narrow_density,
         at_twice_bandwidth=effect * marginal.density / marginal.wide_density,
         unexplained=model.unexplained(),
+        confounding_scale=sqrt(
+            (sample.weights @ scores.signs**2) * np.sum(scores.row_weights**2 / sample.weights)
+        ),
     )

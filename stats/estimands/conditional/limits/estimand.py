@@ -22,6 +22,9 @@ from orthoqr.stats.estimands.conditional.records import Estimate
 from orthoqr.stats.estimands.seam import Estimand, Question
 from orthoqr.stats.graph import Node, StageSpec
 from orthoqr.stats.records import OK, SPANNED, Reason
+from orthoqr.stats.review import benchmarks
+from orthoqr.stats.review.benchmarks import BENCHMARKS
+from orthoqr.stats.review.fitted import FITTED, fitted_quantile
 from orthoqr.stats.selection import stages
 from orthoqr.stats.selection.least_squares import LASSO_OPTIONS
 
@@ -43,6 +46,14 @@ class Censored(Estimand):
         for quantile in question.quantiles:
             for node in Conditional().extras(replace(question, quantiles=[quantile])):
                 yield _on_kept(node, _rows(question, quantile))
+
+    def reviews(self, question: Question, estimates: Node[Any], quantile: float) -> Iterator[Node[object]]:
+        rows = _rows(question, quantile)
+        yield (fit := FITTED.once(_weighing_kept, rows, fitted_quantile, estimates))
+        if question.variables is not None:
+            yield BENCHMARKS.once(
+                _weighing_kept, rows, benchmarks.of_quantile, estimates, fit, question.variables
+            )
 
     def warnings(self, cube: EstimateCube) -> list[OrthoqrWarning | None]:
         few_rows = few_tail_rows(cube, FEWEST_TAIL_ROWS_PER_COEFFICIENT, cube.from_estimates("seen"))
@@ -94,6 +105,11 @@ def _on_kept(part: Any, rows: Node[KeptRows]) -> Any:
 
 def _once(sample: Sample, rows: KeptRows, function: Callable[..., Any], *given: Any) -> Any:
     return function(kept_sample(sample, rows), *given)
+
+
+def _weighing_kept(sample: Sample, rows: KeptRows, function: Callable[..., Any], *given: Any) -> Any:
+    """The columns keep the whole sample's units."""
+    return function(replace(sample, weights=sample.weights * rows.flags(sample.n)), *given)
 
 
 def _per_target(

@@ -1,0 +1,1 @@
+"""What a result answers beside its effects: predictions, balance and sensitivity."""
