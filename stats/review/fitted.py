@@ -77,6 +77,6 @@ def on_given_columns(sample: Sample, fit: FittedQuantile) -> FittedQuantile:
     columns, fitted = sample.plain_matrix.take(use), fit.values(sample)
     columns[:, np.searchsorted(use, rewritten)] = np.column_stack([*sample.as_given.values()])
     within = np.column_stack([*map(sample.centred, columns.T)])
-    coef = np.linalg.lstsq(within, sample.centred(fitted), rcond=1e-13)[0]
+    coef = np.asarray(np.linalg.lstsq(within, sample.centred(fitted), rcond=1e-13)[0])
     intercept, effects = sample.intercept_and_effects(fitted - columns @ coef)
     return replace(fit, intercept=intercept, support=use, coef=coef, level_effects=effects)

@@ -44,8 +44,8 @@ def chances_of(sample: Sample, regressors: Floats, events: Flags, weights: Float
 def means_of(sample: Sample, regressors: Floats, outcome: Floats, weights: Floats) -> Chances:
     """The same by least squares, for any outcome. The ridge holds a column that is constant in those rows."""
     own, positive = regressors[weights > 0], weights[weights > 0]
-    inverse = np.linalg.inv(own.T * positive @ own + _SLIGHT_RIDGE * np.eye(own.shape[1]))
-    means = regressors @ (inverse @ ((weights * outcome) @ regressors))
+    inverse = np.asarray(np.linalg.inv(own.T * positive @ own + _SLIGHT_RIDGE * np.eye(own.shape[1])))
+    means: Floats = regressors @ (inverse @ ((weights * outcome) @ regressors))
     return _with_held_out(sample, own, inverse, means, outcome, weights, np.ones(len(own)))
 
 

@@ -146,14 +146,14 @@ def _difference(
     )
 
 
-def below_own_quantile(sample: Sample, treated: Flags, of_untreated: float, of_treated: float) -> Flags:
-    return np.asarray(sample.outcome <= np.where(treated, of_treated, of_untreated))
+def below_own_quantile(sample: Sample, treated: Flags, of_untreated: float, of_treated: float) -> Floats:
+    return np.asarray(sample.outcome <= np.where(treated, of_treated, of_untreated), np.float64)
 
 
 def _confounding_scale(reweighting: Reweighting, model: SelectedModel, off: Arm, on: Arm) -> float:
     """A confounder sets each arm as far from the population as the other arm's share of that population."""
     sample, treated = model.sample, reweighting.treated
-    left = model.residuals_of(1.0 * below_own_quantile(sample, treated, off.quantile, on.quantile))
+    left = model.residuals_of(below_own_quantile(sample, treated, off.quantile, on.quantile))
     spreads = [sqrt(arm.row_weights.sum() * (arm.row_weights @ left**2)) for arm in (off, on)]
     share = float(reweighting.population @ treated)
     unexplained = np.cov(treated, aweights=sample.weights, bias=True) * model.unexplained()

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from orthoqr.stats.arrays import Flags, Floats, Indices
 from orthoqr.stats.data.derived import with_instruments
 from orthoqr.stats.data.sample import Sample
@@ -58,6 +56,6 @@ def benchmarks(
     def of(effect: TreatmentEffect) -> Benchmarks:
         treated = sample.matrix.take([effect.target])[:, 0] > 0
         below = below_own_quantile(sample, treated, effect.untreated_quantile, effect.treated_quantile)
-        return of_indicator(sample, [effect], below.astype(np.float64), variables)
+        return of_indicator(sample, [effect], below, variables)
 
     return [*map(of, estimates)]
