@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from orthoqr.report.groups import GroupFindings
 
 ESTIMATES, REPORT, RUN = "estimates.csv", "report.html", "run.json"
+SCAN_ESTIMATES = "estimates.parquet"
 #: A longer one keeps only what is for people, so that an editor can still open it.
 LARGEST_RUN_JSON = 2_000_000
 
@@ -79,6 +80,11 @@ def write_files(folder: str | os.PathLike[str], contents: Mapping[str, bytes]) -
 def read_run(folder: str | os.PathLike[str]) -> Findings | StoredGroups:
     place = Path(folder).expanduser()
     file = place if place.name == RUN and place.is_file() else place / RUN
+    if not file.exists() and (place / SCAN_ESTIMATES).is_file():
+        raise InputError(
+            f"{place} holds a scan, and load opens the runs of fit. Read its {SCAN_ESTIMATES} and "
+            "tests.parquet with pandas.read_parquet."
+        )
     try:
         return from_json(file.read_text(encoding="utf-8-sig"), lambda name: _unpacked(file.with_name(name)))
     except OSError as error:

@@ -11,7 +11,7 @@ from orthoqr.common.errors import InputError
 from orthoqr.common.text import quoted
 from orthoqr.report.scan.findings import ScanFindings, strongest
 from orthoqr.study.results.equality import same_findings
-from orthoqr.study.run_folder.files import REPORT, check_writable, write_files
+from orthoqr.study.run_folder.files import REPORT, SCAN_ESTIMATES, check_writable, write_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -102,7 +102,7 @@ class Scan(ScanFindings):
         from orthoqr.report.scan.page import scan_page
 
         check_writable(folder)
-        tables = {"estimates.parquet": self.table, "tests.parquet": self.tests}
+        tables = {SCAN_ESTIMATES: self.table, "tests.parquet": self.tests}
         contents = {name: table.to_parquet(index=False) for name, table in tables.items()}
         write_files(folder, contents | {REPORT: scan_page(self).encode()})
 

@@ -4,8 +4,8 @@ import shutil
 import pytest
 
 from support.pipeline import (
+    ALL_STAGES,
     SMALL_UNITS,
-    STAGES,
     command,
     computed,
     entries,
@@ -38,7 +38,7 @@ def test_list_shows_each_data_sets_units(two_studies):
     rows = [line.split() for line in command("cache", "list", "--cache", cache).output.splitlines()]
     for digest in digests:
         units = {row[2]: int(row[3]) for row in rows if row[0] == digest[:8]}
-        assert units == dict(zip(STAGES, SMALL_UNITS, strict=True))
+        assert units == dict(zip(ALL_STAGES, (*SMALL_UNITS, 2, 2), strict=True))
 
 
 def test_prune_alone_removes_only_what_is_of_no_use(cache):

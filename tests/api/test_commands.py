@@ -10,8 +10,8 @@ from orthoqr.stats.selection import stages
 from orthoqr.study.spec.options import RULES
 from orthoqr.study.spec.study import Study
 from support.pipeline import (
+    ALL_STAGES,
     SMALL_UNITS,
-    STAGES,
     assert_same_numbers,
     command,
     computed,
@@ -93,7 +93,7 @@ def test_a_dry_run_foretells_the_run_and_writes_nothing(tmp_path):
     for flags in ((), ("--targets", "x0,x3,x5", "--quantiles", "0.5,0.9")):
         expected = foretold(*flags)
         command(*RUN, *flags)
-        assert tuple(expected) == STAGES and expected == orthoqr.load("runs/study").stages
+        assert tuple(expected) == ALL_STAGES and expected == orthoqr.load("runs/study").stages
 
 
 @pytest.mark.parametrize(

@@ -14,10 +14,10 @@ import pytest
 import orthoqr
 from orthoqr.flows.on_prefect import embedded
 from support.pipeline import (
+    ALL_STAGES,
     LONG,
     SMALL,
     SMALL_UNITS,
-    STAGES,
     assert_same_numbers,
     computed,
     entries,
@@ -51,11 +51,11 @@ def test_with_the_embedded_server_a_second_run_is_cached_and_starts_no_workers(
 
     output = processes.python("-X", "importtime", "-m", "orthoqr", "run", "study.toml").succeed()
     assert " prefect.flows" in output and " distributed" not in output
-    assert all(f"Prefect task {stage}: Cached" in output for stage in STAGES)
+    assert all(f"Prefect task {stage}: Cached" in output for stage in ALL_STAGES)
     assert_same_numbers(orthoqr.load(tmp_path / "runs" / "study"), first)
     states = recorded(prefect_home, "select name, state_name from task_run order by start_time")
-    assert states[-2 * len(STAGES) :] == [
-        (stage, state) for state in ("Completed", "Cached") for stage in STAGES
+    assert states[-2 * len(ALL_STAGES) :] == [
+        (stage, state) for state in ("Completed", "Cached") for stage in ALL_STAGES
     ]
     assert [path.name for path in prefect_home.iterdir()] == ["orthoqr"]  # no database or profile of theirs
 
@@ -138,7 +138,7 @@ class Server:
             done = {
                 name: state for name, state in self.tasks(run).items() if state in ("Completed", "Cached")
             }
-            return len(done) == len(STAGES) and done
+            return len(done) == len(ALL_STAGES) and done
 
         return wait_until(finished, "the server to record the tasks")
 
@@ -171,7 +171,7 @@ def test_a_run_appears_on_the_users_server(server, tmp_path, processes):
     processes.orthoqr(*run, PREFECT_API_URL=server.url).succeed()
     shown = server.latest_run()
     assert (shown["name"], shown["state_name"]) == ("y in data.parquet", "Completed")
-    assert server.task_states(shown) == dict.fromkeys(STAGES, "Cached") | {"bands": "Completed"}
+    assert server.task_states(shown) == dict.fromkeys(ALL_STAGES, "Cached") | {"bands": "Completed"}
     page, table = server.artifact(shown), orthoqr.load(tmp_path / "out").to_markdown()
     assert all(line in page for line in table.splitlines() if line.startswith("|")) and "| x0" in table
     assert "](data:image/svg+xml;base64," in page
@@ -277,7 +277,7 @@ def test_a_served_study_takes_any_key_from_its_form(server, deployments, tmp_pat
     overrides = {"quantiles": [0.3, 0.6], "level": 0.9, "weights": None}
     run = server.ended(server.start(deployments["studies"], paths, workers=1, overrides=overrides))
     assert (run["name"], run["state_name"]) == ("study.toml", "Completed"), run["state"]["message"]
-    assert server.task_states(run) == dict.fromkeys(STAGES, "Completed")
+    assert server.task_states(run) == dict.fromkeys(ALL_STAGES, "Completed")
     assert_same_numbers(orthoqr.load(tmp_path / "out"), fit(quantiles=[0.3, 0.6], level=0.9))
 
     run = server.ended(server.start(deployments["studies"], paths, overrides={"quantile": [0.3]}))

@@ -12,6 +12,9 @@ import orthoqr
 from orthoqr.cli import main
 
 STAGES = ("penalized_qr", "refit", "density", "weighted_lasso", "estimate", "bands", "common_fit")
+#: A conditional study ends with these, each a unit for every quantile.
+REVIEWS = ("fitted", "benchmarks")
+ALL_STAGES = STAGES + REVIEWS
 SMALL = {"outcome": "y", "targets": ["x0", "x3"], "quantiles": [0.25, 0.5]}
 SMALL_UNITS = (6, 6, 2, 4, 4, 1, 2)
 #: Long enough, and in enough batches, to be disturbed midway.
@@ -66,8 +69,13 @@ def command(*arguments):
 
 def computed(result):
     # The common fit is for a few targets, and the limits for an outcome with a floor or a ceiling.
-    assert tuple(stage for stage in result.stages if stage != "limits") in (STAGES, STAGES[:-1])
-    return tuple(result.stages[stage]["computed"] if stage in result.stages else 0 for stage in STAGES)
+    assert tuple(stage for stage in result.stages if stage not in ("limits", *REVIEWS)) in (
+        STAGES,
+        STAGES[:-1],
+    )
+    units = tuple(result.stages[stage]["computed"] if stage in result.stages else 0 for stage in STAGES)
+    assert any(units) or not any(counts["computed"] for counts in result.stages.values())
+    return units
 
 
 def assert_same_numbers(one, other):

@@ -66,6 +66,8 @@ def test_an_estimand_reads_just_the_options_that_it_takes_and_keys_them(effect, 
         roles = {"censored_above": np.full(300, np.quantile(data[:, 0], 0.8))}
     data = prepare_sample(np.minimum(data[:, 0], roles.get("censored_above", np.inf)), columns, roles=roles)
     question = Question(data, np.argsort(data.column_order)[:2].tolist(), [0.4], entry.methods, Options())
+    variables = np.column_stack([np.arange(data.p)] * 2)
+    question = replace(question, wants_mean=True, variables=variables, two_valued=question.targets)
     for stage, found in study_graph(entry.load(), question, "").stages.items():
         for units in found:
             ever_read |= (read := options_read(data, units, monkeypatch))
@@ -87,8 +89,11 @@ def test_a_key_changes_with_the_stage_its_version_and_its_inputs():
     assert len({key.digest for key in keys}) == len(keys)
 
 
+ORIGINS = ("row_order", "column_order", "factor_order", "location", "as_given")
+
+
 @pytest.mark.parametrize(
-    "role", [role.name for role in fields(Sample) if not role.name.endswith(("_order", "roles"))]
+    "role", [role.name for role in fields(Sample) if role.name not in (*ORIGINS, "roles")]
 )
 def test_the_root_covers_the_content(role):
     data = sample(clusters=[np.arange(120) // 2, np.arange(120) % 7], always=[1])

@@ -14,6 +14,7 @@ from orthoqr.tasks.store.files import Files
 from orthoqr.tasks.store.store import Store
 from orthoqr.tasks.units import Stage, Units
 from support.pipeline import (
+    ALL_STAGES,
     SMALL_UNITS,
     STAGES,
     assert_same_numbers,
@@ -85,7 +86,7 @@ def test_it_opens_in_plain_zarr(cold):
     root = zarr.open_group(cache, mode="r")
     assert root.attrs["orthoqr"] == {"format": 1}
     data = root[f"data-{result.run.data_digest}"]
-    assert sorted(data.group_keys()) == sorted(STAGES)
+    assert sorted(data.group_keys()) == sorted(ALL_STAGES)
     estimates = []
     for _, entry in data["estimate"].arrays():
         column = entry.attrs["columns"]["estimate"]
@@ -111,10 +112,10 @@ DAMAGE = [flip, cut, lambda path: path.write_bytes(b""), Path.unlink]
 @pytest.mark.parametrize("name", ["c.0", "zarr.json"])
 def test_a_damaged_entry_is_noticed_and_recomputed(cold, cache, name, damage):
     whole = snapshot(cache)
-    for stage in STAGES:
+    for stage in ALL_STAGES:
         damage(entries(cache, stage)[0] / name)
     check = command("cache", "verify", "--cache", cache)
-    assert check.exit_code == 1 and check.output.count("damaged: ") == len(STAGES)
+    assert check.exit_code == 1 and check.output.count("damaged: ") == len(ALL_STAGES)
     rerun = fit(cache=cache)
     assert computed(rerun) == (1, 1, 1, 2, 2, 1, 1)
     assert_same_numbers(rerun, cold[1])
@@ -130,7 +131,7 @@ def test_damaged_group_metadata_is_noticed_and_mended(cold, cache, damage):
     assert (
         command("cache", "verify", "--cache", cache).output.count("damaged: ")
         == len(groups)
-        == 2 + len(STAGES)
+        == 2 + len(ALL_STAGES)
     )
     rerun = fit(cache=cache)
     assert sum(computed(rerun)) == 0
