@@ -85,7 +85,7 @@ def of_indicator(
 ) -> Benchmarks:
     """For effects that rest on a regression of 1{y ≤ θ}."""
     record = Benchmarks(estimates[0].method, estimates[0].quantile)
-    if all(each.status != OK for each in estimates):
+    if all(each.status != OK for each in estimates) or np.ptp(below) == 0:
         return record
     span = _Span(sample, columns_used(sample, estimates))
     linear = span.coordinates(response := sample.centred(below)[span.rows])

@@ -35,7 +35,7 @@ def result():
 
 
 def test_the_table_has_the_promised_columns_and_the_users_order(result):
-    assert list(result.table.columns) == COLUMNS
+    assert list(result.table.columns) == [*COLUMNS, "baseline"]
     keys = list(result.table[COLUMNS[:3]].itertuples(index=False, name=None))
     assert keys == [(m, t, q) for m in [*ESTIMATORS] for t in TARGETS for q in QUANTILES]
 
@@ -95,7 +95,7 @@ def test_densities_report_crossed_and_clipped_rows():
 
 def test_naive_rows_keep_their_method_and_status_and_are_marked():
     result = make_result(method=["naive", "double_selection"])
-    assert list(result.table.columns) == [*COLUMNS, "note"]
+    assert list(result.table.columns) == [*COLUMNS, "note", "baseline"]
     assert set(result.table["status"]) == {"ok"}
     for frame in (result.table, result.tests):
         assert frame["note"].str.contains("invalid").tolist() == (frame["method"] == "naive").tolist()
@@ -106,7 +106,7 @@ def test_naive_rows_keep_their_method_and_status_and_are_marked():
 def test_a_score_region_says_when_it_has_holes_reaches_the_edge_or_is_empty():
     shapes = {"score_pieces": np.array([1, 3, 1, 0]), "score_at_edge": np.array([False, False, True, False])}
     table = make_result(quantiles=(0.2, 0.4, 0.6, 0.8), score_region=True, bands=shapes).table
-    assert list(table.columns) == [*COLUMNS, "score_low", "score_high", "score_p_value", "note"]
+    assert list(table.columns) == [*COLUMNS, "score_low", "score_high", "score_p_value", "note", "baseline"]
     assert table["score_high"].equals(table["estimate"] + 2.2 * table["std_error"])
     words = [[word for word in ("holes", "edge", "empty") if word in note] for note in table["note"]]
     assert words == [[], ["holes"], ["edge"], ["empty"]]

@@ -60,7 +60,7 @@ def with_all_controls(
 
 def structural_quantile(sample: Sample, estimates: Sequence[InstrumentedEffect]) -> FittedQuantile:
     """The controls' fit, with the effect held at its estimate."""
-    (effect,) = estimates
+    effect = estimates[0]  # a study with instruments has one target
     slope = effect.estimate * sample.scale[effect.target]
     left = sample.outcome - slope * sample.plain_matrix.take([effect.target])[:, 0]
     fit = fitted_quantile(replace(sample, outcome=left), estimates, use=effect.controls)
