@@ -4,19 +4,21 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from orthoqr.common.notes import DataNotes, blamed_columns, rows_missing
-from orthoqr.common.text import counted, label, legible, listed, listed_names, quantile_label, quoted
+from orthoqr.common.text import counted, listed, listed_names, quantile_label, quoted
 from orthoqr.report.findings import Run, has_regions
 from orthoqr.report.marks import method_name
+from orthoqr.report.words import in_words, words_for
 
 ADJUSTMENTS = {"romano_wolf": "Romano-Wolf", "holm": "Holm", "benjamini_hochberg": "Benjamini-Hochberg"}
+NO_TEST = "A test needs two groups with an estimate, and enough clusters behind them all."
 
 
 def title(run: Run, rows: pd.DataFrame) -> str:
     targets, quantiles = rows["target"].unique(), rows["quantile"].unique()
-    effects = run.estimand.title.capitalize() + (f" of {label(targets[0])}" if len(targets) == 1 else "s")
+    of_what = f" of {words_for(run, targets[0])}" if len(targets) == 1 else "s"
     where = f"{quantile_label(quantiles[0])} quantile" if len(quantiles) == 1 else "quantiles"
-    return f"{effects} on the {where} of {label(run.outcome)}{among(run)}"
+    effects = run.estimand.title.capitalize() + of_what
+    return f"{effects} on the {where} of {words_for(run, run.outcome)}{among(run)}"
 
 
 def among(run: Run) -> str:
@@ -30,7 +32,9 @@ def subtitle(run: Run, rows: pd.DataFrame) -> str:
     plural = "s" * (len(run.instruments) > 1)
     instrument = f", with the instrument{plural} {listed_names(run.instruments)}" if run.instruments else ""
     censored = run.censoring and f", on an outcome censored {run.censoring}"
-    return f"By {methods}{unweighted}{jittered}{instrument}{censored}; {_sample_size(run)}."
+    return in_words(
+        run.labels, f"By {methods}{unweighted}{jittered}{instrument}{censored}; {_sample_size(run)}."
+    )
 
 
 def _sample_size(run: Run) -> str:
@@ -63,10 +67,14 @@ def table_notes(run: Run, rows: pd.DataFrame) -> list[str]:
         )
     if has_regions(rows) and len(methods) == 1:
         notes.append("The region and its score p hold with weak instruments too. The rest need strong ones.")
-    if "bias_correction" in rows and rows["bias_correction"].any():
-        corrected = listed([*map(method_name, rows["method"][rows["bias_correction"].abs() > 0].unique())])
-        notes.append(f"The jackknife corrects {corrected} for the bias of short panels.")
-    return notes + _flaws(run, methods)
+    return [*notes, *filter(None, [jackknife_note(rows)]), *flaws(run, methods)]
+
+
+def jackknife_note(rows: pd.DataFrame) -> str:
+    if "bias_correction" not in rows or not rows["bias_correction"].any():
+        return ""
+    corrected = listed([*map(method_name, rows["method"][rows["bias_correction"].abs() > 0].unique())])
+    return f"The jackknife corrects {corrected} for the bias of short panels."
 
 
 def beside_estimates(columns: Sequence[pd.DataFrame]) -> str:
@@ -79,7 +87,7 @@ def beside_estimates(columns: Sequence[pd.DataFrame]) -> str:
     return " ".join(sentences[kind] for kind in sorted(kinds))
 
 
-def _flaws(run: Run, methods: list[str]) -> list[str]:
+def flaws(run: Run, methods: list[str]) -> list[str]:
     flawed = (method for method in methods if run.marks.flaw(method))
     return [f"The {method_name(method)} method is invalid: it {run.marks.flaw(method)}." for method in flawed]
 
@@ -87,24 +95,3 @@ def _flaws(run: Run, methods: list[str]) -> list[str]:
 def paper_note(run: Run, rows: pd.DataFrame) -> str:
     """All that a table needs in order to stand alone."""
     return " ".join([f"{title(run, rows)}.", subtitle(run, rows), *table_notes(run, rows)])
-
-
-def data_notes(notes: DataNotes, most: int = 6) -> list[str]:
-    """What was dropped or changed on the way in, naming at most so many columns in each sentence."""
-    lost = rows_missing(notes)
-    copies = [f"{quoted(dropped)} (of {quoted(kept)})" for dropped, kept in notes.duplicates.items()]
-    sentences = []
-    if lost:
-        blamed = blamed_columns(notes, most)
-        sentences.append(f"Dropped {lost:,} of {notes.rows_read:,} rows for missing values in {blamed}.")
-    if notes.zero_weight_rows:
-        sentences.append(f"Dropped {counted(notes.zero_weight_rows, 'row')} of zero weight.")
-    if notes.singleton_rows:
-        singletons = counted(notes.singleton_rows, "singleton row")
-        sentences.append(f"Dropped {singletons}, which fixed effects or the controls in always fit exactly.")
-    if notes.constant:
-        constant = counted(len(notes.constant), "constant column")
-        sentences.append(f"Dropped {constant}: {listed_names(notes.constant, most)}.")
-    if copies:
-        sentences.append(f"Dropped {counted(len(copies), 'duplicate column')}: {listed(copies, most)}.")
-    return sentences + [legible(remark) for remark in notes.remarks]

@@ -1,6 +1,7 @@
 """Which controls each target used at each quantile, laid out for the report."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import pandas as pd
@@ -24,7 +25,9 @@ class ControlMap:
     lines: list[tuple[str, _Letters]]
 
 
-def control_maps(controls: pd.DataFrame, quantiles: list[float], marks: Marks) -> list[ControlMap]:
+def control_maps(
+    controls: pd.DataFrame, quantiles: list[float], marks: Marks, labels: Mapping[str, str]
+) -> list[ControlMap]:
     """Methods that chose the same controls share a map. `full` chooses nothing, and has none."""
     maps, selective = [], [method for method in controls["method"].unique() if not selects_nothing(method)]
     for target, by_method in _letters_by_target(
@@ -35,7 +38,9 @@ def control_maps(controls: pd.DataFrame, quantiles: list[float], marks: Marks) -
             sharing[tuple((name, tuple(letters)) for name, letters in rows.items())].append(method)
         for chosen, methods in sharing.items():
             names = listed([marks.label(method) for method in methods])
-            maps.append(ControlMap(label(target), names, len(chosen), _lines(chosen)))
+            maps.append(
+                ControlMap(label(labels.get(target, target)), names, len(chosen), _lines(chosen, labels))
+            )
     return maps
 
 
@@ -57,8 +62,8 @@ def _letters_by_target(
     return rows
 
 
-def _lines(chosen: tuple[tuple[str, _Letters], ...]) -> list[tuple[str, _Letters]]:
+def _lines(chosen: tuple[tuple[str, _Letters], ...], labels: Mapping[str, str]) -> list[tuple[str, _Letters]]:
     alike = defaultdict(list)
     for name, rows in chosen:
-        alike[rows].append(label(name))
+        alike[rows].append(label(labels.get(name, name)))
     return [(", ".join(alike[rows]), rows) for rows in sorted(alike, key=lambda rows: rows.count(""))]

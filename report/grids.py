@@ -1,15 +1,17 @@
 """Tables as cells of text, laid out once for the terminal, Markdown, LaTeX and HTML."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import pandas as pd
 
 from orthoqr.common.regions import pieces_of
-from orthoqr.common.text import label, legible, level_label, quantile_label
+from orthoqr.common.text import label, legible, level_label
+from orthoqr.report.context import quantile_words
 from orthoqr.report.findings import Findings, Run, has_regions
-from orthoqr.report.numbers import ABSENT, last_places, number_text, p_value_text
+from orthoqr.report.numbers import ABSENT, last_places, number_text, own_place, p_value_text
+from orthoqr.report.words import in_words
 from orthoqr.stats.records import OK
 
 _MOST_PIECES = 2  # of a region, in one cell
@@ -63,7 +65,7 @@ def main_grid(run: Run, rows: pd.DataFrame) -> Grid:
 
 def method_grid(run: Run, rows: pd.DataFrame) -> Grid:
     """All the numbers of one method."""
-    places, level, footnotes = last_places(rows).tolist(), level_label(run.options["level"]), _Footnotes()
+    places, level, footnotes = last_places(rows).tolist(), level_label(run.options["level"]), Footnotes()
 
     def texts(name: str) -> list[str]:
         return list(map(number_text, rows[name].tolist(), places))
@@ -84,7 +86,7 @@ def method_grid(run: Run, rows: pd.DataFrame) -> Grid:
         *([GridColumn("adj. p", p_values("p_adjusted"))] if several else []),
     ]
     if has_regions(rows):  # they lead, and what rests on the standard error may go for want of room
-        region = GridColumn(f"{level} region", _region_cells(rows, places, footnotes))
+        region = GridColumn(f"{level} region", region_cells(rows, places, footnotes))
         by_error = [replace(column, spare=1) for column in numbers[2:]]
         numbers = [
             numbers[0],
@@ -96,24 +98,38 @@ def method_grid(run: Run, rows: pd.DataFrame) -> Grid:
     elif "score_low" in rows and rows["score_p_value"].notna().any():
         # An invalid method is marked once, in the caption.
         notes = (
-            rows["note"].str.removeprefix(run.marks.note(rows["method"].iloc[0])).str.lstrip("; ").tolist()
+            rows["note"]
+            .fillna("")
+            .str.removeprefix(run.marks.note(rows["method"].iloc[0]))
+            .str.lstrip("; ")
+            .tolist()
         )
         regions = list(map(footnotes.annotate, intervals("score"), notes))
         numbers += [GridColumn("score region", regions), GridColumn("score p", p_values("score_p_value"))]
     counts = rows["n_controls"].astype(str).where(rows["status"] == OK, ABSENT)
     numbers.append(GridColumn("controls", counts.tolist(), spare=2))
-    return Grid(row_labels(rows), numbers, footnotes.lines())
+    return Grid(
+        row_labels(run.labels, rows), [*_baselines(rows, places), *numbers], footnotes.lines(run.labels)
+    )
 
 
 def comparison_grid(run: Run, rows: pd.DataFrame) -> Grid:
     """Estimates and standard errors with a column for each method, as in the paper's Table 1."""
     by_method = rows.assign(place=last_places(rows)).groupby("method", sort=False)
-    return side_by_side([(run.marks.label(str(method)), part) for method, part in by_method])
+    columns = [(run.marks.label(str(method)), part) for method, part in by_method]
+    grid, first = side_by_side(run.labels, columns), columns[0][1]
+    return replace(grid, numbers=[*_baselines(first, first["place"].tolist()), *grid.numbers])
 
 
-def side_by_side(columns: Sequence[tuple[str, pd.DataFrame]]) -> Grid:
+def _baselines(rows: pd.DataFrame, places: Sequence[int]) -> list[GridColumn]:
+    if "baseline" not in rows or rows["baseline"].isna().all():
+        return []
+    return [GridColumn("baseline", [*map(number_text, rows["baseline"].tolist(), places)])]
+
+
+def side_by_side(labels: Mapping[str, str], columns: Sequence[tuple[str, pd.DataFrame]]) -> Grid:
     """Each column's title and rows. All have the same targets and quantiles, and the `place` to round to."""
-    footnotes, numbers = _Footnotes(), []
+    footnotes, numbers = Footnotes(), []
     for title, part in columns:
         estimates, errors = (
             list(map(number_text, part[name].tolist(), part["place"].tolist()))
@@ -121,12 +137,16 @@ def side_by_side(columns: Sequence[tuple[str, pd.DataFrame]]) -> Grid:
         )
         cells = _pairs("{} ", estimates, "({})", errors)
         if has_regions(part):
-            cells = _pairs("{} ", estimates, "{}", _region_cells(part, part["place"].tolist(), footnotes))
+            regions = region_cells(part, part["place"].tolist(), footnotes)
+            doubts = [
+                f"({error})" if text == ABSENT else text for text, error in zip(regions, errors, strict=True)
+            ]
+            cells = _pairs("{} ", estimates, "{}", doubts)
         numbers.append(GridColumn(title, footnotes.explain(cells, part["status"])))
-    return Grid(row_labels(columns[0][1]), numbers, footnotes.lines())
+    return Grid(row_labels(labels, columns[0][1]), numbers, footnotes.lines(labels))
 
 
-def _region_cells(rows: pd.DataFrame, places: Sequence[int], footnotes: "_Footnotes") -> list[str]:
+def region_cells(rows: pd.DataFrame, places: Sequence[int], footnotes: "Footnotes") -> list[str]:
     """A region in many pieces shows its outer ends, and has the pieces in a footnote."""
 
     def spelt(pieces: Sequence[tuple[float, float]], place: int) -> str:
@@ -168,13 +188,13 @@ def details_grid(result: Findings, rows: pd.DataFrame) -> Grid | None:
         if details[name].notna().any() or not name.endswith("_p_value")  # a test that this study cannot have
     ]
     by = f" By {result.run.marks.label(rows['method'].iloc[0])}." * (len(result.run.methods) > 1)
-    return Grid(row_labels(rows), numbers, [result.run.estimand.legend + by])
+    return Grid(row_labels(result.run.labels, rows), numbers, [result.run.estimand.legend + by])
 
 
 def tests_grid(run: Run, tests: pd.DataFrame) -> Grid:
     """The tests over the quantiles, with a row for each target and method."""
     by_target = tests.iloc[pd.factorize(tests["target"])[0].argsort(kind="stable")]
-    labels = [_target_column(by_target)]
+    labels = [_target_column(run.labels, by_target)]
     methods = tests["method"].unique().tolist()
     if len(methods) > 1 or run.marks.flaw(methods[0]):
         labels.append(GridColumn("method", [run.marks.label(method) for method in by_target["method"]]))
@@ -183,16 +203,32 @@ def tests_grid(run: Run, tests: pd.DataFrame) -> Grid:
     return Grid(labels, numbers)
 
 
-def row_labels(rows: pd.DataFrame) -> list[GridColumn]:
+def descriptives_grid(run: Run, described: pd.DataFrame) -> Grid:
+    """Each line has the digits that its own spread calls for."""
+    names = [label(run.label_of(name)) for name in described["name"].tolist()]
+    places = [*map(own_place, described["mean"], described["sd"])]
+    titles = {"mean": "mean", "sd": "SD", "min": "least", "median": "median", "max": "greatest"}
+    numbers = [
+        GridColumn(title, [*map(number_text, described[key], places)]) for key, title in titles.items()
+    ]
+    return Grid([GridColumn("variable", names)], [GridColumn("role", described["role"].tolist()), *numbers])
+
+
+def row_labels(labels: Mapping[str, str], rows: pd.DataFrame) -> list[GridColumn]:
     """A lone quantile is left to the title."""
-    quantiles = [quantile_label(quantile) for quantile in rows["quantile"].tolist()]
-    return [_target_column(rows), *([GridColumn("quantile", quantiles)] if len(set(quantiles)) > 1 else [])]
+    quantiles = [*map(quantile_words, rows["quantile"].tolist())]
+    return [
+        _target_column(labels, rows),
+        *([GridColumn("quantile", quantiles)] if len(set(quantiles)) > 1 else []),
+    ]
 
 
-def _target_column(rows: pd.DataFrame) -> GridColumn:
+def _target_column(labels: Mapping[str, str], rows: pd.DataFrame) -> GridColumn:
     names = rows["target"].tolist()
     pairs = zip([None, *names], names, strict=False)
-    return GridColumn("target", ["" if name == above else label(name) for above, name in pairs])
+    return GridColumn(
+        "target", ["" if name == above else label(labels.get(name, name)) for above, name in pairs]
+    )
 
 
 def _pairs(first_form: str, firsts: Sequence[str], second_form: str, seconds: Sequence[str]) -> list[str]:
@@ -204,7 +240,7 @@ def _pairs(first_form: str, firsts: Sequence[str], second_form: str, seconds: Se
     ]
 
 
-class _Footnotes:
+class Footnotes:
     def __init__(self) -> None:
         self._numbers: dict[str, int] = {}
 
@@ -214,10 +250,10 @@ class _Footnotes:
     def annotate(self, cell: str, note: str) -> str:
         return f"{self._mark(note)} {cell}" if note else cell
 
-    def explain(self, cells: Sequence[str], statuses: "pd.Series[str]") -> list[str]:
+    def explain(self, cells: Sequence[str], statuses: Iterable[str]) -> list[str]:
         """The cells, with a pointer to the reason in place of each missing estimate."""
-        pairs = zip(cells, statuses.tolist(), strict=True)
+        pairs = zip(cells, statuses, strict=True)
         return [cell if status == OK else f"none {self._mark(status)}" for cell, status in pairs]
 
-    def lines(self) -> list[str]:
-        return [f"[{number}] {legible(text)}" for text, number in self._numbers.items()]
+    def lines(self, labels: Mapping[str, str]) -> list[str]:
+        return [f"[{number}] {legible(in_words(labels, text))}" for text, number in self._numbers.items()]

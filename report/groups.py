@@ -8,15 +8,26 @@ from rich.console import Console
 
 from orthoqr.common.counts import Counts
 from orthoqr.common.notes import DataNotes
-from orthoqr.common.text import in_group, label
-from orthoqr.common.warnings import OrthoqrWarning
+from orthoqr.common.text import in_group
+from orthoqr.common.warnings import MissingRowsWarning, OrthoqrWarning
 from orthoqr.report import captions
 from orthoqr.report.comparison import comparison
+from orthoqr.report.context import with_means
+from orthoqr.report.data_notes import brief_notes, dropped_columns, full_notes, other_remarks, row_notes
 from orthoqr.report.findings import Compared, Findings, Run
 from orthoqr.report.grids import Grid, GridColumn, details_grid
 from orthoqr.report.numbers import p_value_text
 from orthoqr.report.shortlist import shortlist_lines
-from orthoqr.report.terminal import MOST_LINES, Line, notes_and_warnings, print_lines, prose, table_lines
+from orthoqr.report.terminal import (
+    MOST_LINES,
+    Line,
+    note_lines,
+    print_lines,
+    prose,
+    table_lines,
+    warning_lines,
+)
+from orthoqr.report.words import group_words, in_words, warnings_in_words, where_group, words_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,40 +44,77 @@ class GroupFindings:
 
     @property
     def run(self) -> Run:
-        """What the groups' runs share, with the notes on the whole table and on each group."""
-        remarks = [
-            f"{in_group(self.by, level)}: {note}"
-            for level, result in self.results.items()
-            for note in captions.data_notes(replace(result.run.data, remarks=result.run.data.remarks[1:]))
-        ]
-        notes = replace(self.data, remarks=[*self.data.remarks, *remarks])
+        """What the groups' runs share, with all their labels and the notes on the whole table."""
         runs = [result.run for result in self.results.values()]
-        return replace(runs[0], data=notes, data_digest=", ".join(run.data_digest for run in runs))
+        labels = {name: words for run in runs for name, words in run.labels.items()}
+        digest = ", ".join(run.data_digest for run in runs)
+        return replace(runs[0], data=self.data, data_digest=digest, labels=labels)
+
+    @property
+    def warnings_on_the_table(self) -> list[OrthoqrWarning]:
+        """Those that no group has, since rows are dropped before they are split."""
+        return [each for each in self.warnings if isinstance(each, MissingRowsWarning)]
+
+    def columns(self, rows: pd.DataFrame) -> list[Compared]:
+        """One for each group, under its label. `rows` are of one method."""
+        return [
+            Compared(
+                group_words(result.run, self.by, level),
+                result,
+                rows["method"].iloc[0],
+                rows[rows["group"] == level],
+            )
+            for level, result in self.results.items()
+        ]
+
+    def tests_of(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The tests of equality for these rows, without the adjusted p-values if there is only one test."""
+        tests = rows[["method", "target", "quantile"]].drop_duplicates().merge(self.tests)
+        is_family = (self.tests["method"] == rows["method"].iloc[0]).sum() > 1
+        return tests if is_family else tests.drop(columns="p_adjusted")
+
+    def notes(self, in_full: bool = False) -> list[str]:
+        """On the whole table, then on the groups. What all the groups have is said once."""
+        run = self.run
+        # A group's first remark only says which group it is.
+        data = {
+            level: replace(r.run.data, remarks=r.run.data.remarks[1:]) for level, r in self.results.items()
+        }
+        own = {
+            level: full_notes(each) if in_full else row_notes(each) + other_remarks(each)
+            for level, each in data.items()
+        }
+        notes = (
+            full_notes(self.data) if in_full else brief_notes(self.data) + dropped_columns([*data.values()])
+        )
+        for level, sentences in own.items():
+            for sentence in sentences:
+                is_shared = all(sentence in others for others in own.values())
+                notes.append(f"{'In each group' if is_shared else in_group(self.by, level)}: {sentence}")
+        return [in_words(run.labels, note) for note in dict.fromkeys(notes)]
 
 
 def groups_title(groups: GroupFindings, rows: pd.DataFrame) -> str:
-    return f"{captions.title(groups.run, rows)}, by {label(groups.by)}"
+    return f"{captions.title(groups.run, rows)}, by {words_for(groups.run, groups.by)}"
 
 
-def groups_grid(groups: GroupFindings, rows: pd.DataFrame) -> tuple[Grid, str]:
+def groups_grid(groups: GroupFindings, rows: pd.DataFrame, in_context: bool = False) -> tuple[Grid, str]:
     """A column for each group, then the test's. `rows` are of one method."""
-    method = rows["method"].iloc[0]
-    columns = [
-        Compared(level, result, method, rows[rows["group"] == level])
-        for level, result in groups.results.items()
-    ]
-    grid, note = comparison(columns)
-    tests = columns[0].rows[["method", "target", "quantile"]].merge(groups.tests)
-    is_family = (groups.tests["method"] == method).sum() > 1
-    titles = {"p_value": "equal: p"} | ({"p_adjusted": "adj. p"} if is_family else {})
-    blanks = [""] * grid.closing_rows
+    columns, tests = groups.columns(rows), groups.tests_of(rows)
+    grid, note = comparison(columns, in_context)
+    lines = with_means(columns[0].result, columns[0].rows) if in_context else columns[0].rows
+    beside = lines[["target", "quantile"]].merge(tests, how="left")
+    titles, blanks = {"p_value": "equal: p", "p_adjusted": "adj. p"}, [""] * grid.closing_rows
     p_values = [
-        GridColumn(title, [*map(p_value_text, tests[name]), *blanks]) for name, title in titles.items()
+        GridColumn(title, [*map(p_value_text, beside[name]), *blanks])
+        for name, title in titles.items()
+        if name in tests
     ]
-    note += f" The columns are the groups of {label(groups.by)}, and p tests that their effects are equal"
-    note += "; it is adjusted (Holm) for all the targets and quantiles." if is_family else "."
+    by = words_for(groups.run, groups.by)
+    note += f" The columns are the groups of {by}, and p tests that their effects are equal"
+    note += "; it is adjusted (Holm) for all the targets and quantiles." if "p_adjusted" in tests else "."
     if tests["p_value"].isna().any():
-        note += " A test needs two groups with an estimate, and enough clusters behind them all."
+        note += f" {captions.NO_TEST}"
     return replace(grid, numbers=[*grid.numbers, *p_values]), note
 
 
@@ -75,18 +123,19 @@ def groups_lines(
 ) -> Iterator[Line]:
     """Long tables are cut short only if there is a place to point to for the rest."""
     rows, cut = shortlist_lines(rows, MOST_LINES) if rest_is_in else (rows, "")
+    yield from warning_lines(warnings_in_words(groups.run.labels, groups.warnings), width)
     yield from prose(groups_title(groups, rows), width, "bold")
     yield from prose(groups.run.estimand.sentence, width)
     if cut:
         yield from prose(f"{cut} All are in {rest_is_in}.", width)
     for _, of_method in rows.groupby("method", sort=False):
-        grid, note = groups_grid(groups, of_method)
+        grid, note = groups_grid(groups, of_method, in_context=True)
         yield from table_lines(grid, width)
         yield from prose(note, width, "dim")
     for level, part in rows.groupby("group", sort=False):
         if details := details_grid(groups.results[str(level)], part):
-            yield from table_lines(details, width, in_group(groups.by, str(level)))
-    yield from notes_and_warnings(groups.run.data, groups.warnings, width)
+            yield from table_lines(details, width, where_group(groups.run, groups.by, str(level)))
+    yield from note_lines(groups.notes(), width)
 
 
 def print_groups(groups: GroupFindings, console: Console) -> None:

@@ -1,17 +1,13 @@
-"""The main table in LaTeX."""
+"""The long table in LaTeX, and text and numbers for any table there."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 from textwrap import wrap
 
-import pandas as pd
+from orthoqr.report.grids import Grid
 
-from orthoqr.report.captions import paper_note
-from orthoqr.report.findings import Run
-from orthoqr.report.grids import Grid, main_grid
-
-_PAGE_ROWS = 40
+PAGE_ROWS = 40
 _NAME_WIDTH = 30
 _LINE_CHARACTERS = 85
 _SPECIALS = {character: "\\" + character for character in "#$%&_{}"} | {
@@ -34,18 +30,15 @@ _PLAIN = frozenset(
 )
 
 
-def latex_table(run: Run, rows: pd.DataFrame) -> str:
-    return latex_grid(main_grid(run, rows).without_spare(2), paper_note(run, rows))
-
-
 def latex_grid(grid: Grid, note: str) -> str:
     """A `tabular` to put in a `table`, or past a page a `longtable`; then the notes."""
+    grid = grid.without_spare(2)
     body = _body(grid)
-    is_long = len(body) > _PAGE_ROWS
+    is_long = len(body) > PAGE_ROWS
     environment, packages = ("longtable", "booktabs,longtable") if is_long else ("tabular", "booktabs")
     titles = [_title(column.title) for column in grid.labels]
     # Above closing rows, the titles are the user's own names.
-    titles += [(_escape if grid.closing_rows else _title)(column.title) for column in grid.numbers]
+    titles += [(escape if grid.closing_rows else _title)(column.title) for column in grid.numbers]
     characters = sum(min(max(map(len, column.cells)), _NAME_WIDTH) for column in grid.columns)
     size = r"\small" if characters <= _LINE_CHARACTERS else r"\footnotesize"
     lines = [
@@ -53,13 +46,13 @@ def latex_grid(grid: Grid, note: str) -> str:
         rf"\begingroup{size}\setlength{{\tabcolsep}}{{4pt}}\centering",
         rf"\begin{{{environment}}}{{l{'r' * (len(titles) - 1)}}}",
         r"\toprule",
-        _row(titles),
+        row_of(titles),
         r"\midrule" + (r"\endhead" if is_long else ""),
         *body,
         r"\bottomrule",
         rf"\end{{{environment}}}",
         r"\par\smallskip\footnotesize\raggedright",
-        *(_escape(text) + r"\par" for text in [note, *grid.footnotes]),
+        *(escape(text) + r"\par" for text in [note, *grid.footnotes]),
         r"\endgroup",
     ]
     return "\n".join(lines) + "\n"
@@ -71,31 +64,34 @@ def _body(grid: Grid) -> list[str]:
     for name, *cells in numbers:
         *above, last = wrap(name, _NAME_WIDTH) or [""]
         gap = "\\addlinespace\n" if name and lines and len(grid.labels) > 1 else ""
-        for text in [*(_row([_escape(part)]) for part in above), _row([_escape(last), *map(_number, cells)])]:
+        for text in [
+            *(row_of([escape(part)]) for part in above),
+            row_of([escape(last), *map(number, cells)]),
+        ]:
             lines.append(gap + text)
             gap = ""
-    return [*lines, *([r"\midrule"] if closing else []), *(_row([*map(_escape, row)]) for row in closing)]
+    return [*lines, *([r"\midrule"] if closing else []), *(row_of([*map(escape, row)]) for row in closing)]
 
 
-def _row(cells: Sequence[str]) -> str:
+def row_of(cells: Sequence[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
 def _title(title: str) -> str:
-    text = _escape(title[0].upper() + title[1:] if len(title) > 1 else title)
+    text = escape(title[0].upper() + title[1:] if len(title) > 1 else title)
     return re.sub(r"\bp$", "$p$", text).replace(". ", r".\ ")
 
 
-def _number(cell: str) -> str:
+def number(cell: str) -> str:
     """True minus signs, powers of ten, and padding as wide as digits."""
     if cell == "-":
         return "--"
     cell = re.sub(r"e([+-]\d+)", lambda power: rf"$\cdot10^{{{int(power[1])}}}$", cell)
-    cell = re.sub(r"(?<!\^\{)[-<]", r"$\g<0>$", cell).replace("inf", r"$\infty$").replace(" U ", r" $\cup$ ")
+    cell = re.sub(r"(?<!\^\{)[-<]", r"$\g<0>$", cell).replace("inf", r"$\infty$").replace("U ", r"$\cup$ ")
     return re.sub(r"(?<= ) +", lambda spaces: rf"\phantom{{{'0' * len(spaces[0])}}}", cell)
 
 
-def _escape(text: str) -> str:
+def escape(text: str) -> str:
     escaped = "".join(map(_character, unicodedata.normalize("NFC", text)))
     return re.sub(r"-(?=-)", "-{}", escaped)
 
@@ -109,4 +105,5 @@ def _character(character: str) -> str:
         name = unicodedata.name(character).split()[-1].lower().replace("lamda", "lambda")
         return rf"$\{name.title() if character.isupper() else name}$"
     # XeLaTeX and LuaLaTeX take any character, but pdfLaTeX would stop at it.
-    return rf"\ifdefined\Umathchar {character}\else\textless U+{ord(character):04X}\textgreater\fi{{}}"
+    spelt = rf"\textless U+{ord(character):04X}\textgreater\allowbreak"
+    return rf"\ifdefined\Umathchar {character}\else{spelt}\fi{{}}"

@@ -4,18 +4,10 @@ import html
 import re
 from collections.abc import Sequence
 
-import pandas as pd
-
-from orthoqr.report.captions import paper_note
-from orthoqr.report.findings import Run
-from orthoqr.report.grids import Grid, main_grid
+from orthoqr.report.grids import Grid
 
 # An underscore inside a word is not markup, and is too common in names to clutter.
 _MARKUP = re.compile(r"[\\`*\[\]|$~^{}]|(?<![^\W_])_|_(?![^\W_])")
-
-
-def markdown_table(run: Run, rows: pd.DataFrame) -> str:
-    return markdown_grid(main_grid(run, rows), paper_note(run, rows))
 
 
 def markdown_grid(grid: Grid, note: str) -> str:
@@ -25,10 +17,14 @@ def markdown_grid(grid: Grid, note: str) -> str:
         *([escape(name), *rest] for name, *rest in numbers),
         *([*map(escape, row)] for row in closing),
     ]
+    return "\n\n".join([pipe_table(lines), *map(escape, [note, *grid.footnotes])]) + "\n"
+
+
+def pipe_table(lines: Sequence[Sequence[str]]) -> str:
+    """The first line is the heading."""
     widths = [max(4, *map(len, cells)) for cells in zip(*lines, strict=True)]
-    lines.insert(1, [":".ljust(widths[0], "-"), *(":".rjust(width, "-") for width in widths[1:])])
-    table = "\n".join(_line(cells, widths) for cells in lines)
-    return "\n\n".join([table, *map(escape, [note, *grid.footnotes])]) + "\n"
+    rule = [":".ljust(widths[0], "-"), *(":".rjust(width, "-") for width in widths[1:])]
+    return "\n".join(_line(cells, widths) for cells in [lines[0], rule, *lines[1:]])
 
 
 def _line(cells: Sequence[str], widths: Sequence[int]) -> str:

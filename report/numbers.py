@@ -37,6 +37,12 @@ def _last_place(scales: Floats) -> int:
     return min(floor(log10(np.median(scales))) - 2, floor(log10(scales.min())) - 1)
 
 
+def own_place(value: float, spread: float) -> int:
+    """Three digits of the spread, or of the value where there is none."""
+    scale = max(spread, abs(value) * 10.0 ** (3 - _MOST_DIGITS)) if spread > 0 else abs(value)
+    return floor(log10(scale)) - 2 if 0 < scale < np.inf else 0
+
+
 def number_text(value: float, place: int) -> str:
     """A number down to the digit worth 10^place; with an exponent where plain digits would be too many."""
     if not isfinite(value):
@@ -47,6 +53,11 @@ def number_text(value: float, place: int) -> str:
         return "0"
     decimals = min(max(floor(log10(abs(value))) - place, 0), _MOST_DIGITS - 1)
     return f"{value:.{decimals}e}"
+
+
+def typeset(text: str) -> str:
+    """Numbers and regions with the signs that print has for them."""
+    return "–" if text == ABSENT else text.replace("-", "−").replace("inf", "∞").replace("U", "∪")
 
 
 def p_value_text(value: float) -> str:

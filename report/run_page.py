@@ -3,12 +3,16 @@
 from collections.abc import Sequence
 
 from orthoqr.common.warnings import OrthoqrWarning
+from orthoqr.report.captions import paper_note
+from orthoqr.report.context import baseline_note, with_means
 from orthoqr.report.findings import Findings
+from orthoqr.report.grids import main_grid
 from orthoqr.report.groups import GroupFindings, groups_grid
-from orthoqr.report.markdown import escape, markdown_grid, markdown_table
+from orthoqr.report.markdown import escape, markdown_grid
 from orthoqr.report.scan.findings import ScanFindings
 from orthoqr.report.scan.text import scan_markdown
 from orthoqr.report.shortlist import shortlist_lines
+from orthoqr.report.words import warnings_in_words
 
 #: Prefect's pages are slow to show a longer table.
 MOST_ROWS = 1000
@@ -18,15 +22,22 @@ def result_markdown(result: Findings) -> str:
     from orthoqr.report.images import page_images
 
     rows, cut = shortlist_lines(result.table, MOST_ROWS)
-    return _page(result.warnings, [markdown_table(result.run, rows), escape(cut)], page_images(result))
+    run, in_context = result.run, with_means(result, rows)
+    table = markdown_grid(main_grid(run, in_context), f"{paper_note(run, rows)} {baseline_note(in_context)}")
+    return _page(warnings_in_words(run.labels, result.warnings), [table, escape(cut)], page_images(result))
 
 
 def groups_markdown(groups: GroupFindings) -> str:
     from orthoqr.report.images import group_images
 
     rows, cut = shortlist_lines(groups.table, MOST_ROWS)
-    tables = [markdown_grid(*groups_grid(groups, part)) for _, part in rows.groupby("method", sort=False)]
-    return _page(groups.warnings, [*tables, escape(cut)], group_images(groups))
+    tables = [
+        markdown_grid(*groups_grid(groups, part, in_context=True))
+        for _, part in rows.groupby("method", sort=False)
+    ]
+    return _page(
+        warnings_in_words(groups.run.labels, groups.warnings), [*tables, escape(cut)], group_images(groups)
+    )
 
 
 def scan_page_markdown(scan: ScanFindings) -> str:

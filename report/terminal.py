@@ -9,12 +9,14 @@ from rich.cells import cell_len, chop_cells
 from rich.console import Console
 from rich.text import Text
 
-from orthoqr.common.notes import DataNotes
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.report import captions
+from orthoqr.report.context import baseline_note, with_means, without_baselines
+from orthoqr.report.data_notes import brief_notes
 from orthoqr.report.findings import Findings
 from orthoqr.report.grids import Grid, GridColumn, details_grid, main_grid, method_grid, tests_grid
 from orthoqr.report.shortlist import matching_tests, shortlist_lines
+from orthoqr.report.words import in_words, warnings_in_words
 
 MOST_LINES = 60  # of estimates, before a table is cut to a shortlist
 _MOST_DETAIL_LINES = 20  # of each method's own table, below the methods side by side
@@ -39,7 +41,7 @@ class _Shown(str):
 
 
 def print_result(result: Findings, console: Console) -> None:
-    """Print the estimates (a shortlist, if they are many), the tests, the notes and the warnings."""
+    """Print the warnings, the estimates (a shortlist, if they are many), the tests and the notes."""
     print_lines(_lines(result, result.table, console.width, rest_is_in="estimates.csv"), console)
 
 
@@ -68,36 +70,40 @@ def _lines(result: Findings, rows: pd.DataFrame, width: int, rest_is_in: str | N
     """Long tables are cut short only if there is a place to point to for the rest."""
     run = result.run
     rows, cut = shortlist_lines(rows, MOST_LINES) if rest_is_in else (rows, "")
+    in_context = with_means(result, rows)
+    yield from warning_lines(warnings_in_words(run.labels, result.warnings), width)
     yield from prose(captions.title(run, rows), width, "bold")
     yield from prose(captions.subtitle(run, rows), width)
     yield from prose(run.estimand.sentence, width)
     if cut:
         yield from prose(f"{cut} All are in {rest_is_in}.", width)
-    yield from table_lines(main_grid(run, rows), width)
-    yield from prose(" ".join(captions.table_notes(run, rows)), width, "dim")
+    yield from table_lines(main_grid(run, in_context), width)
+    yield from prose(" ".join([*captions.table_notes(run, rows), baseline_note(in_context)]), width, "dim")
     if rows["method"].nunique() > 1 and rest_is_in and len(rows) > _MOST_DETAIL_LINES:
         yield from prose(f"Intervals, bands and p-values are in {rest_is_in}.", width, "dim")
     elif rows["method"].nunique() > 1:
-        for method, part in rows.groupby("method", sort=False):
+        for method, part in without_baselines(in_context).groupby("method", sort=False):
             yield from table_lines(method_grid(run, part), width, f"By {run.marks.label(str(method))}")
     if details := details_grid(result, rows):
         yield from table_lines(details, width)
     if len(run.quantiles) > 1:
         tests = tests_grid(run, matching_tests(result.tests, rows))
         yield from table_lines(tests, width, "Tests over all the quantiles (p-values)")
-    yield from notes_and_warnings(run.data, result.warnings, width)
+    yield from note_lines([in_words(run.labels, note) for note in brief_notes(run.data)], width)
 
 
-def notes_and_warnings(data: DataNotes, warnings: Iterable[OrthoqrWarning], width: int) -> Iterator[Line]:
-    notes = captions.data_notes(data)
+def warning_lines(warnings: Iterable[OrthoqrWarning], width: int) -> Iterator[Line]:
+    for warning in warnings:
+        yield Line(warning.name, "bold red" if warning.is_grave else "bold yellow")
+        yield from prose(warning.message, width, "red" if warning.is_grave else "", indent="  ")
+        yield Line()
+
+
+def note_lines(notes: Sequence[str], width: int) -> Iterator[Line]:
     if notes:
         yield Line()
     for note in notes:
         yield from prose(note, width)
-    for warning in warnings:
-        yield Line()
-        yield Line(warning.name, "bold red" if warning.is_grave else "bold yellow")
-        yield from prose(warning.message, width, "red" if warning.is_grave else "", indent="  ")
 
 
 def prose(text: str, width: int, style: str = "", indent: str = "") -> list[Line]:

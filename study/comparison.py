@@ -8,8 +8,7 @@ import pandas as pd
 from orthoqr.common.errors import InputError
 from orthoqr.report.comparison import comparison, comparison_lines
 from orthoqr.report.findings import Compared, Findings
-from orthoqr.report.latex import latex_grid
-from orthoqr.report.markdown import markdown_grid
+from orthoqr.report.grids import Grid
 from orthoqr.report.marks import method_name
 from orthoqr.report.terminal import SUMMARY_WIDTH, as_text
 from orthoqr.study.results.lookup import Names, Quantiles, rows_asked
@@ -42,29 +41,8 @@ class Comparison(Tables, Figures):
         table = pd.concat(parts, ignore_index=True)
         return table[["result", *table.columns.drop("result")]]
 
-    def to_markdown(self) -> str:
-        """Write the table with its notes.
-
-        Returns:
-            Markdown.
-
-        Examples:
-            >>> print(table.to_markdown().splitlines()[0])
-            | target             |           (1) |             (2) |
-        """
-        return markdown_grid(*comparison(self._columns))
-
-    def to_latex(self) -> str:
-        r"""Write the table for a paper.
-
-        Returns:
-            LaTeX. It needs the package booktabs, and longtable where it passes a page.
-
-        Examples:
-            >>> print(table.to_latex().splitlines()[4])
-            Target & (1) & (2) \\
-        """
-        return latex_grid(*comparison(self._columns))
+    def _long_table(self, columns: list[Compared]) -> tuple[Grid, str]:
+        return comparison(columns)
 
     def _compared(
         self, method: Names | None, targets: Names | None, quantiles: Quantiles | None
@@ -98,7 +76,7 @@ def compare(
         quantiles: The quantiles to show. By default all that any result has.
 
     Returns:
-        The table. Print it, or call its `to_latex` or `to_markdown`.
+        The table. Print it, or call its `to_latex`, `to_markdown`, `to_html` or `to_docx`.
 
     Examples:
         >>> import orthoqr
@@ -110,12 +88,13 @@ def compare(
         ----------------------------------------------------
         union               0.2741 (0.0231)  0.2176 (0.0217)
         ----------------------------------------------------
+        baseline                     3.0103           3.0103
         rows                          2,000            2,000
         candidate controls                0                5
         fixed effects                  none             firm
         ----------------------------------------------------
         Effects on the 0.5 quantile of log(wage), by double selection. Standard errors are in
-        parentheses.
+        parentheses. The baseline is the outcome's own quantile.
     """
     titled = _titled(results)
     tables = [result.table.assign(result=title) for title, result in titled.items()]

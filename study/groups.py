@@ -15,9 +15,11 @@ from orthoqr.common.notes import DataNotes
 from orthoqr.common.text import in_group, listed_names, quoted
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.report.findings import Compared, Findings
+from orthoqr.report.grids import Grid
 from orthoqr.report.groups import GroupFindings, groups_grid, groups_lines
-from orthoqr.report.latex import latex_grid
-from orthoqr.report.markdown import markdown_grid
+from orthoqr.report.journal.layout import groups_journal
+from orthoqr.report.journal.records import Journal
+from orthoqr.report.journal.style import Style
 from orthoqr.report.terminal import REPR_WIDTH, SUMMARY_WIDTH, as_text
 from orthoqr.stats.arrays import Floats
 from orthoqr.study.contrasts import Contrast, cells_of, require_estimates, spelt_sum
@@ -33,7 +35,7 @@ from orthoqr.study.results.lookup import (
 )
 from orthoqr.study.run_folder.files import write_groups
 from orthoqr.study.views.figures import Figures
-from orthoqr.study.views.tables import Tables
+from orthoqr.study.views.tables import Tables, rows_of
 from orthoqr.study.warnings.rules import missing_rows
 
 ResultT = TypeVar("ResultT", bound=Findings)  # `Result`, whose module imports this one
@@ -141,7 +143,7 @@ class Groups(Mapping[str, ResultT], Tables, Figures):
     def summary(
         self, *, method: Names | None = None, targets: Names | None = None, quantiles: Quantiles | None = None
     ) -> str:
-        """Show the groups side by side, with the tests, the notes on the data and the warnings.
+        """Show the warnings and the groups side by side, with the tests and the notes on the data.
 
         Returns:
             Plain text.
@@ -156,45 +158,16 @@ class Groups(Mapping[str, ResultT], Tables, Figures):
             --------------------------------------------------------------
             union               0.1256 (0.0265)  0.3167 (0.0250)    <0.001
             --------------------------------------------------------------
+            baseline                     2.9706           3.0404
             rows                          1,010              990
             candidate controls                5                5
             --------------------------------------------------------------
             Effects on the 0.5 quantile of log(wage), by double selection. Standard errors are in
-            parentheses. The columns are the groups of sex, and p tests that their effects are
-            equal.
+            parentheses. The baseline is the outcome's own quantile. The columns are the groups of
+            sex, and p tests that their effects are equal.
         """
         rows = rows_asked(self.table, method, targets, quantiles)
         return as_text(groups_lines(self._findings, rows, SUMMARY_WIDTH))
-
-    def to_markdown(
-        self, *, method: str | None = None, targets: Names | None = None, quantiles: Quantiles | None = None
-    ) -> str:
-        """Write the groups side by side with their tests, under one method.
-
-        Returns:
-            Markdown.
-
-        Examples:
-            >>> print(groups.to_markdown().splitlines()[0])
-            | target             |               f |               m | equal: p |
-        """
-        return markdown_grid(
-            *groups_grid(self._findings, self._rows_of_one_method(method, targets, quantiles))
-        )
-
-    def to_latex(
-        self, *, method: str | None = None, targets: Names | None = None, quantiles: Quantiles | None = None
-    ) -> str:
-        r"""Write the table of `to_markdown` for a paper.
-
-        Returns:
-            LaTeX. It needs the package booktabs, and longtable where it passes a page.
-
-        Examples:
-            >>> print(groups.to_latex().splitlines()[4])
-            Target & f & m & equal: p \\
-        """
-        return latex_grid(*groups_grid(self._findings, self._rows_of_one_method(method, targets, quantiles)))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `estimates.csv`, `run.json` and `report.html` to a folder, which `load` reads back.
@@ -228,6 +201,12 @@ class Groups(Mapping[str, ResultT], Tables, Figures):
         return GroupFindings(
             self.by, self.results, self.data, self.table, self.tests, self.warnings, self.stages
         )
+
+    def _long_table(self, columns: list[Compared]) -> tuple[Grid, str]:
+        return groups_grid(self._findings, rows_of(columns))
+
+    def _journal(self, columns: list[Compared], style: Style) -> Journal:
+        return groups_journal(self._findings, rows_of(columns), style)
 
     def _compared(
         self, method: Names | None, targets: Names | None, quantiles: Quantiles | None

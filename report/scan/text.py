@@ -6,11 +6,12 @@ import numpy as np
 
 from orthoqr.common.text import counted, label, level_label, quantile_label, quoted
 from orthoqr.report.captions import ADJUSTMENTS
+from orthoqr.report.data_notes import brief_notes
 from orthoqr.report.grids import Grid, GridColumn
 from orthoqr.report.markdown import markdown_grid
 from orthoqr.report.numbers import ABSENT, last_places, number_text
 from orthoqr.report.scan.findings import ScanFindings, by_quantile, strongest
-from orthoqr.report.terminal import Line, notes_and_warnings, prose, table_lines
+from orthoqr.report.terminal import Line, note_lines, prose, table_lines, warning_lines
 
 _LINES, _MARKDOWN_LINES = 10, 50
 
@@ -85,11 +86,12 @@ def _p_value_text(value: float) -> str:
 
 
 def scan_lines(scan: ScanFindings, width: int) -> Iterator[Line]:
+    yield from warning_lines(scan.warnings, width)
     yield from prose(title(scan), width, "bold")
     yield from prose(f"{subtitle(scan)} {verdict(scan)}", width)
     if (grid := strongest_grid(scan, _LINES)).rows:
         yield from table_lines(grid, width, "The features with the least p-values")
-    yield from notes_and_warnings(scan.run.data, scan.warnings, width)
+    yield from note_lines(brief_notes(scan.run.data), width)
 
 
 def scan_markdown(scan: ScanFindings) -> str:

@@ -102,7 +102,7 @@ def test_the_map_of_controls_merges_what_was_chosen_alike():
         method=["double_selection", "full", "naive", "one_step"],
         edit=lambda method, name, q: method != "naive" and (at_median if q == 0.5 else elsewhere),
     )
-    valid, naive = control_maps(result.controls, result.run.quantiles, Marks())
+    valid, naive = control_maps(result.controls, result.run.quantiles, Marks(), {})
     assert (valid.methods, valid.count) == ("double selection and one step", 3)
     assert valid.lines == [("b, c", ("A", "A", "A")), ("a", ("", "R", ""))]
     assert (naive.methods, naive.lines) == ("naive (invalid)", [("b", ("Y",) * 3), ("c", ("YD",) * 3)])

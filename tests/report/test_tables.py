@@ -130,7 +130,7 @@ def test_the_terminal_gives_reasons_notes_and_warnings():
 def test_only_a_score_region_with_holes_has_a_footnote(method):
     result = make_result(method=method, score_region=True, bands={"score_pieces": np.array([1, 2, 1])})
     text = printed(result)
-    assert re.findall(r"(\S+) +\[1\] \[", text) == ["0.5"]
+    assert re.findall(r"^ +(\S+) .*\[1\] \[", text, re.M) == ["0.5"]
     assert "[1] the score region has holes" in text
     assert "[2]" not in text
 
@@ -141,7 +141,7 @@ def test_methods_stand_side_by_side():
     assert lines[0] == ["target", "full", "naive (invalid)", "double selection"]
     assert lines[3] == ["e", "1.600 (0.200)", "11.600 (0.200)", "21.600 (0.200)"]
     assert "e & 1.600 (0.200) & 11.600 (0.200) & 21.600 (0.200)" in result.to_latex()
-    assert re.search(r"e +1.600 \(0.200\) +11.600 \(0.200\) +21.600 \(0.200\)", printed(result))
+    assert re.search(r"e +\S+ +1.600 \(0.200\) +11.600 \(0.200\) +21.600 \(0.200\)", printed(result))
 
 
 @pytest.mark.parametrize("view", ["summary", "to_markdown", "to_latex"])
@@ -187,7 +187,9 @@ def test_latex_escapes_hostile_names():
 
 def test_latex_sets_greek_and_spells_out_what_pdflatex_lacks():
     text = make_result(make_design(["éλΛ年"]), 0.5).to_latex()
-    assert r"é$\lambda$$\Lambda$\ifdefined\Umathchar 年\else\textless U+5E74\textgreater\fi{}" in text
+    assert (
+        r"é$\lambda$$\Lambda$\ifdefined\Umathchar 年\else\textless U+5E74\textgreater\allowbreak\fi{}" in text
+    )
 
 
 def test_latex_has_true_minus_signs_and_powers_of_ten():

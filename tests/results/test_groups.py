@@ -161,7 +161,7 @@ def test_a_study_file_with_by_is_cached_saved_and_loaded(tmp_path, monkeypatch):
     direct = orthoqr.fit_groups(data, **STUDY, by="region", cluster="town")
     pd.testing.assert_frame_equal(warm.tests, direct.tests, check_exact=True)
     assert pd.read_csv("warm/estimates.csv").group.unique().tolist() == list(direct)
-    assert "All the numbers of north" in (tmp_path / "warm" / "report.html").read_text("utf-8")
+    assert "north&#39;: All the numbers" in (tmp_path / "warm" / "report.html").read_text("utf-8")
 
     file = tmp_path / "warm" / "run.json"
     file.write_text(file.read_text().replace('"north"', '"south"'))
