@@ -15,11 +15,22 @@ from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.inference.covariance.contrasts import (
     CommonEstimates,
     JointEstimates,
+    WaldTest,
     allowing_for_noise,
     correlation_of,
 )
+from orthoqr.stats.inference.simultaneous.multiplicity import benjamini_hochberg
 from orthoqr.stats.records import OK
-from orthoqr.study.results.lookup import Names, known_method, known_name, known_quantile, targets_asked
+from orthoqr.study.results.lookup import (
+    Names,
+    Quantiles,
+    known_method,
+    known_quantile,
+    known_target,
+    quantiles_asked,
+    targets_asked,
+)
+from orthoqr.study.results.periods import earlier_periods, is_event_study
 
 _WEAK = (
     "these estimates come from separate fits and nearly cancel, so a real effect may be missed: fit again "
@@ -66,23 +77,26 @@ class Contrast:
 
 @dataclass(frozen=True)
 class JointTest:
-    """Wald's test that all these targets have no effect at one quantile.
+    """The test that none of these targets has an effect at any of the `quantiles`.
 
-    In a large sample the statistic is χ², with a degree of freedom for each target.
-    `note` is as in `Contrast`.
+    Each quantile has Wald's test, whose statistic is χ² in a large sample, with a degree of freedom for each
+    target. Their `p_values` are combined into `p_value` by Simes's rule. With several, `quantile` is None
+    and `statistic` is the largest of theirs. `note` is as in `Contrast`.
     """
 
     method: str
     targets: tuple[str, ...]
-    quantile: float
+    quantile: float | None
     statistic: float
     p_value: float
     note: str
+    quantiles: tuple[float, ...] = ()
+    p_values: tuple[float, ...] = ()
 
 
 def difference(result: Findings, target: str, first: float, second: float, method: str | None) -> Difference:
     run = result.run
-    method, target = known_method(method, run.methods), known_name(target, run.targets, "target")
+    method, target = known_method(method, run.methods), known_target(target, result)
     first, second = (known_quantile(quantile, run.quantiles) for quantile in (first, second))
     if first == second:
         raise InputError(f"A difference needs two quantiles, and both are {first:g}.")
@@ -98,7 +112,7 @@ def covariance(
     result: Findings, quantile: float | None, method: str | None, targets: Names | None
 ) -> pd.DataFrame:
     run = result.run
-    names = targets_asked(targets, run.targets)
+    names = targets_asked(targets, run.targets, result)
     cells = cells_of(
         result, known_method(method, run.methods), names, [known_quantile(quantile, run.quantiles)]
     )
@@ -108,7 +122,7 @@ def covariance(
 def contrast(
     result: Findings, weights: Mapping[str, float], quantile: float | None, method: str | None
 ) -> Contrast:
-    run, terms = result.run, _terms(weights, result.run.targets)
+    run, terms = result.run, _terms(weights, result)
     method, quantile = known_method(method, run.methods), known_quantile(quantile, run.quantiles)
     cells = cells_of(result, method, [*terms], [quantile])
     require_estimates(result, cells)
@@ -117,22 +131,47 @@ def contrast(
     return Contrast(method, spelt_sum(terms), quantile, **asdict(total), note=note)
 
 
-def joint_test(result: Findings, targets: Names, quantile: float | None, method: str | None) -> JointTest:
+def joint_test(result: Findings, targets: Names, quantile: Quantiles | None, method: str | None) -> JointTest:
     run = result.run
-    method, quantile = known_method(method, run.methods), known_quantile(quantile, run.quantiles)
-    if not (names := targets_asked(targets, run.targets)):
-        raise InputError("Ask for at least one target.")
+    method, quantiles = known_method(method, run.methods), quantiles_asked(quantile, run.quantiles)
+    names = targets_asked(targets, run.targets, result)
+    if not (names and quantiles):
+        raise InputError(f"Ask for at least one {'quantile' if names else 'target'}.")
+    tests, notes = zip(*(_wald_test(result, method, names, each) for each in quantiles), strict=True)
+    p_values = tuple(test.p_value for test in tests)
+    simes = float(benjamini_hochberg(np.array(p_values)).min())
+    only, largest = quantiles[0] if len(quantiles) == 1 else None, max(test.statistic for test in tests)
+    return JointTest(method, tuple(names), only, largest, simes, max(notes, key=len), (*quantiles,), p_values)
+
+
+def pretrend_test(
+    result: Findings, along: str | None, quantile: Quantiles | None, method: str | None
+) -> JointTest:
+    return joint_test(result, earlier_periods(result, along), quantile, method)
+
+
+def pretrend_if_any(result: Findings, method: str | None = None) -> JointTest | None:
+    """For a report: over all the quantiles, if the result is plainly an event study and has such a test."""
+    try:
+        return pretrend_test(result, None, None, method) if is_event_study(result) else None
+    except InputError:
+        return None
+
+
+def _wald_test(result: Findings, method: str, names: list[str], quantile: float) -> tuple[WaldTest, str]:
     cells = cells_of(result, method, names, [quantile])
     require_estimates(result, cells)
     estimates, each, note = _together(result, method, quantile, cells, np.eye(len(names)))
     test = estimates.wald_test(each)
     if isnan(test.statistic):
-        cause = "is too little independent variation" if run.clusters is None else "are too few clusters"
+        cause = (
+            "is too little independent variation" if result.run.clusters is None else "are too few clusters"
+        )
         raise InputError(
             f"There {cause} behind these {counted(len(names), 'target')} to test them together. "
             "Test fewer, or read their adjusted p-values in the table."
         )
-    return JointTest(method, tuple(names), quantile, test.statistic, test.p_value, note)
+    return test, note
 
 
 def _together(
@@ -190,14 +229,16 @@ def _at_one_quantile(result: Findings, cells: Indices) -> JointEstimates:
     )
 
 
-def _terms(weights: Mapping[str, float], known: Sequence[str]) -> dict[str, float]:
+def _terms(weights: Mapping[str, float], result: Findings) -> dict[str, float]:
     if not isinstance(weights, Mapping | pd.Series):
-        raise InputError(f"A contrast takes a weight for each target, as in {{{known[0]!r}: 1}}.")
+        raise InputError(
+            f"A contrast takes a weight for each target, as in {{{result.run.targets[0]!r}: 1}}."
+        )
     terms: dict[str, float] = {}
     for name, weight in weights.items():
         if not isinstance(weight, Real) or not isfinite(weight):
             raise InputError(f"The weight of {quoted(str(name))} must be a finite number, not {weight!r}.")
-        target = known_name(name, known, "target")
+        target = known_target(name, result)
         terms[target] = terms.get(target, 0) + float(weight)
     if not any(terms.values()):
         raise InputError("A contrast needs at least one weight that is not zero.")
