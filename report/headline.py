@@ -116,20 +116,17 @@ def _around_references(run: Run, rows: pd.DataFrame) -> Iterator[str]:
     """For levels that are numbers on both sides of their reference, as an event study's periods are."""
     found = set(rows.loc[rows["is_found"], "target"])
     for factor in factors_of(run, rows["target"].unique().tolist())[:_MOST_TARGETS]:
-        at = [place for place, each in enumerate(factor) if not each.target]
-        is_timed = all(re.fullmatch(r"-?[\d.]+", each.level) for each in factor if each.target)
-        if not (at and is_timed):
-            continue
-        before, after = (
-            [e.target for e in side if e.target] for side in (factor[: at[-1]], factor[at[-1] :])
-        )
-        if before and after:
-            early, late = (len(found.intersection(side)) for side in (before, after))
+        # A code for the never-treated is a reference too, but lies beyond every period.
+        places = [each.place for each in factor if each.target]
+        inner = [each for each in factor if not each.target and places[0] < each.place < places[-1]]
+        if inner and all(re.match(r"[-+]?\d", each.level) for each in factor if each.target):
+            before = [each.target in found for each in factor if each.target and each.place < inner[-1].place]
+            after = [each.target in found for each in factor if each.target and each.place > inner[-1].place]
             yield (
-                f"Against the reference, {label(factor[at[-1]].words)}, that is {early} of the "
-                f"{counted(len(before), 'level')} before it and {late} of the {len(after)} after."
+                f"Against the reference, {label(inner[-1].words)}, that is {sum(before)} of the "
+                f"{counted(len(before), 'level')} before it and {sum(after)} of the {len(after)} after."
             )
-            if early and run.absorbed:
+            if any(before) and run.absorbed:
                 yield "In an event study, effects before the event cast doubt on those after it."
 
 

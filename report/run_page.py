@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.report.captions import paper_note
-from orthoqr.report.context import baseline_note, with_means
+from orthoqr.report.context import without_baselines
 from orthoqr.report.findings import Findings
 from orthoqr.report.grids import main_grid
 from orthoqr.report.groups import GroupFindings, groups_grid
@@ -22,8 +22,8 @@ def result_markdown(result: Findings) -> str:
     from orthoqr.report.images import page_images
 
     rows, cut = shortlist_lines(result.table, MOST_ROWS)
-    run, in_context = result.run, with_means(result, rows)
-    table = markdown_grid(main_grid(run, in_context), f"{paper_note(run, rows)} {baseline_note(in_context)}")
+    run = result.run
+    table = markdown_grid(main_grid(run, without_baselines(rows)), paper_note(run, rows))
     return _page(warnings_in_words(run.labels, result.warnings), [table, escape(cut)], page_images(result))
 
 
@@ -31,10 +31,7 @@ def groups_markdown(groups: GroupFindings) -> str:
     from orthoqr.report.images import group_images
 
     rows, cut = shortlist_lines(groups.table, MOST_ROWS)
-    tables = [
-        markdown_grid(*groups_grid(groups, part, in_context=True))
-        for _, part in rows.groupby("method", sort=False)
-    ]
+    tables = [markdown_grid(*groups_grid(groups, part)) for _, part in rows.groupby("method", sort=False)]
     return _page(
         warnings_in_words(groups.run.labels, groups.warnings), [*tables, escape(cut)], group_images(groups)
     )

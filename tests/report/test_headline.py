@@ -74,14 +74,16 @@ def test_many_targets_are_counted_and_only_those_found_are_described():
 @pytest.mark.parametrize("early", [0, 5])
 def test_an_event_study_counts_the_periods_on_each_side_of_its_reference(early):
     levels = {"-3": 0, "-2": 1, "0": 3, "1": 4, "2": 5}
-    parts = {f"rel[T.{k}]": [Part("rel", ["rel"], k, place, {"-1": 2})] for k, place in levels.items()}
+    parts = {
+        f"rel[T.{k}]": [Part("rel", ["rel"], k, place, {"-1": 2, "999": 6})] for k, place in levels.items()
+    }
     design = make_design(
-        [*parts], parts=parts, labels={f"rel[T.{k}]": f"Period: {k}" for k in [*levels, "-1"]}
+        [*parts], parts=parts, labels={f"rel[T.{k}]": f"Period: {k}" for k in [*levels, "-1", "999"]}
     )
     result = with_effects(dict(zip(parts, [[early], [1], [2], [6], [9]], strict=True)), design, (0.5,))
     text = headline(replace(result, run=replace(result.run, absorbed={"unit": 50})))[0]
     assert f"{early // 5} of the 2 levels before it and 2 of the 3 after" in text
-    assert ("cast doubt" in text) == bool(early) and "Period: 2 (against Period: -1)" in text
+    assert ("cast doubt" in text) == bool(early) and "Period: 2 (against Period: -1 and Period: 999)" in text
 
 
 def test_an_invalid_method_supports_no_finding():
