@@ -14,8 +14,9 @@ from orthoqr.report.findings import Compared, Findings
 from orthoqr.report.findings import Run as Run  # where results pickled by release 0.1.0 look for it
 from orthoqr.stats.arrays import Indices
 from orthoqr.study import contrasts
-from orthoqr.study.contrasts import Contrast, JointTest
+from orthoqr.study.contrasts import Contrast
 from orthoqr.study.contrasts import Difference as Difference
+from orthoqr.study.contrasts import JointTest as JointTest
 from orthoqr.study.groups import Groups
 from orthoqr.study.results.equality import same_findings
 from orthoqr.study.results.lookup import Names, Quantiles, known_method, known_quantile, rows_asked
@@ -25,13 +26,14 @@ from orthoqr.study.run_folder.files import read_run, write_run
 from orthoqr.study.run_folder.run_format import StoredGroups
 from orthoqr.study.views.figures import Figures
 from orthoqr.study.views.tables import ResultTables
+from orthoqr.study.views.tests import ResultTests
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(ResultTables, Figures):
+class Result(ResultTables, ResultTests, Figures):
     """A study's estimates, and all that is needed to judge them. `fit` and `load` return one.
 
     The views (`summary`, `plot`, `to_markdown`, `to_latex`) take `method`, `targets` and `quantiles`, each
@@ -111,29 +113,6 @@ class Result(ResultTables, Figures):
             training[T.long] - training[T.short]: 0.105 (0.020)
         """
         return contrasts.contrast(self, weights, quantile, method)
-
-    def joint_test(
-        self, targets: Names, quantile: float | None = None, *, method: str | None = None
-    ) -> JointTest:
-        """Test that a factor, or any set of targets, has no effect at one quantile.
-
-        Args:
-            targets: A factor, a pattern, or a list of targets.
-            quantile: It can be left out if the study has only one.
-            method: By default the study's first.
-
-        Returns:
-            Wald's `statistic` and its `p_value`, with the `targets` that were tested.
-
-        Raises:
-            InputError: If a target has no estimate, or the clusters are too few for so many targets.
-
-        Examples:
-            >>> test = result.joint_test("training", quantile=0.5)
-            >>> test.targets, test.p_value < 0.001
-            (('training[T.short]', 'training[T.long]'), True)
-        """
-        return contrasts.joint_test(self, targets, quantile, method)
 
     def covariance(
         self, quantile: float | None = None, *, method: str | None = None, targets: Names | None = None
