@@ -11,7 +11,8 @@ import numpy as np
 
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.bandwidth import hall_sheather
-from orthoqr.stats.constants import LEAST_FREE, LEAST_REACH, REACH_SHARE, SLOPE_TOLERANCE
+from orthoqr.stats.constants import LEAST_FREE, LEAST_REACH, NEAR_NOISE, REACH_SHARE, SLOPE_TOLERANCE
+from orthoqr.stats.data.absorption import Absorption
 from orthoqr.stats.distributions import ErrorLaw
 from orthoqr.stats.inference.scores import standard_error
 from orthoqr.stats.records import NotEstimable
@@ -22,6 +23,8 @@ from orthoqr.stats.selected_model.panel_bias import with_panel_bias
 from orthoqr.stats.summaries import effective_rows, weighted_quantiles
 
 _MOST_TRIES = 4
+#: A level with no row near the fit still needs a mean.
+_LEAST_NEAR = 1e-6
 
 
 def sandwich(
@@ -30,7 +33,11 @@ def sandwich(
     """`fit` is the optimum under the model's score weights."""
     sample, slack = model.sample, 1 - model.leverage
     nearness, density = nearness_to_fit(model.density * model.residuals(fit), sample.weights, model.quantile)
-    score = Influence(model, fit, partial_out_near_fit(model, nearness), "balanced", observed_signs)
+    if isinstance(model, AbsorbedModel):  # a unit's effect moves with its row on the fit
+        direction = partial_out_within(model, nearness + (model.residuals(fit) == 0))
+    else:
+        direction = partial_out_near_fit(model, nearness)
+    score = Influence(model, fit, direction, "balanced", observed_signs)
     variation = model.slope_weights * (model.regressors @ score.direction) ** 2
     if (free := float(np.average(slack, weights=variation))) < LEAST_FREE:
         raise NotEstimable("no standard error: the fit must pass through the rows that tell the effect")
@@ -84,10 +91,35 @@ def partial_out_near_fit(model: SelectedModel, nearness: Floats) -> Floats:
     return np.asarray(direction / direction[TARGET])
 
 
+def partial_out_within(model: AbsorbedModel, nearness: Floats) -> Floats:
+    """The same with fixed effects, which are taken out among the rows near the fit too.
+
+    A row changes sides with the rows of its unit that lie close to it. Under serial correlation those are its
+    neighbours in time, so one period's effect leans on the next. Such a departure is small beside its noise,
+    but lies where the scores vary most. So it is shrunk by its noise alone, not by its share of what is seen.
+    """
+    plain, columns, effects = model.partial_out(), model.regressors[:, TARGET:], model.effects
+    if columns.shape[1] == 1:
+        return plain
+    start, slope = plain[TARGET:], model.jacobian[TARGET:, TARGET:]
+    weights = model.slope_weights * np.maximum(nearness, _LEAST_NEAR)
+    absorption = Absorption(effects.units, effects.levels[0], effects.dummies, weights)
+    near = absorption.remove_from(columns.copy(order="F"))
+    near_slope = (near.T * weights) @ near
+    size = np.trace(np.linalg.solve(slope, near_slope)) / len(slope)
+
+    near_terms, terms = weights * (near @ start) / size, model.slope_weights * (columns @ start)
+    by_control = zip(near.T[1:], columns.T[1:], strict=True)
+    pulls = np.array([np.bincount(effects.units, a * near_terms - b * terms) for a, b in by_control])
+    noise = np.trace(np.linalg.solve(slope[1:, 1:], pulls @ pulls.T)) / (start @ slope @ start)
+    direction = np.linalg.solve(NEAR_NOISE * near_slope / size + noise * slope, np.eye(len(slope))[0])
+    return np.append(0.0, direction / direction[0])
+
+
 def reach_of_slope(rows: float, quantile: float) -> float:
     """In standard errors. A longer one lets more rows tell the slope, and a shorter one meets less curve."""
     bandwidth = hall_sheather(rows, quantile) * sqrt(rows / (quantile * (1 - quantile)))
-    return max(LEAST_REACH, REACH_SHARE * bandwidth)
+    return max(LEAST_REACH, NEAR_NOISE, REACH_SHARE * bandwidth)
 
 
 def measured_slope(score: Influence, reach: float, guess: float) -> tuple[float, float]:

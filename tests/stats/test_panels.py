@@ -17,9 +17,10 @@ from orthoqr.stats.options import Options
 from orthoqr.stats.selected_model.identification import identified_model
 from orthoqr.stats.selected_model.influence import Influence
 from orthoqr.stats.selected_model.panel_bias import _change_in_parts
+from orthoqr.stats.selected_model.sandwich import partial_out_within, sandwich
 from orthoqr.stats.selection.density import supplied_density
 from orthoqr.stats.selection.weighted_lasso import weighted_lassos
-from support import reference
+from support import reference, twin
 
 pytestmark = pytest.mark.filterwarnings("ignore::orthoqr.OrthoqrWarning")
 
@@ -257,6 +258,44 @@ def test_errors_match_the_spread_of_the_estimates(periods):
         [fit(panel(400 // periods, periods, seed), "x0 + C(year)", absorb="id").table for seed in range(60)]
     )
     assert 0.75 < ((rows.estimate - 1) / rows.std_error).std() < 1.25
+
+
+def model_with_every_control(data, quantile, **keys):
+    sample = design_from_table(data, outcome="y", targets="d", controls="x*", absorb="id, year", **keys)[
+        1
+    ].sample
+    return identified_model(sample, quantile, 0, np.arange(1, sample.p), np.ones(sample.n), 0)
+
+
+def test_the_direction_near_the_fit_is_the_twins_with_dummies():
+    model = model_with_every_control(unbalanced(), 0.3, weights="w")
+    sample = model.sample
+    near = np.random.default_rng(0).uniform(0.01, 1, sample.n) ** 3
+    expected = twin.near_the_fit_within(
+        sample.plain_matrix.values, dummies(*sample.effects.codes), sample.effects.units, sample.weights, near
+    )
+    assert partial_out_within(model, near)[1:] == pytest.approx(expected, abs=1e-8)
+    assert abs(expected - model.partial_out()[1:]).max() > 0.03
+
+
+def test_under_serial_correlation_the_direction_is_how_the_fit_moves_with_the_effect():
+    rng, (unit, year) = np.random.default_rng(0), np.indices((3000, 6)).reshape(2, -1)
+    noise = rng.normal(size=9000).repeat(2) + 0.2 * rng.normal(size=18_000)  # a shock lasts two years
+    data = pd.DataFrame({"id": unit, "year": year, "y": noise})
+    for period in range(1, 6):
+        data["d" if period == 5 else f"x{period}"] = 1.0 * (unit % 2) * (year == period)
+    model = model_with_every_control(data, 0.5, cluster="id")
+    sample, coef = model.sample, model.fit(np.zeros(6))
+    columns, move = sample.plain_matrix.values, 0.1
+    below, above = (
+        orthoqr.quantile_regression(
+            columns[:, 1:], sample.outcome - held * columns[:, 0], 0.5, absorb=np.c_[sample.effects.codes]
+        ).coef
+        for held in (coef[1] - move, coef[1] + move)
+    )
+    moved, direction = (above - below) / (2 * move), sandwich(model, coef).direction
+    assert direction[2:] / direction[1] == pytest.approx(moved, abs=0.1)
+    assert abs(model.partial_out()[2:] - moved).max() > 0.2  # that of least squares is not
 
 
 def test_two_way_variance_is_the_sum_less_the_overlap():

@@ -186,6 +186,19 @@ def near_the_fit(values, x, weights, near, leverage):
     return less_fit(values, x, weights * (1 + max(1 - noise / seen, 0) * (near - 1)))
 
 
+def near_the_fit_within(x, dummies, units, weights, near):
+    """With fixed effects: the coefficients of the target's residual, which is column 0 less the others."""
+    plain, close = (less_fit(x, dummies, each) for each in (weights, weights * near))
+    slope, close_slope = (plain.T * weights) @ plain, (close.T * weights * near) @ close
+    size = np.trace(np.linalg.solve(slope, close_slope)) / len(slope)
+    start = np.linalg.inv(slope)[0] / np.linalg.inv(slope)[0, 0]
+    terms = close.T * (weights * near * (close @ start)) / size - plain.T * (weights * (plain @ start))
+    pulls = [terms[1:, units == unit].sum(axis=1) for unit in set(units)]
+    noise = sum(pull @ np.linalg.solve(slope[1:, 1:], pull) for pull in pulls) / (start @ slope @ start)
+    direction = np.linalg.inv(0.25 * close_slope / size + noise * slope)[0]
+    return direction / direction[0]
+
+
 def hat_matrix(x, weights):
     regressors = with_intercept(x)
     return regressors @ np.linalg.pinv((regressors.T * weights) @ regressors) @ regressors.T
