@@ -4,15 +4,19 @@ import warnings
 from base64 import b64encode
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from io import BytesIO
 
+import pandas as pd
 from matplotlib import style
 from matplotlib.figure import Figure
 
-from orthoqr.report.findings import Findings
+from orthoqr.report.figures.along import time_factor
+from orthoqr.report.figures.effects import Asked, plot_effects
+from orthoqr.report.figures.profile import plot_profiles
+from orthoqr.report.figures.views import MOST_PANELS, Curves
+from orthoqr.report.findings import Compared, Findings
 from orthoqr.report.groups import GroupFindings
-from orthoqr.report.plots import MOST_PANELS, plot_curves, plot_effects
-from orthoqr.report.profile_plot import plot_profiles
 
 _SHORTLISTED_PANELS = 6
 _PIXELS_PER_INCH = 112
@@ -22,20 +26,26 @@ _SVG_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "orthoqr"}
 
 def page_images(result: Findings) -> list[dict[str, str]]:
     """The attributes of each image. They look the same whatever style the user has set."""
-    run = result.run
+    run, columns = result.run, _by_method(result, result.table)
     with page_style():
-        figures = [plot_effects(run, result.table)]
-        if len(run.quantiles) > 1 and len(run.targets) > MOST_PANELS:
-            figures.append(plot_curves(run, result.table, _SHORTLISTED_PANELS))
+        figures = [plot_effects(columns, Asked(along=(time := time_factor(run))))]
+        if time is None and len(run.quantiles) > 1 and len(run.targets) > MOST_PANELS:
+            figures.append(plot_effects(columns, Asked(), view=Curves(_SHORTLISTED_PANELS)))
         if result.profile is not None:
-            figures.append(plot_profiles(run, result.table.head(MOST_PANELS), result.profile))
+            figures.append(plot_profiles(_by_method(result, result.table.head(MOST_PANELS)), result.profile))
         return [image_of(figure) for figure in figures]
 
 
 def group_images(groups: GroupFindings) -> list[dict[str, str]]:
-    by_method = groups.table.groupby("method", sort=False)
+    asked, results = Asked(along=time_factor(groups.run), by=groups.by), groups.results.items()
+    by_group = [[replace(c, title=level) for c in _by_method(own, own.table)] for level, own in results]
     with page_style():
-        return [image_of(plot_effects(groups.run, rows, groups.by)) for _, rows in by_method]
+        return [image_of(plot_effects(columns, asked)) for columns in zip(*by_group, strict=True)]
+
+
+def _by_method(result: Findings, rows: pd.DataFrame) -> list[Compared]:
+    parts = ((str(method), part) for method, part in rows.groupby("method", sort=False))
+    return [Compared(result.run.marks.label(method), result, method, part) for method, part in parts]
 
 
 @contextmanager

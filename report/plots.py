@@ -1,44 +1,27 @@
-"""Effects against the quantile, and forest plots. They use no pyplot, so no window and no global state."""
+"""What every figure is drawn on. Nothing here uses pyplot, so there is no window and no global state."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
 from io import BytesIO
 from math import ceil
 from textwrap import fill
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.legend import Legend
+from matplotlib.text import Text
 
-from orthoqr.common.text import label, level_label, quantile_label
-from orthoqr.report import captions
-from orthoqr.report.findings import Run, has_regions
-from orthoqr.report.marks import Marks
-from orthoqr.report.region_bars import draw_regions, view_of
-from orthoqr.report.shortlist import shortlist
-from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS, selects_nothing
+from orthoqr.common.errors import InputError
+from orthoqr.report.ticks import Numbers
 
-MOST_PANELS = 12
-_MOST_FOREST_TARGETS = 40
-_MOST_FOREST_QUANTILES = 5
-# Okabe and Ito's colours, with markers that tell the methods apart in grey too.
-_STYLES = (
-    ("#0072B2", "o"),
-    ("#009E73", "s"),
-    ("#CC79A7", "D"),
-    ("#D55E00", "X"),
-    ("#555555", "^"),
-    ("#E69F00", "v"),
-    ("#56B4E9", "P"),
-)
-_BAND_ALPHA, _INTERVAL_ALPHA = 0.14, 0.28
-_GREY, _STRIPE = "#555555", "#f3f3f3"
+#: Names are never read as math, nor by TeX, which would take a percent sign for a comment.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+GREY = "#555555"
+_LETTER = 0.56 / 72  # the width of one, in inches for each point of the font
+_LEGEND_SIZE = 8.5
 
 
 class EffectsFigure(Figure):
@@ -50,126 +33,6 @@ class EffectsFigure(Figure):
         return image.getvalue()
 
 
-@dataclass(frozen=True)
-class _Series:
-    """The rows that are drawn alike: those of one method, or of one group."""
-
-    column: str
-    value: str
-    name: str
-    colour: str
-    marker: str
-    is_shaded: bool = False
-
-    def of(self, rows: pd.DataFrame) -> pd.DataFrame:
-        return rows[rows[self.column] == self.value]
-
-
-def plot_effects(run: Run, rows: pd.DataFrame, by: str | None = None) -> Figure:
-    """With `by`, the rows are of one method, and have a column `group`."""
-    if rows["quantile"].nunique() > 1 and rows["target"].nunique() <= MOST_PANELS:
-        return plot_curves(run, rows, by=by)
-    return plot_forest(run, rows, by)
-
-
-def plot_curves(
-    run: Run, rows: pd.DataFrame, most_targets: int = MOST_PANELS, by: str | None = None
-) -> Figure:
-    """A panel for each target. One method is shaded, a yardstick only if all are; the others have bars."""
-    rows, cut = shortlist(rows, most_targets)
-    panels = list(rows.groupby("target", sort=False))
-    methods = sorted(rows["method"].unique(), key=lambda m: (bool(Marks().flaw(m)), selects_nothing(m)))
-    series = _of_methods(run, methods) if by is None else _of_groups(rows, by)
-    across = 2 if len(panels) == 4 else min(len(panels), 3)
-    down = ceil(len(panels) / across)
-    figure = new_figure(6.4, 4.2) if len(panels) == 1 else new_figure(0.4 + 3.1 * across, 1.1 + 2.3 * down)
-    for position, (target, of_target) in enumerate(panels):
-        axes = new_axes(figure, down, across, position)
-        _draw_curves(axes, of_target, series)
-        if len(panels) > 1:
-            name = fill(label(str(target), 70), 36)
-            axes.set_title(name, fontsize=10, loc="left", parse_math=False, usetex=False)
-        if position >= len(panels) - across:
-            axes.set_xlabel("Quantile", fontsize=9)
-        if position % across == 0:
-            axes.set_ylabel("Effect", fontsize=9)
-    colour, level = series[0].colour, level_label(run.options["level"])
-    shades = {"pointwise interval": _INTERVAL_ALPHA + _BAND_ALPHA, "simultaneous band": _BAND_ALPHA}
-    keys: list[Artist] = [
-        Patch(facecolor=colour, alpha=alpha, label=f"{level} {name}") for name, alpha in shades.items()
-    ]
-    if by is not None:
-        keys = [Line2D([], [], color=_GREY, marker="|", ms=10, ls="", label=f"{level} pointwise interval")]
-    finish(figure, _title(run, rows, by), cut, [*_keys(series), *(_region_key(rows, level) or keys)])
-    return figure
-
-
-def plot_forest(run: Run, rows: pd.DataFrame, by: str | None = None) -> Figure:
-    """A line for each target, and a panel for each quantile."""
-    title = _title(run, rows, by)
-    rows, cut = shortlist(rows, _MOST_FOREST_TARGETS)
-    quantiles = np.sort(rows["quantile"].unique())
-    if len(quantiles) > _MOST_FOREST_QUANTILES:
-        cut = f"{cut} {_MOST_FOREST_QUANTILES} of {len(quantiles)} quantiles are drawn.".strip()
-        quantiles = quantiles[np.linspace(0, len(quantiles) - 1, _MOST_FOREST_QUANTILES).round().astype(int)]
-    names = [label(target, 56) for target in rows["target"].unique()]
-    series = _of_methods(run, rows["method"].unique().tolist()) if by is None else _of_groups(rows, by)
-    width = max(6.4, 0.075 * max(map(len, names)) + 2.2 + 1.5 * len(quantiles) + (len(quantiles) == 1))
-    height = 1.5 + 0.15 * len(series) + len(names) * (0.1 + 0.1 * len(series))
-    figure = new_figure(width, height)
-    for position, quantile in enumerate(quantiles):
-        axes = new_axes(figure, 1, len(quantiles), position)
-        _draw_forest(
-            axes, rows[rows["quantile"] == quantile], series, view_of(rows) if has_regions(rows) else None
-        )
-        axes.xaxis.set_major_locator(MaxNLocator(7 if len(quantiles) == 1 else 3, steps=[1, 2, 5, 10]))
-        axes.set_xlabel("Effect", fontsize=9)
-        if len(quantiles) > 1:
-            axes.set_title(f"Quantile {quantile_label(quantile)}", fontsize=10)
-        if position > 0:
-            axes.sharex(figure.axes[0])
-    figure.axes[0].set_yticks(range(len(names)), names, parse_math=False, usetex=False)
-    level = level_label(run.options["level"])
-    has_band = len(run.targets) * len(run.quantiles) > 1
-    widths = {"pointwise interval": 2.4, "simultaneous band": 0.8} if has_band else {"interval": 2.4}
-    keys = [Line2D([], [], color=_GREY, lw=width, label=f"{level} {name}") for name, width in widths.items()]
-    finish(figure, title, cut, [*_keys(series, linestyle=""), *(_region_key(rows, level) or keys)])
-    return figure
-
-
-def _title(run: Run, rows: pd.DataFrame, by: str | None) -> str:
-    if by is None:
-        return captions.title(run, rows)
-    method = rows["method"].iloc[0]
-    caveat = f"; {run.marks.label(method)}" if len(run.methods) > 1 or run.marks.flaw(method) else ""
-    return f"{captions.title(run, rows)}, by {label(by)}{caveat}"
-
-
-def _of_methods(run: Run, methods: list[str]) -> list[_Series]:
-    """A method looks the same in every plot. A loaded result can have one that is not registered here."""
-    styles = [_STYLES[[*ESTIMATORS, method].index(method) % len(_STYLES)] for method in methods]
-    return [
-        _Series("method", method, run.marks.label(method), *style, is_shaded=method == methods[0])
-        for method, style in zip(methods, styles, strict=True)
-    ]
-
-
-def _of_groups(rows: pd.DataFrame, by: str) -> list[_Series]:
-    """When the colours start again, they get other markers."""
-    colours, markers = zip(*_STYLES, strict=True)
-    count = len(_STYLES)
-    return [
-        _Series(
-            "group",
-            group,
-            label(f"{by} = {group}", 36),
-            colours[k % count],
-            markers[(k + k // count) % count],
-        )
-        for k, group in enumerate(rows["group"].unique())
-    ]
-
-
 def new_figure(width: float, height: float) -> Figure:
     return EffectsFigure(figsize=(width, height), layout=ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.07))
 
@@ -178,103 +41,123 @@ def new_axes(figure: Figure, down: int, across: int, position: int) -> Axes:
     axes = figure.add_subplot(down, across, position + 1)
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=8.5, length=3)
-    axes.ticklabel_format(useOffset=False, useMathText=True, scilimits=(-4, 6))
     for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(Numbers())
         axis.get_offset_text().set_fontsize(8.5)
+        axis.label.set_fontsize(9)
     return axes
 
 
-def _draw_curves(axes: Axes, rows: pd.DataFrame, series: list[_Series]) -> None:
-    quantiles = np.sort(rows["quantile"].unique())
-    step = min(np.diff(quantiles).min() / (len(series) + 2), np.ptp(quantiles) / 70)
-    for position, each in enumerate(series):
-        part = each.of(rows)
-        # They stand a little apart, so that their bars do not hide each other. A shaded one is in the middle.
-        around, along = ceil(position / 2) * (-1) ** (position + 1), position - (len(series) - 1) / 2
-        x = part["quantile"].to_numpy() + step * (around if series[0].is_shaded else along)
-        if has_regions(rows):
-            draw_regions(axes, x, part, each.colour, view_of(rows), upright=True)
-        elif each.is_shaded:
-            _shade(axes, part, each.colour)
-        else:
-            axes.vlines(x, part["ci_low"], part["ci_high"], color=each.colour, lw=0.9)
-        size = 4 if len(quantiles) <= 25 else 2
-        width, order = (1.5, 3) if each.is_shaded else (0.7, 2)
-        axes.plot(x, part["estimate"], color=each.colour, marker=each.marker, ms=size, lw=width, zorder=order)
-    margin = max(np.ptp(quantiles) / 20, step * (len(series) / 2 + 1))
-    axes.set_xlim(quantiles[0] - margin, quantiles[-1] + margin)
-    if len(quantiles) <= 5 and np.diff(quantiles).min() > np.ptp(quantiles) / 7:
-        axes.set_xticks(quantiles, [f"{quantile:.3g}" for quantile in quantiles])
-    if rows["estimate"].isna().all():
-        axes.text(0.5, 0.5, "no estimate", transform=axes.transAxes, ha="center", color=_GREY, fontsize=9)
-        axes.set_yticks([])
-    else:
-        axes.axhline(0, color=_GREY, lw=0.7, ls=(0, (4, 3)), zorder=1)
-        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+def new_panels(count: int) -> list[Axes]:
+    """On a new figure, up to three abreast."""
+    across = 2 if count == 4 else min(count, 3)
+    down = ceil(count / across)
+    figure = new_figure(6.4, 4.2) if count == 1 else new_figure(0.4 + 3.1 * across, 1.1 + 2.3 * down)
+    return [new_axes(figure, down, across, position) for position in range(count)]
 
 
-def _shade(axes: Axes, rows: pd.DataFrame, colour: str) -> None:
-    """A quantile without an estimate leaves a gap. One between two gaps has no area, and gets a bar."""
-    missing = np.pad(rows["estimate"].isna().to_numpy(), 1, constant_values=True)
-    alone = rows[missing[:-2] & ~missing[1:-1] & missing[2:]]
-    for name, alpha in (("band", _BAND_ALPHA), ("ci", _INTERVAL_ALPHA)):
-        low, high = f"{name}_low", f"{name}_high"
-        axes.fill_between(rows["quantile"], rows[low], rows[high], color=colour, alpha=alpha, lw=0)
-        if len(alone):
-            axes.vlines(alone["quantile"], alone[low], alone[high], color=colour, alpha=alpha, lw=8)
+def given_axes(given: Axes | Iterable[Axes]) -> list[Axes]:
+    """A user's `ax`, which may be a grid."""
+    each = [*np.ravel(np.array([*given] if isinstance(given, Iterable) else given, object))]
+    if others := [type(axes).__name__ for axes in each if not isinstance(axes, Axes)]:
+        raise InputError(f"ax takes matplotlib's Axes, and not {others[0]}.")
+    return each
 
 
-def _draw_forest(
-    axes: Axes, rows: pd.DataFrame, series: list[_Series], view: tuple[float, float] | None
-) -> None:
-    """Regions are drawn within the `view`."""
-    lines = np.arange(rows["target"].nunique())
-    for position, each in enumerate(series):
-        part, colour, marker = each.of(rows), each.colour, each.marker
-        y = lines + 0.75 * (position - (len(series) - 1) / 2) / len(series)
-        if view:
-            draw_regions(axes, y, part, colour, view, upright=False)
-        else:
-            axes.hlines(y, part["band_low"], part["band_high"], color=colour, lw=0.8)
-            axes.hlines(y, part["ci_low"], part["ci_high"], color=colour, lw=2.4)
-        axes.plot(part["estimate"], y, marker, color=colour, ms=5.5, mec="white", mew=0.6)
-    across = axes.get_yaxis_transform()
-    for line in lines[rows.groupby("target", sort=False)["estimate"].count().to_numpy() == 0]:
-        ground = {"facecolor": _STRIPE if line % 2 else "white", "linewidth": 0, "pad": 1}
-        axes.text(0.02, line, "no estimate", transform=across, va="center", c=_GREY, size=8, bbox=ground)
-    stripes = [[(0, y - 0.5), (1, y - 0.5), (1, y + 0.5), (0, y + 0.5)] for y in lines[1::2]]
-    axes.add_collection(PolyCollection(stripes, transform=across, color=_STRIPE, lw=0, zorder=0), False)
-    axes.axvline(0, color=_GREY, lw=0.7, ls=(0, (4, 3)), zorder=1)
-    axes.set_ylim(len(lines) - 0.5, -0.5)
-    axes.set_yticks([])
-    axes.tick_params(axis="y", length=0)
-    axes.spines["left"].set_visible(False)
+def check_count(given: list[Axes], panels: int) -> list[Axes]:
+    if len(given) not in (1, panels):
+        or_more = (
+            f", or one for each of the {panels} panels" if panels > 1 else " for this figure's one panel"
+        )
+        raise InputError(f"ax takes one Axes{or_more}, but has {len(given)}.")
+    return given
 
 
-def _keys(series: list[_Series], linestyle: str = "-") -> list[Artist]:
-    return [Line2D([], [], color=s.colour, marker=s.marker, ms=5, ls=linestyle, label=s.name) for s in series]
+def axes_or_new(given: Axes | None, width: float, height: float) -> Axes:
+    """For a figure of one panel."""
+    if given is None:
+        return new_axes(new_figure(width, height), 1, 1, 0)
+    return check_count(given_axes(given), 1)[0]
 
 
-def _region_key(rows: pd.DataFrame, level: str) -> list[Artist]:
-    if not has_regions(rows):
-        return []
-    is_open = np.isinf(rows[["score_low", "score_high"]]).any(axis=None)
-    name = f"{level} region" + ", unbounded at an arrow" * bool(is_open)
-    return [Line2D([], [], color=_GREY, lw=3, alpha=0.55, label=name)]
+def figure_of(axes: Axes) -> Figure:
+    """The whole figure, even from within a subfigure."""
+    figure: Any = axes.figure
+    return figure if isinstance(figure, Figure) else figure.figure
+
+
+def inches_of(axes: Axes) -> tuple[float, float]:
+    return axes.bbox.width / figure_of(axes).dpi, axes.bbox.height / figure_of(axes).dpi
+
+
+def letters_in(inches: float, points: float | str) -> int:
+    return max(int(inches / (_LETTER * float(points))), 1)
+
+
+def write(text: Text, words: str, inches: float) -> str:
+    """Set a title or a label, wrapped to this length. Its own line breaks are kept."""
+    room = max(letters_in(inches, text.get_fontsize()), 16)
+    text.set(text="\n".join(fill(line, room) for line in words.splitlines()), **PLAIN)
+    return text.get_text()
+
+
+def name_outer_axes(panels: Sequence[Axes], x: str, y: str) -> None:
+    """Of a new figure's panels, those at the foot of a column and at the start of a row."""
+    across = panels[0].get_gridspec().ncols  # type: ignore[union-attr]
+    for axes in panels[-across:]:
+        write(axes.xaxis.label, x, inches_of(axes)[0])
+    for axes in panels[::across]:
+        write(axes.yaxis.label, y, 0.9 * inches_of(axes)[1])
+
+
+def name_if_blank(axes: Axes, title: str, x: str, y: str, *, replaceable: Collection[str] = ()) -> set[str]:
+    """On a user's Axes, whose own title and labels stay. It returns what it wrote."""
+    free, (width, height), written = {"", *replaceable}, inches_of(axes), set()
+    if {axes.get_title(side) for side in ("left", "center", "right")} <= free:
+        written.add(write(axes.set_title("", fontsize="medium"), title, width))
+    for text, words, inches in (axes.xaxis.label, x, width), (axes.yaxis.label, y, height):
+        if text.get_text() in free:
+            written.add(write(text, words, inches))
+    return written
 
 
 def finish(figure: Figure, title: str, remark: str, keys: list[Artist]) -> None:
-    room = int(figure.get_figwidth() * 10)
-    figure.suptitle(fill(title, room), fontsize=11.5, parse_math=False, usetex=False)
+    """A new figure's title, and its legend below the panels."""
+    if title:
+        write(figure.suptitle("", fontsize=11.5), title, 0.93 * figure.get_figwidth())
+    room, names = letters_in(figure.get_figwidth(), _LEGEND_SIZE), [fill(_name(key), 44) for key in keys]
+    widths = [max(map(len, name.splitlines()), default=0) + 8 for name in names]  # with the key and a gap
+    lines = next((k for k in range(1, len(keys)) if _legend_width(widths, k) <= room), max(len(keys), 1))
+    place: dict[str, Any] = {
+        "loc": "outside lower center",
+        "ncols": max(ceil(len(keys) / lines), 1),
+        "frameon": False,
+    }
     legend = figure.legend(
-        handles=keys,
-        loc="outside lower center",
-        ncols=len(keys) if len(keys) <= figure.get_figwidth() / 1.8 else min(len(keys) // 2, 5),
-        title=fill(remark, int(1.4 * room)) or None,
-        frameon=False,
-        fontsize=8.5,
-        title_fontsize=8.5,
+        keys, ["-"] * len(keys), fontsize=_LEGEND_SIZE, title_fontsize=_LEGEND_SIZE, **place
     )
-    for text in legend.get_texts():
-        text.set_usetex(False)  # TeX would take the percent sign for a comment
-        text.set_parse_math(False)
+    _fill_legend(legend, names, fill(remark, room))
+
+
+def add_legend(axes: Axes, remark: str, keys: Sequence[Artist] = ()) -> Legend:
+    """On a user's Axes, with whatever else has a label there."""
+    keys = [*(own for own in axes.get_legend_handles_labels()[0] if own not in keys), *keys]
+    legend = axes.legend(keys, ["-"] * len(keys), fontsize="small", title_fontsize="small", edgecolor="none")
+    room = max(letters_in(0.8 * inches_of(axes)[0], legend.get_title().get_fontsize()), 24)
+    _fill_legend(legend, [fill(_name(key), room) for key in keys], fill(remark, room))
+    return legend
+
+
+def _name(key: Artist) -> str:
+    return str(key.get_label())
+
+
+def _legend_width(widths: list[int], lines: int) -> int:
+    return sum(int(column.max()) for column in np.array_split(widths, ceil(len(widths) / lines)))
+
+
+def _fill_legend(legend: Legend, names: list[str], remark: str) -> None:
+    """The names come afterwards, since matplotlib would drop one that starts with an underscore."""
+    legend.set_title(remark)
+    for text, words in zip([legend.get_title(), *legend.get_texts()], [remark, *names], strict=True):
+        text.set(text=words, **PLAIN)
