@@ -1,7 +1,7 @@
 """Quantile regressions, solved exactly."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -12,19 +12,19 @@ from scipy import sparse
 
 from orthoqr.common.errors import InputError
 from orthoqr.inputs.arrays import check_same_labels
+from orthoqr.inputs.named_columns import is_labelled_row
 from orthoqr.inputs.regression import (
+    Absorbed,
     checked_design,
     checked_penalty,
     checked_quantiles,
     checked_weights,
-    coded_factors,
     column_names,
     new_rows,
     one_for_each_row,
     summed_effects,
 )
-from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.data.effects import FixedEffects
+from orthoqr.stats.arrays import Floats
 from orthoqr.stats.solvers.any_design import solve_any
 from orthoqr.stats.solvers.process import solve_quantiles
 from orthoqr.stats.solvers.quantile import QuantileSolution
@@ -44,7 +44,7 @@ class QuantileFit(QuantileSolution):
         basis: The rows that define the fit, ascending.
         dual: For each row, τ above the fit, τ - 1 below it, and between on it. It proves the optimum.
         effects: For each absorbed factor, its levels' effects by label, with a mean of zero over the rows.
-        columns: The names of the columns, if x was a table.
+        columns: The names of the columns, if x had them.
 
     Examples:
         The method's example uses this fit.
@@ -56,13 +56,15 @@ class QuantileFit(QuantileSolution):
     """
 
     columns: tuple[Any, ...] | None = None
+    _absorbed: Absorbed | None = field(default=None, repr=False, compare=False)
 
     def predict(self, x: Matrix, *, absorb: ArrayLike | None = None) -> Floats:
         """Give the fitted quantile of new rows.
 
         Args:
-            x: Rows with the fit's columns. If both are tables, the columns are found by name.
-            absorb: If the fit absorbed factors, each new row's labels. The fit must have seen them all.
+            x: Rows with the fit's columns. If both have names, the columns are found by name.
+            absorb: If the fit absorbed factors, each new row's labels, likewise. The fit must have seen
+                them all, in rows that connect them.
 
         Returns:
             A value for each row.
@@ -71,9 +73,14 @@ class QuantileFit(QuantileSolution):
             >>> fit.predict([10, 20]).round(1)
             array([21., 41.])
         """
-        check_same_labels(x=x, absorb=absorb)
+        if not is_labelled_row(x, self.columns):
+            check_same_labels(x=x, absorb=absorb)
         rows = new_rows(x, self.columns, len(self.coef))
-        return self.intercept + rows @ self.coef + summed_effects(self.effects, absorb, rows.shape[0])
+        return (
+            self.intercept
+            + rows @ self.coef
+            + summed_effects(self.effects, self._absorbed, absorb, rows.shape[0])
+        )
 
 
 @dataclass(frozen=True)
@@ -85,7 +92,7 @@ class QuantileProcess:
         intercept: (T,).
         coef: (T, p); exactly 0.0 for a column that is not selected.
         objective: (T,): the weighted check loss plus the penalty.
-        columns: The names of the columns, if x was a table.
+        columns: The names of the columns, if x had them.
         has_effects: Whether factors were absorbed. Their effects are not kept.
 
     Examples:
@@ -109,7 +116,7 @@ class QuantileProcess:
         """Give the fitted quantiles of new rows. Far from the data they can cross, and are not sorted.
 
         Args:
-            x: Rows with the fits' columns. If both are tables, the columns are found by name.
+            x: Rows with the fits' columns. If both have names, the columns are found by name.
 
         Returns:
             A row for each row of x, with a column for each quantile.
@@ -160,8 +167,8 @@ def quantile_regression(
     """
     if not isinstance(quantile, Real) or not 0 < float(quantile) < 1:
         raise InputError(f"quantile must be one number strictly between 0 and 1, not {quantile!r}.")
-    solution = next(_solve(x, y, [float(quantile)], penalty, weights, absorb))
-    return QuantileFit(**vars(solution), columns=column_names(x))
+    solutions, factors = _solve(x, y, [float(quantile)], penalty, weights, absorb)
+    return QuantileFit(**vars(next(solutions)), columns=column_names(x), _absorbed=factors)
 
 
 def quantile_process(
@@ -199,31 +206,31 @@ def quantile_process(
     # Only these are kept: residuals and duals would take memory as rows times quantiles.
     fits = [
         (fit.intercept, fit.coef, fit.objective)
-        for fit in _solve(x, y, distinct.tolist(), penalty, weights, absorb)
+        for fit in _solve(x, y, distinct.tolist(), penalty, weights, absorb)[0]
     ]
-    intercept, coef, objective = (np.array(field)[places] for field in zip(*fits, strict=True))
+    intercept, coef, objective = (np.array(each)[places] for each in zip(*fits, strict=True))
     return QuantileProcess(asked, intercept, coef, objective, column_names(x), absorb is not None)
 
 
 def _solve(
     x: Any, y: Any, quantiles: list[float], penalty: Any, weights: Any, absorb: Any
-) -> Iterator[QuantileSolution]:
+) -> tuple[Iterator[QuantileSolution], Absorbed | None]:
     check_same_labels(x=x, y=y, weights=weights, absorb=absorb)
     columns = checked_design(x)
     n, p = columns.shape
     y, penalty = one_for_each_row(y, "y", n), checked_penalty(penalty, p)
     weights = None if weights is None else checked_weights(weights, n)
     if absorb is None and isinstance(columns, np.ndarray):
-        return solve_quantiles(columns, y, quantiles, penalty=penalty, weights=weights)
+        return solve_quantiles(columns, y, quantiles, penalty=penalty, weights=weights), None
     solve = partial(solve_any, columns, y, penalty=penalty, weights=weights)
     if absorb is None:
-        return (solve(quantile, effects=None) for quantile in quantiles)
-    codes, labels = zip(*coded_factors(absorb, n), strict=True)
-    order = np.argsort([-len(each) for each in labels], kind="stable")
-    effects = FixedEffects.of([codes[k] for k in order])
-    return (_with_labels(solve(quantile, effects=effects), labels, order) for quantile in quantiles)
+        return (solve(quantile, effects=None) for quantile in quantiles), None
+    factors = Absorbed.of(absorb, n, weights)
+    return (
+        _with_labels(solve(quantile, effects=factors.effects), factors) for quantile in quantiles
+    ), factors
 
 
-def _with_labels(solution: QuantileSolution, labels: Iterable[list[Any]], order: Indices) -> QuantileSolution:
-    effects = (solution.effects[k].tolist() for k in np.argsort(order))
-    return replace(solution, effects=tuple(map(dict, map(zip, labels, effects))))
+def _with_labels(solution: QuantileSolution, factors: Absorbed) -> QuantileSolution:
+    effects = (solution.effects[k].tolist() for k in np.argsort(factors.order))
+    return replace(solution, effects=tuple(map(dict, map(zip, factors.labels, effects))))

@@ -1,6 +1,8 @@
 """The arrays of a plain quantile regression, checked."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,10 @@ from scipy import sparse
 from orthoqr.common.errors import InputError
 from orthoqr.common.text import counted, listed_names
 from orthoqr.inputs.arrays import admit, as_numbers, as_sparse
+from orthoqr.inputs.named_columns import Names, in_fitted_order, names_of
 from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.data.connected import free_shifts, unmoved_rows
+from orthoqr.stats.data.effects import FixedEffects
 
 
 def checked_quantiles(given: Any) -> Floats:
@@ -106,38 +111,78 @@ def checked_penalty(given: ArrayLike, p: int) -> Floats:
     return penalty
 
 
-def column_names(x: Any) -> tuple[Any, ...] | None:
-    """Those of a pandas, polars or Arrow table, unless they repeat."""
-    names = tuple(getattr(x, "column_names" if hasattr(type(x), "column_names") else "columns", ()))
-    return names if names and len(set(names)) == len(names) else None
+def column_names(x: Any) -> Names:
+    """A list of Series is one of rows, whose own names are no columns'."""
+    return None if isinstance(x, list | tuple) else names_of(x)
 
 
-def new_rows(x: Any, names: tuple[Any, ...] | None, width: int) -> Floats | sparse.csc_array:
-    """Rows to predict for. A table's columns are found by their names, if the fit had names."""
-    if names is not None and (given := column_names(x)) is not None:
-        if absent := [str(name) for name in names if name not in given]:
-            raise InputError(f"x lacks {listed_names(absent)}, which the fit had.")
-        x = x.loc[:, list(names)] if hasattr(x, "loc") else x.select(list(names))
-    columns = checked_design(x)
+def new_rows(x: Any, names: Names, width: int) -> Floats | sparse.csc_array:
+    """Rows to predict for."""
+    columns = checked_design(x := in_fitted_order(x, names, "x"))
     if columns.shape[1] != width:
         hint = " For one row, write [[...]]." if np.ndim(x) == 1 else ""
         raise InputError(f"x has {columns.shape[1]:,} columns, but the fit had {width:,}.{hint}")
     return columns
 
 
-def summed_effects(effects: tuple[dict[Any, float], ...], absorb: Any, n: int) -> Floats:
+@dataclass(frozen=True, eq=False)
+class Absorbed:
+    """The factors of a fit."""
+
+    names: Names
+    labels: tuple[list[Any], ...]  # of each factor's levels
+    order: Indices  # of the factors, from that with the most levels
+    effects: FixedEffects  # in that order
+    counted_rows: Indices | None  # those with a weight, unless all have one
+
+    @classmethod
+    def of(cls, absorb: Any, n: int, weights: Floats | None) -> "Absorbed":
+        codes, labels = zip(*coded_factors(absorb, n), strict=True)
+        order, names = np.argsort([-len(each) for each in labels], kind="stable"), names_of(absorb)
+        counted_rows = None if weights is None or weights.all() else np.flatnonzero(weights)
+        effects = FixedEffects.of([codes[k] for k in order])
+        return cls(
+            names if names and len(names) == len(codes) else None, labels, order, effects, counted_rows
+        )
+
+    @cached_property
+    def _shifts(self) -> list[Floats]:
+        return free_shifts(
+            self.effects if self.counted_rows is None else self.effects.on_rows(self.counted_rows)
+        )
+
+    def check_determined(self, codes: list[Indices]) -> None:
+        if len(rows := np.flatnonzero(~unmoved_rows(self._shifts, [codes[k] for k in self.order]))):
+            first = listed_names(
+                str(labels[own[rows[0]]]) for labels, own in zip(self.labels, codes, strict=True)
+            )
+            raise InputError(
+                f"The data do not determine the fixed effects of {counted(len(rows), 'new row')}. The first "
+                f"is row {rows[0]} (counted from 0), with {first}: no chain of fitted rows with a weight "
+                "connects such levels, so any prediction would fit the data equally well."
+            )
+
+
+def summed_effects(
+    effects: tuple[dict[Any, float], ...], fitted: Absorbed | None, absorb: Any, n: int
+) -> Floats:
     """Each new row's fixed effects, from its labels."""
+    absorb = in_fitted_order(absorb, fitted.names if fitted else None, "absorb")
     factors = [] if absorb is None else [*coded_factors(absorb, n)]
     if len(factors) != len(effects):
         raise InputError(
             f"The fit absorbed {counted(len(effects), 'factor')}, so absorb needs as many columns of labels, "
             f"in the same order, but has {len(factors)}."
         )
-    total = np.zeros(n)
+    total, fitted_codes = np.zeros(n), []
     for known, (codes, labels) in zip(effects, factors, strict=True):
         if unseen := [str(label) for label in labels if label not in known]:
             raise InputError(
                 f"The fit has no fixed effect for {listed_names(unseen)}, so it cannot predict there."
             )
+        places = {label: place for place, label in enumerate(known)}
+        fitted_codes.append(np.array([places[label] for label in labels])[codes])
         total += np.array([known[label] for label in labels])[codes]
+    if fitted is not None:
+        fitted.check_determined(fitted_codes)
     return total
