@@ -1,6 +1,6 @@
 """The grids that an outcome was rounded to, and the cell that each of its values stands for."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,28 @@ _HEAP_DEVIATIONS = 4
 _FEWEST_DIPS = 3
 #: As between multiples of five. Peaks that are closer on a grid, like those of years of school, are real.
 _FEWEST_IN_DIP = 4
+#: A transform is recognised if undoing it makes this share of the gaps whole steps, and at least so many.
+_WHOLE_SHARE, _FEWEST_WHOLE = 0.8, 3
+
+
+@dataclass(frozen=True)
+class _Transform:
+    """From the scale on which the outcome was counted or rounded."""
+
+    apply: Callable[[Floats], Floats]
+    undo: Callable[[Floats], Floats]
+    least: float = -np.inf  # that it takes
+
+
+_TINY = float(np.finfo(np.float64).tiny)
+_UNCHANGED = _Transform(np.positive, np.positive)
+#: A count plus a constant is a count too, so the logarithms cover log1p.
+_TRANSFORMS = (
+    _Transform(np.log, np.exp, _TINY),
+    _Transform(np.log10, lambda y: 10**y, _TINY),
+    _Transform(np.log2, np.exp2, _TINY),
+    _Transform(np.sqrt, lambda y: y * np.abs(y), 0.0),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,8 +150,39 @@ def _in_dips(rows: Floats, among_heaps: bool) -> Flags:
     return inside
 
 
+def _transform_of(outcome: Floats) -> _Transform:
+    """The one that made these values from an even grid, as the logarithm does from a count."""
+    values, counts, _ = distinct_values(outcome)
+    if _unevenness(_UNCHANGED, values, counts) < np.inf:
+        return _UNCHANGED
+    return min((_UNCHANGED, *_TRANSFORMS), key=lambda transform: _unevenness(transform, values, counts))
+
+
+@np.errstate(all="ignore")
+def _unevenness(transform: _Transform, values: Floats, counts: Indices) -> float:
+    """How far the gaps are from whole steps once it is undone. Infinite, if they make no even grid."""
+    gaps = np.diff(counted := transform.undo(values))
+    steps = gaps / (step := usual_gap(counts, gaps))
+    ties = np.log(np.minimum(counts[:-1], counts[1:]))  # in logs, so that a few full values do not decide
+    misses = np.abs(steps - np.maximum(steps.round(), 1))
+    is_whole = (misses <= 2 * _SAME_STEP) & (ties > 0)
+    is_even = is_whole.sum() >= _FEWEST_WHOLE and ties @ is_whole >= _WHOLE_SHARE * ties.sum()
+    # A logarithm cannot take a cell that reaches below zero, as the first of log(count + 0.01) does.
+    lowest = counted[0] - (transform.least > 0) * (0.5 - _SAME_STEP) * step
+    is_possible = np.isfinite(misses).all() and lowest >= transform.least
+    return float(ties @ misses) if is_even and is_possible else np.inf
+
+
 def spread_over_cells(outcome: Floats, random: np.random.Generator) -> Floats:
-    """Each row anywhere in its cell. A lot decides which of a heap's rows were rounded coarsely."""
+    """Each row anywhere in its cell. A transformed count is spread as a count, and then transformed."""
+    transform = _transform_of(outcome)
+    spread = _spread(counted := transform.undo(outcome), random)
+    within = np.where(spread < transform.least, 2 * transform.least - spread, spread)
+    return np.where(spread == counted, outcome, transform.apply(within))
+
+
+def _spread(outcome: Floats, random: np.random.Generator) -> Floats:
+    """A lot decides which of a heap's rows were rounded coarsely."""
     finest, *coarser = grids_of(outcome)
     noise, places = random.uniform(-0.5, 0.5, len(outcome)), finest.place_of(outcome)
     values, down, up = finest.values[places], finest.down[places], finest.up[places]
@@ -143,10 +196,12 @@ def spread_over_cells(outcome: Floats, random: np.random.Generator) -> Floats:
 
 def cell_edges(outcome: Floats, values: Floats, *, upper: bool) -> Floats:
     """Of the cells of these values, on the outcome's finest grid. A value that is not on it stays."""
-    places = (grid := grids_of(outcome)[0]).place_of(values)
-    return np.asarray(
-        values + (grid.values[places] == values) * (grid.up if upper else -grid.down)[places] / 2
-    )
+    transform, points = _transform_of(outcome), distinct_values(outcome)[0]
+    grid = grids_of(transform.undo(outcome))[0]
+    places = grid.place_of(transform.undo(values.clip(points[0], points[-1])))
+    half_steps = (grid.up if upper else -grid.down)[places] / 2
+    edges = transform.apply(np.maximum(grid.values[places] + half_steps, transform.least))
+    return np.where(np.isin(values, points) & (half_steps != 0), edges, values)
 
 
 def steps_at(outcome: Floats, weights: Floats, quantiles: Sequence[float]) -> list[Step]:

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import orthoqr
-from orthoqr.stats.data.rounding import spread_over_cells
+from orthoqr.stats.data.rounding import cell_edges, spread_over_cells
 from orthoqr.stats.summaries import rounding_step
 from support.scans import scan
 
@@ -64,8 +64,35 @@ def test_an_even_grid_gets_one_step_of_noise_everywhere(values):
     np.testing.assert_array_equal(spread(values), values + rounding_step(values) * noise)
 
 
-@pytest.mark.parametrize("transform", [np.log1p, np.sqrt, np.square, lambda k: -1 / (k + 1)])
-def test_the_cells_of_a_transformed_count_meet_halfway(transform):
+TRANSFORMS = {
+    "log1p": np.log1p,
+    "log of the middle": lambda k: np.log(k + 0.5),
+    "log of a rate": lambda k: np.log((k + 1) / 52),
+    "log10": lambda k: np.log10(k + 1),
+    "log2": lambda k: np.log2(k + 1),
+    "single precision": lambda k: np.log1p(k).astype("f4").astype(float),
+    "sqrt": lambda k: np.sqrt(np.abs(k)),
+}
+
+
+@pytest.mark.parametrize("transform", TRANSFORMS.values(), ids=TRANSFORMS)
+@pytest.mark.parametrize(
+    "counts", [COUNTS, COUNTS[:60], np.exp(1 + NORMAL).round()], ids=["many", "few", "skewed"]
+)
+def test_a_transformed_count_is_jittered_before_its_transform(counts, transform):
+    by_hand = transform(counts + np.random.default_rng(1).uniform(-0.5, 0.5, len(counts)))
+    np.testing.assert_allclose(spread(transform(counts)), by_hand, atol=0.01)
+
+
+def test_a_censored_value_of_a_logged_count_goes_to_the_edge_of_the_counts_cell():
+    limits = np.append(np.log([1, 4, 2.2]), [np.inf, 800])
+    for upper, edges in (True, [1.5, 4.5, 2.2]), (False, [0.5, 3.5, 2.2]):
+        found = cell_edges(np.log(COUNTS + 1), limits, upper=upper)
+        np.testing.assert_allclose(found, [*np.log(edges), np.inf, 800])
+
+
+@pytest.mark.parametrize("transform", [np.square, lambda k: -1 / (k + 1), lambda k: np.log(k + 0.1)])
+def test_the_cells_of_other_transforms_meet_halfway(transform):
     points = transform(np.arange(7.0))
     edges = np.append(1.5 * points[0] - 0.5 * points[1], (points[:-1] + points[1:]) / 2)
     for k in range(6):
@@ -141,10 +168,12 @@ def test_the_effect_on_a_logged_count_is_that_on_its_smoothed_law(outcome, shift
         pd.DataFrame({"weeks": weeks, "d": treated}), outcome, "d", [], quantiles, jitter=True
     )
 
-    edges = (np.log(counts - shift) + np.log(counts + 1 - shift)) / 2
-    low, high = (np.interp(quantiles, stats.norm.cdf(np.log(counts) - mean), edges) for mean in (1.5, 1.75))
+    edges = counts + 0.5 - shift
+    low, high = np.log(
+        [np.interp(quantiles, stats.norm.cdf(np.log(counts) - mean), edges) for mean in (1.5, 1.75)]
+    )
     assert (np.abs(result.table.estimate - (high - low)) < 3 * result.table.std_error).all()
-    assert high - low == pytest.approx([0.27, 0.27] if shift else [0.185, 0.22], abs=0.005)
+    assert high - low == pytest.approx([0.242, 0.244] if shift else [0.178, 0.204], abs=0.005)
     assert not result.warnings and "its own step" in result.run.data.remarks[0]
 
 
