@@ -66,7 +66,9 @@ def fit(
     # The columns.
     factors: Names | None = None,
     reference: Mapping[str, object] | None = None,
+    labels: Mapping[str, str] | None = None,
     missing: object = None,
+    missing_controls: Literal["drop", "indicator"] = "drop",
     max_levels: int | None = None,
     memory_limit: int | str | None = None,
     # The file.
@@ -154,8 +156,13 @@ def fit(
         density: Your own density of the outcome at its conditional quantile: one column, or one for each
             quantile.
         factors: Columns to treat as factors, whatever they hold.
-        reference: The reference level of a factor, by its column.
+        reference: The reference level of a factor, by its column. Relative time may have several, one of
+            them for the never-treated: {"rel": [-1, "missing"]}.
+        labels: Words for tables and figures, by a column, a term such as "log(wage)", or a level such as
+            "training[short]". They win over the file's own labels.
         missing: The values that mean missing: a list for all columns, or a mapping from a column to its own.
+        missing_controls: "indicator" keeps the rows whose controls have gaps. A number's gaps get its median
+            and an indicator, and a factor's a level of their own.
         max_levels: The most levels that a factor may have; by default 1,000.
         memory_limit: The largest design to build, such as "20GB". By default, a third of the memory.
         file_format: The file's format, if its content and name do not tell.
@@ -327,8 +334,8 @@ def fit_arrays(
         workers: As in `fit`.
         engine: As in `fit`.
         frequency_weights: How many observations each row stands for.
-        **options: `density` as an array, `memory_limit`, `mean_effect`, or any argument of `fit` from
-            `draws` on.
+        **options: `density` as an array, `labels`, `missing_controls`, `memory_limit`, `mean_effect`, or any
+            argument of `fit` from `draws` on.
 
     Returns:
         The result. Columns without names of their own are called d (or d0, d1, ...) and x0, x1, and so on.

@@ -44,7 +44,7 @@ class OrthoqrWarning(UserWarning):
 
 
 class MissingRowsWarning(OrthoqrWarning):
-    """More than half of the rows were dropped for missing values.
+    """More than half of the rows were dropped for missing values, or those without a relative time were.
 
     Examples:
         >>> data["age"] = data["age"].where(data["age"] > 50)

@@ -27,11 +27,16 @@ def with_flags(command: Callback, helps: dict[str, str | None], switches: Sequen
         # A switch given alone, such as --score-region, means true.
         is_switch = key in switches or key == "mean_effect" or (key in RULES and True in RULES[key].choices)
         alone: dict[str, Any] = {"is_flag": False, "flag_value": "true"} if is_switch else {}
+        read = _each if key == "labels" else _once
         flag = click.option(
-            "--" + key.replace("_", "-"), metavar="VALUE", help=text, multiple=True, callback=_once, **alone
+            "--" + key.replace("_", "-"), metavar="VALUE", help=text, multiple=True, callback=read, **alone
         )
         command = flag(command)
     return command
+
+
+def _each(_: click.Context, flag: click.Parameter, values: tuple[str, ...]) -> tuple[str, ...] | None:
+    return values or None
 
 
 def _once(_: click.Context, flag: click.Parameter, values: tuple[str, ...]) -> str | None:

@@ -19,7 +19,7 @@ from orthoqr.inputs.design.from_table import draft_from_table, open_table
 from orthoqr.inputs.design.instruments import check_instruments, with_instruments_that_vary
 from orthoqr.inputs.design.pruning import Pruned, drop_redundant
 from orthoqr.inputs.design.singletons import without_singletons
-from orthoqr.inputs.design.splitting import shared_clusters, split_by_group
+from orthoqr.inputs.design.splitting import lost_references, shared_clusters, split_by_group
 from orthoqr.inputs.design.vectors import attach_vectors
 from orthoqr.inputs.memory import check_size_of_fit, check_size_of_result
 from orthoqr.stats.arrays import Floats, Indices
@@ -42,7 +42,7 @@ def build_design(data: Any, study: Study) -> Design | GroupDesigns:
     if draft.groups is None:
         return finish_design(draft, study)
     designs = {}
-    for level, part in split_by_group(draft):
+    for level, part in split_by_group(draft, study):
         try:
             designs[level] = finish_design(part, study)
         except InputError as error:
@@ -122,7 +122,7 @@ def finish_design(draft: Draft, study: Study) -> Design:
         roles=draft.roles,
         overwrite=True,
     )
-    unjittered, remarks = None, draft.remarks
+    unjittered, remarks = None, [*draft.remarks, *lost_references(draft)]
     if study.options.jitter:
         unjittered, sample = sample.outcome, jittered(sample, study.options.seed)
         remarks = [*remarks, _jitter_remark(unjittered)]
@@ -151,6 +151,9 @@ def finish_design(draft: Draft, study: Study) -> Design:
         absorbed=tuple(_absorbed(factor, k, sample) for k, factor in enumerate(draft.absorbed)),
         warnings=tuple(draft.warnings),
         wild_ingredients=_wild_ingredients(draft),
+        labels=draft.labels,
+        parts=draft.recipe.parts(),
+        recipe=draft.recipe,
     )
 
 

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
 from itertools import product
 from typing import Any
 
@@ -11,7 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from orthoqr.common.naming import Part
 from orthoqr.inputs.arrays import as_sparse
+from orthoqr.inputs.design.factors import LevelRules, Levels
+from orthoqr.inputs.design.full_rank import codings_of
 from orthoqr.inputs.formulas.terms import Atom, Term, Value
 from orthoqr.inputs.formulas.variables import Variables
 from orthoqr.inputs.memory import stays_sparse
@@ -19,53 +22,61 @@ from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.data.storage import Columns
 from orthoqr.study.spec.study import Study
 
-#: An atom, and whether a factor drops its reference level there.
-Coded = tuple[Atom, bool]
+
+@dataclass(frozen=True)
+class Piece:
+    """One column of an atom."""
+
+    name: str
+    atom: Atom
+    key: int | str | None = None  # a level's code, or a basis column's suffix
+    part: Part | None = None  # None for a column of the table as it is
 
 
 @dataclass(frozen=True, eq=False)
 class CodedColumns:
     matrix: Columns
-    names: list[str]
-    spans: dict[frozenset[Atom], range]  # each term's columns
+    names: list[str] = field(default_factory=list)
+    spans: dict[frozenset[Atom], range] = field(default_factory=dict)  # each term's columns
+    pieces: dict[str, tuple[Piece, ...]] = field(default_factory=dict)  # of each column that is no plain one
 
 
 def code_terms(
-    terms: Sequence[Term], variables: Variables, study: Study, used_once: Container[str] = ()
+    terms: Sequence[Term],
+    variables: Variables,
+    rules: LevelRules,
+    study: Study,
+    used_once: Container[str] = (),
 ) -> CodedColumns:
     """The matrix is measured first, allocated once, and filled a column at a time.
 
     The table's columns in `used_once` are terms as they are, and are moved into it.
     """
     values = _evaluate(terms, variables)
-    codings = _codings(terms, {atom for atom, value in values.items() if isinstance(value, pd.Categorical)})
-    parts = {coded: _parts(*coded, values) for coding in codings for block in coding for coded in block}
-    blocks = [[parts[coded] for coded in block] for coding in codings for block in coding]
+    factors = {a: rules.levels(a, value) for a, value in values.items() if isinstance(value, pd.Categorical)}
+    codings = codings_of(terms, set(factors), lambda term: rules.effects.span(term, values, variables))
+    pieces = cache(lambda atom, reduced: _pieces(atom, reduced, values.get(atom), factors.get(atom)))
+    by_term = [
+        [_occupied([pieces(*coded) for coded in block], factors) for block in each] for each in codings
+    ]
+    blocks = [block for each in by_term for block in each]
     n, width = len(variables.rows.kept), sum(math.prod(map(len, block)) for block in blocks)
     # A row has one level of a factor, so it is nonzero in one of that factor's columns at most.
     per_row = sum(
         math.prod(1 if _is_factor(each, values) else len(each) for each in block) for block in blocks
     )
     if stays_sparse(n, width, n * per_row, study):
-        encoded = CodedColumns(_sparse_matrix(blocks, values, variables), [], {})
+        encoded = CodedColumns(_sparse_matrix(blocks, values, variables))
     else:
-        encoded = CodedColumns(_dense_matrix(blocks, values, variables, used_once), [], {})
-    for term, coding in zip(terms, codings, strict=True):
+        encoded = CodedColumns(_dense_matrix(blocks, values, variables, used_once))
+    for term, own in zip(terms, by_term, strict=True):
         start = len(encoded.names)
-        for block in coding:
-            combinations = _combinations([parts[coded] for coded in block])
-            encoded.names.extend(":".join(part.name for part in each) for each in combinations)
+        for combination in (each for block in own for each in _combinations(block)):
+            encoded.names.append(":".join(piece.name for piece in combination))
+            if len(combination) > 1 or combination[0].part:
+                encoded.pieces[encoded.names[-1]] = combination
         encoded.spans[frozenset(term)] = range(start, len(encoded.names))
     return encoded
-
-
-@dataclass(frozen=True)
-class _Part:
-    """One column of an atom."""
-
-    name: str
-    atom: Atom
-    key: int | str | None = None  # a level's code, or a basis column's suffix
 
 
 def _evaluate(terms: Sequence[Term], variables: Variables) -> dict[Atom, Value]:
@@ -79,32 +90,44 @@ def _evaluate(terms: Sequence[Term], variables: Variables) -> dict[Atom, Value]:
     return values
 
 
-def _parts(atom: Atom, reduced: bool, values: Mapping[Atom, Value]) -> list[_Part]:
-    value = values.get(atom)
+def _pieces(atom: Atom, reduced: bool, value: Value | None, levels: Levels | None) -> list[Piece]:
+    if value is None:
+        return [Piece(atom.label, atom)]
+    whole = Part(atom.label, [*atom.columns])
     if isinstance(value, dict):
-        return [_Part(atom.label + suffix, atom, suffix) for suffix in value]
-    if not isinstance(value, pd.Categorical):
-        return [_Part(atom.label, atom)]
-    if len(value.categories) == 1:  # a column of ones, so that it is reported as constant
-        return [_Part(atom.label, atom, 0)]
-    prefix = "T." if reduced else ""
-    parts = [
-        _Part(f"{atom.label}[{prefix}{level}]", atom, code) for code, level in enumerate(value.categories)
-    ]
-    return parts[1:] if reduced else parts
+        return [Piece(atom.label + suffix, atom, suffix, whole) for suffix in value]
+    if levels is None:
+        return [Piece(atom.label, atom, None, whole)]
+    names, codes = levels.values.categories.tolist(), levels.with_columns(reduced)
+    if len(names) == 1 or not codes:  # a column of ones or of zeros, so that it is reported as constant
+        return [Piece(atom.label, atom, 0 if len(names) == 1 else len(names), whole)]
+    prefix, references = ("T.", {names[code]: code for code in levels.references}) if reduced else ("", {})
+    parts = (Part(atom.label, whole.columns, names[code], code, references) for code in codes)
+    return [Piece(f"{atom.label}[{prefix}{part.level}]", atom, part.place, part) for part in parts]
 
 
-def _combinations(choices: list[list[_Part]]) -> Iterator[tuple[_Part, ...]]:
+def _occupied(block: list[list[Piece]], factors: Mapping[Atom, Levels]) -> list[list[Piece]]:
+    """In treated:C(rel), the level of treated that holds only the never-treated would give empty columns."""
+    for levels in [own for each in block if (own := factors.get(each[0].atom)) and own.never]:
+        others = ~np.isin(levels.values.codes, levels.never)
+        for k, each in enumerate(block):
+            if (partner := factors.get(each[0].atom)) and partner is not levels:
+                present = set(np.unique(partner.values.codes[others]).tolist())
+                block[k] = [piece for piece in each if piece.key in present] or each
+    return block
+
+
+def _combinations(choices: list[list[Piece]]) -> Iterator[tuple[Piece, ...]]:
     """The first atom varies fastest."""
     return (combination[::-1] for combination in product(*reversed(choices)))
 
 
-def _is_factor(parts: list[_Part], values: Mapping[Atom, Value]) -> bool:
+def _is_factor(parts: list[Piece], values: Mapping[Atom, Value]) -> bool:
     return bool(parts) and isinstance(values.get(parts[0].atom), pd.Categorical)
 
 
 def _dense_matrix(
-    blocks: list[list[list[_Part]]],
+    blocks: list[list[list[Piece]]],
     values: Mapping[Atom, Value],
     variables: Variables,
     used_once: Container[str],
@@ -120,7 +143,7 @@ def _dense_matrix(
 
 
 def _sparse_matrix(
-    blocks: list[list[list[_Part]]], values: Mapping[Atom, Value], variables: Variables
+    blocks: list[list[list[Piece]]], values: Mapping[Atom, Value], variables: Variables
 ) -> sparse.csc_array:
     """Each column is computed only on the rows that have its factors' levels."""
     n, numbers, none = len(variables.rows.kept), lru_cache(8)(variables.numbers), np.empty(0, np.int64)
@@ -148,7 +171,7 @@ def _rows_by_cell(factors: list[Any], n: int) -> dict[tuple[object, ...], Indice
 
 
 def _multiply(
-    parts: Sequence[_Part],
+    parts: Sequence[Piece],
     values: Mapping[Atom, Value],
     numbers: Callable[[str], Floats],
     rows: Indices | slice,
@@ -168,43 +191,3 @@ def _multiply(
                 out *= column
         else:
             out[:] = column
-
-
-def _codings(terms: Sequence[Term], factors: set[Atom]) -> list[list[list[Coded]]]:
-    """For each term, the products that span it without repeating what lower terms span."""
-    codings = [[[(atom, True) for atom in term]] for term in terms]
-    crossed = [term for term in terms if len(term) > 1 and factors.intersection(term)]
-    # Terms can overlap only if they have the same numeric atoms.
-    families: dict[frozenset[Atom], list[int]] = {frozenset(term) - factors: [] for term in crossed}
-    for position, term in enumerate(terms if families else ()):
-        if (numeric := frozenset(term) - factors) in families:
-            families[numeric].append(position)
-    known = {frozenset(term) for term in ((), *terms)}
-    for family in families.values():
-        if any(
-            frozenset(terms[i]) - {atom} not in known
-            for i in family
-            for atom in factors.intersection(terms[i])
-        ):
-            for position, coding in zip(family, _full_rank([terms[i] for i in family], factors), strict=True):
-                codings[position] = coding
-    return codings
-
-
-def _full_rank(terms: Sequence[Term], factors: set[Atom]) -> list[list[list[Coded]]]:
-    """Where a lower term is absent, formulaic decides which factors keep all their levels, on a toy table."""
-    from formulaic import model_matrix
-
-    stand_ins = {
-        atom: f"v{k}" for k, atom in enumerate(dict.fromkeys(atom for term in terms for atom in term))
-    }
-    atoms = {name: atom for atom, name in stand_ins.items()}
-    toy = pd.DataFrame(
-        {v: pd.Categorical(["a", "b"]) if atom in factors else [0.0, 1.0] for v, atom in atoms.items()}
-    )
-    formula = " + ".join(":".join(stand_ins[atom] for atom in term) for term in terms)
-    structure = model_matrix(formula, toy, context={}).model_spec.structure
-    return [
-        [[(atoms[part.factor.expr], part.reduced) for part in block.factors] for block in term.scoped_terms]
-        for term in structure[1:]  # the first is the intercept
-    ]

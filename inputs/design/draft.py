@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from orthoqr.common.warnings import OrthoqrWarning
+from orthoqr.inputs.design.recipe import Recipe
 from orthoqr.inputs.rows import Rows
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.data.storage import Columns, on_rows
@@ -40,6 +41,8 @@ class Draft:
     made_of: dict[str, list[str]] = field(default_factory=dict)
     ingredients: dict[str, Floats] = field(default_factory=dict)  # and the values of those
     order_is_fixed: bool = True  # False where the columns' order depends on which are targets
+    labels: dict[str, str] = field(default_factory=dict)
+    recipe: Recipe = field(default_factory=Recipe)
 
     def on_rows(self, kept: Indices, *, overwrite: bool = False) -> "Draft":
         """These of its rows, in this order."""
@@ -55,4 +58,5 @@ class Draft:
             roles={role: values[kept] for role, values in self.roles.items()},
             ingredients={name: values[kept] for name, values in self.ingredients.items()},
             groups=self.groups and replace(self.groups, codes=self.groups.codes[kept]),
+            recipe=self.recipe.on_rows(kept),
         )

@@ -11,15 +11,21 @@ import pandas as pd
 from scipy import sparse
 
 from orthoqr.common.errors import InputError
+from orthoqr.common.naming import Part
 from orthoqr.inputs.arrays import admit, as_array, as_numbers, as_sparse, check_same_labels
 from orthoqr.inputs.design.codes import code_warnings
+from orthoqr.inputs.design.coding import Piece
 from orthoqr.inputs.design.draft import Draft, Factor
+from orthoqr.inputs.design.gaps import fill_for, filling_remarks
+from orthoqr.inputs.design.labelling import labels_of_arrays
+from orthoqr.inputs.design.recipe import Reading, Recipe
+from orthoqr.inputs.formulas.terms import indicator_of
 from orthoqr.inputs.labels import GROUPINGS, code_labels, label_columns
-from orthoqr.inputs.memory import check_size_of_repeats, stays_sparse
+from orthoqr.inputs.memory import check_size, check_size_of_repeats, stays_sparse
 from orthoqr.inputs.readers.levels import level_name
 from orthoqr.inputs.rows import choose_rows
 from orthoqr.stats.arrays import Flags, Floats
-from orthoqr.stats.data.storage import Columns, column, extremes, on_rows
+from orthoqr.stats.data.storage import Columns, column, extremes, on_rows, stored_values
 from orthoqr.study.spec.arguments import as_list
 from orthoqr.study.spec.study import Study, make_study
 
@@ -53,15 +59,30 @@ def draft_from_arrays(given: dict[str, Any], always: Any, arguments: dict[str, A
     instruments = _instrument_names(given, arrays)
     columns = _numbers(arrays["instrument"], "instrument") if instruments else np.empty((n, 0))
 
+    first, fills_gaps = targets.shape[1], study.missing_controls == "indicator"
     gaps = _gaps(
         matrix,
-        names,
+        names[:first] if fills_gaps else names,
         vectors | dict(zip(instruments, columns.T, strict=True)),
         [*clusters.values(), *absorbed.values()],
         study.outcome,
     )
     rows = choose_rows(n, gaps, vectors.get("weights"), "row {} (counted from 0)".format, counts)
     outcome, matrix = vectors["y"][rows.kept], on_rows(matrix, rows.kept, overwrite=True)
+    recipe, remarks = Recipe(absorbed={name: [name] for name in absorbed}, order=names), list[str]()
+    if fills_gaps:
+        matrix, recipe, remarks = _with_indicators(matrix, recipe, study)
+        places = {name: j for j, name in enumerate(names)}
+        sources = [places[own[0].atom.columns[0]] for own in recipe.pieces.values()]
+        fixed += [len(names) + k for k, j in enumerate(sources) if j in fixed]
+        names = [*names, *recipe.pieces]
+    others = [
+        study.outcome,
+        *instruments,
+        *clusters,
+        *absorbed,
+        *(role for role in _VECTORS if role in arrays),
+    ]
     own = vectors | {"instrument": columns}
     roles = {role: own[role] if role in own else np.full(n, limit) for role, limit in study.roles.items()}
     return study, Draft(
@@ -78,8 +99,34 @@ def draft_from_arrays(given: dict[str, Any], always: Any, arguments: dict[str, A
         roles={role: values[rows.kept] for role, values in roles.items()},
         instruments=instruments,
         warnings=code_warnings(matrix, names, [(study.outcome, outcome)]),
+        remarks=remarks,
         order_is_fixed=False,
+        labels=labels_of_arrays(study.labels, [*names, *others], recipe.pieces),
+        recipe=recipe,
     )
+
+
+def _with_indicators(matrix: Columns, recipe: Recipe, study: Study) -> tuple[Columns, Recipe, list[str]]:
+    """The matrix with its gaps filled, and a further column for each column that had any."""
+    names, gaps, readings, pieces = recipe.order or (), {}, {}, {}
+    for j in np.flatnonzero(np.isnan(extremes(matrix)[1])).tolist():
+        gaps[name := names[j]] = np.isnan(values := column(matrix, j))
+        readings[name] = Reading(keeps_gaps=True, fill=(fill := fill_for(values)))
+        stored = stored_values(matrix, j)
+        stored[np.isnan(stored)] = fill
+        atom = indicator_of(name)
+        pieces[atom.label] = [Piece(atom.label, atom, None, Part(atom.label, [name]))]
+    for name in sorted(pieces.keys() & names):
+        raise InputError(f"x has a column {name!r}, and the model makes one of that name. Rename it.")
+    if not gaps:
+        return matrix, recipe, []
+    indicators = np.array([*gaps.values()], np.float64).T
+    if isinstance(matrix, np.ndarray):
+        check_size(len(matrix), len(names) + len(gaps), study)
+        matrix = np.asfortranarray(np.hstack([matrix, indicators]))
+    else:
+        matrix = as_sparse(sparse.hstack([matrix, sparse.csc_array(indicators)], "csc"), "x")
+    return matrix, replace(recipe, pieces=pieces, readings=readings), filling_remarks(gaps)
 
 
 def _groupings(given: dict[str, Any], role: str, n: int) -> dict[str, Factor]:
@@ -213,5 +260,5 @@ def _gaps(
         yield outcome if role == "y" else role, np.isnan(values)
     for factor in groupings:
         yield factor.name, factor.codes < 0
-    for j in np.flatnonzero(np.isnan(extremes(matrix)[1])) if matrix.shape[0] else ():
+    for j in np.flatnonzero(np.isnan(extremes(matrix)[1][: len(names)])) if matrix.shape[0] else ():
         yield names[j], np.isnan(column(matrix, j))

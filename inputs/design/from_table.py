@@ -1,7 +1,7 @@
 """A draft design from a table and a study."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
@@ -13,15 +13,20 @@ from orthoqr.common.warnings import InterceptWarning, OrthoqrWarning
 from orthoqr.inputs.design.codes import code_warnings
 from orthoqr.inputs.design.coding import CodedColumns, code_terms
 from orthoqr.inputs.design.draft import Draft
+from orthoqr.inputs.design.factors import References, level_rules
+from orthoqr.inputs.design.gaps import lost_comparisons, sort_gaps
 from orthoqr.inputs.design.groupings import absorbed_columns, cluster_columns, code_factor, with_bar_as_absorb
+from orthoqr.inputs.design.labelling import labels_of_table
 from orthoqr.inputs.design.outcome import atom_of, first_column_in, values_of
 from orthoqr.inputs.design.own_columns import OwnColumns
+from orthoqr.inputs.design.recipe import CELL_OPTIONS, Recipe, readings_of
 from orthoqr.inputs.design.roles import Request, Selection, items, select_terms
-from orthoqr.inputs.formulas.terms import Atom, Term, column_of
+from orthoqr.inputs.formulas.terms import Atom, Term, column_of, plain_term
 from orthoqr.inputs.formulas.variables import Variables, numbers_of
 from orthoqr.inputs.memory import check_size_of_repeats
 from orthoqr.inputs.readers.columns import Column, read_columns
 from orthoqr.inputs.readers.files import read_table
+from orthoqr.inputs.readers.levels import level_name
 from orthoqr.inputs.readers.options import ReadingOptions
 from orthoqr.inputs.readers.table import Table
 from orthoqr.inputs.rows import choose_rows
@@ -63,36 +68,53 @@ def draft_from_table(table: Table, study: Study, reserved: Sequence[str] = ()) -
     selection = select_terms(table, study, outcome, [*roles, *own.reserved, *groups, *reserved])
     _refuse_unknown(selection)
     own.refuse_second_use(outcome, selection)
-    declared = _declared_factors(table, study)
+    references = References(table, _reference_levels(table, study))
+    declared = {*_declared_factors(table, study), *references.by_column}
     columns = _read_columns(table, study, [*selection.terms, *own.instruments], roles, declared, groups)
 
     counts = None if frequencies is None else numbers_of(columns[frequencies], frequencies)
     if counts is not None:
         check_size_of_repeats(counts, len(columns), study)
+    others = {*roles, *own.reserved, *groups, *reserved}
+    gaps = sort_gaps(columns, selection, others, references, study)
     rows = choose_rows(
         table.count_rows(),
-        ((name, column.gaps) for name, column in columns.items()),
+        gaps.dropped.items(),
         None if weights is None else numbers_of(columns[weights], weights),
         table.name_row,
         counts,
     )
+    targets = selection.target_terms
+    losses = lost_comparisons(gaps, columns, targets, absorbed)
+    selection = gaps.mend(columns, rows, selection)
+    options = reading_options(study)
+    readings = readings_of(table, columns, gaps, options)
     variables = Variables(columns, rows, declared, study)
-    used_once = _used_once(selection.terms, own.instruments) - {*roles, *own.reserved, *groups, *reserved}
+    factors = [code_factor(columns, variables) for columns in absorbed]
+    rules = level_rules(
+        references, [factor.codes for factor in factors], selection, gaps.idle, variables, study
+    )
+    used_once = _used_once(selection.terms, own.instruments) - others
     table.forget(used_once)
-    encoded = code_terms(selection.terms, variables, study, used_once)
+    encoded = code_terms(selection.terms, variables, rules, study, used_once)
     _refuse_shared_names(encoded.names)
+    positions = _positions(selection.targets, encoded, "targets")
+    gaps.refuse_in_targets([encoded.names[j] for j in positions], encoded)
     made_of = _made_of(selection.terms, encoded, variables)
-    own_values, instruments = own.values(variables)
+    own_values, instruments = own.values(variables, rules)
+    shown = [*selection.terms, *own.instruments, *((atom,) for atom in (outcome, *own.atoms.values()))]
+    shown += [tuple(plain_term(name)[0] for name in columns) for columns in (*clusters, *absorbed)]
+    with_levels = variables.factors | {name: variables.levels(name) for name in groups if study.labels}
     return Draft(
         rows=rows,
         outcome=values_of(outcome, variables),
         matrix=encoded.matrix,
         names=encoded.names,
-        targets=_positions(selection.targets, encoded, "targets"),
+        targets=positions,
         always=_positions(selection.always, encoded, "always"),
         weights=None if weights is None else variables.numbers(weights),
         clusters={":".join(columns): code_factor(columns, variables).codes for columns in clusters},
-        absorbed=[code_factor(columns, variables) for columns in absorbed],
+        absorbed=factors,
         densities={quantile: variables.numbers(name) for quantile, name in densities.items()},
         roles=own_values,
         instruments=instruments,
@@ -100,14 +122,26 @@ def draft_from_table(table: Table, study: Study, reserved: Sequence[str] = ()) -
             *dict.fromkeys(table.remarks),  # a column may have been read twice
             *_unnamed_remarks(table, columns),
             *_interaction_remarks(selection),
+            *dict.fromkeys(rules.remarks),
+            *gaps.remarks(rows),
         ],
         warnings=[
+            *losses,
             *_code_warnings(outcome, [*selection.terms, *own.instruments], encoded, variables),
             *_intercept_warnings(selection),
         ],
         groups=None if by is None else code_factor([by], variables),
         made_of=made_of,
         ingredients={name: variables.numbers(name) for name in set().union(*made_of.values())},
+        labels=labels_of_table(table, study.labels, columns, shown, encoded, with_levels),
+        recipe=Recipe(
+            encoded.pieces,
+            readings,
+            variables.states,
+            variables.factors,
+            {factor.name: columns for factor, columns in zip(factors, absorbed, strict=True)},
+            {key: value for key in CELL_OPTIONS if (value := getattr(options, key)) is not None},
+        ),
     )
 
 
@@ -119,7 +153,7 @@ def _used_once(terms: Sequence[Term], instruments: Sequence[Term]) -> set[str]:
 
 def _numeric_columns(atoms: Iterable[Atom], variables: Variables) -> list[str]:
     """The table's columns that these use as numbers."""
-    names = (name for atom in atoms if atom.factor_of is None for name in atom.columns)
+    names = (name for atom in atoms if atom.factor_of is None for name in atom.columns if name != atom.start)
     return [name for name in dict.fromkeys(names) if not variables.is_factor(name)]
 
 
@@ -160,13 +194,17 @@ def _refuse_unknown(selection: Selection) -> None:
             raise request.failure
 
 
-def _declared_factors(table: Table, study: Study) -> dict[str, str | None]:
-    """The columns that the study calls factors, each with the reference level that it chose."""
-    declared: dict[str, str | None] = {}
+def _declared_factors(table: Table, study: Study) -> Iterator[str]:
     for item in items(study.factors, table):
         matched = [] if table.find(item) else matching(item, table.ordinary)
-        declared |= dict.fromkeys(matched or [table.require(item, "factors")])
-    return declared | {table.require(name, "reference"): level for name, level in study.reference.items()}
+        yield from matched or [table.require(item, "factors")]
+
+
+def _reference_levels(table: Table, study: Study) -> dict[str, tuple[str, ...]]:
+    return {
+        table.require(name, "reference"): tuple(map(level_name, [given] if isinstance(given, str) else given))
+        for name, given in study.reference.items()
+    }
 
 
 def _read_columns(

@@ -52,10 +52,26 @@ def with_bar_as_absorb(table: Table, study: Study) -> Study:
 
 
 def absorbed_columns(table: Table, study: Study, outcome: Atom) -> list[tuple[str, ...]]:
-    factors = _crossings(table, items(study.absorb, table), "absorb")
+    _refuse_trends(table, given := items(study.absorb, table))
+    factors = _crossings(table, given, "absorb")
     if any(set(outcome.columns) <= set(columns) for columns in factors):
         raise InputError(f"The outcome {study.outcome!r} is also absorbed. It cannot explain itself.")
     return factors
+
+
+def _refuse_trends(table: Table, given: Sequence[str]) -> None:
+    """fixest's unit[year] and unit[[year]], and reghdfe's unit#c.year."""
+    terms = (term for item in given if not table.find(item) for term in split_outside_brackets(item, "+"))
+    for term in (term for term in terms if not table.find(term)):
+        found = re.fullmatch(r"(.+?)\[+(.+?)\]+", term) or re.fullmatch(r"(?:i\.)?(.+?)#+c\.(.+)", term)
+        if found and not table.find(split_outside_brackets(term, ":^#")[-1].strip("`")):
+            unit = ":".join(f"C({name})" for name in split_outside_brackets(found[1], ":^#"))
+            slopes = " + ".join(f"{unit}:I({name})" for name in split_outside_brackets(found[2], ","))
+            raise InputError(
+                f"In absorb, {term!r} asks for a slope in each level, and such unit trends are not "
+                f"supported. Write absorb={found[1]!r} and always={slopes!r}. Every fit then has a column "
+                "for each level's trend, which is slow beyond a few hundred levels."
+            )
 
 
 def _crossings(table: Table, given: Sequence[str], role: str) -> list[tuple[str, ...]]:

@@ -1,6 +1,7 @@
 """The outcome, a limit or an event: a column, or a transform of columns such as log(wage)."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def atom_of(role: str, table: Table, study: Study) -> Atom:
         raise
     if [*map(len, terms)] != [1]:
         raise InputError(f"The {role} must be one column or one expression, not {text!r}.")
-    return Atom(text, terms[0][0].columns, terms[0][0].compute)
+    return replace(terms[0][0], label=text)
 
 
 def values_of(atom: Atom, variables: Variables) -> Floats:

@@ -1,7 +1,6 @@
 """An estimand's own columns in a table: its instruments, its limits or its events."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +8,10 @@ import numpy as np
 from orthoqr.common.errors import InputError
 from orthoqr.common.text import listed_names, quoted
 from orthoqr.inputs.design.coding import code_terms
+from orthoqr.inputs.design.factors import LevelRules
 from orthoqr.inputs.design.outcome import atom_of, values_of
 from orthoqr.inputs.design.roles import Selection, instrument_terms
-from orthoqr.inputs.formulas.terms import Atom, Term
+from orthoqr.inputs.formulas.terms import Atom, Term, columns_of, label_of
 from orthoqr.inputs.formulas.variables import Variables
 from orthoqr.inputs.readers.table import Table
 from orthoqr.stats.arrays import Floats
@@ -40,9 +40,9 @@ class OwnColumns:
         if "instrument" in study.roles and not own.instruments:
             raise InputError(f"instrument names no column: it is {study.instrument!r}.")
         for term in own.instruments if study.controls is None else ():
-            if len(names := _columns([term])) > 1:
+            if len(names := columns_of([term])) > 1:
                 raise InputError(
-                    f"The instrument {quoted(_label(term))} is made of {listed_names(sorted(names))}. "
+                    f"The instrument {quoted(label_of(term))} is made of {listed_names(sorted(names))}. "
                     "Name the controls, so that it is clear which of those is one."
                 )
         return own
@@ -54,7 +54,7 @@ class OwnColumns:
 
     @property
     def reserved(self) -> list[str]:
-        return [*self.numeric, *_columns(self.instruments)]
+        return [*self.numeric, *columns_of(self.instruments)]
 
     def refuse_second_use(self, outcome: Atom, selection: Selection) -> None:
         """A limit may be a control, a target its own instrument, and an instrument be made from controls."""
@@ -62,23 +62,23 @@ class OwnColumns:
         def refuse(role: str, term: Term, where: str, is_used: bool) -> None:
             if is_used:
                 raise InputError(
-                    f"The {role} {quoted(_label(term))} is also in {where}. It can have only one role."
+                    f"The {role} {quoted(label_of(term))} is also in {where}. It can have only one role."
                 )
 
         targets = {frozenset(term) for request in selection.targets for term in request.terms}
         controls = {frozenset(term) for term in selection.terms} - targets
         for term in self.instruments:
-            refuse("instrument", term, "the outcome", _columns([term]) <= {*outcome.columns})
+            refuse("instrument", term, "the outcome", columns_of([term]) <= {*outcome.columns})
             # The compliers' propensity is the chance of the instrument, which no control may give away.
-            gives_away = self.study.estimand.is_binary and _columns([term]) <= _columns(controls)
+            gives_away = self.study.estimand.is_binary and columns_of([term]) <= columns_of(controls)
             refuse("instrument", term, "the controls", frozenset(term) in controls or gives_away)
         for role, atom in self.atoms.items():
             if role == "event":
-                refuse(role, (atom,), "the model", {*atom.columns} <= _columns(selection.terms))
+                refuse(role, (atom,), "the model", {*atom.columns} <= columns_of(selection.terms))
             else:
                 refuse("limit", (atom,), "the outcome", {*atom.columns} <= {*outcome.columns})
 
-    def values(self, variables: Variables) -> tuple[dict[str, Floats], list[str]]:
+    def values(self, variables: Variables, rules: LevelRules) -> tuple[dict[str, Floats], list[str]]:
         """By role; and for each of the instruments' columns, the term that it is of."""
         n = len(variables.rows.kept)
         roles = {
@@ -95,14 +95,6 @@ class OwnColumns:
             roles[role] = values_of(atom, variables)
         if not self.instruments:
             return roles, []
-        coded = code_terms(self.instruments, variables, self.study)
-        terms = [_label(term) for term in self.instruments for _ in coded.spans[frozenset(term)]]
+        coded = code_terms(self.instruments, variables, rules, self.study)
+        terms = [label_of(term) for term in self.instruments for _ in coded.spans[frozenset(term)]]
         return roles | {"instrument": dense_columns(coded.matrix, [*range(len(terms))])}, terms
-
-
-def _columns(terms: Iterable[Iterable[Atom]]) -> set[str]:
-    return {name for term in terms for atom in term for name in atom.columns}
-
-
-def _label(term: Term) -> str:
-    return ":".join(atom.label for atom in term)

@@ -30,6 +30,12 @@ class Selection:
     always: list[Request]
     without_intercept: list[str]  # the formulas that ask for none
 
+    @property
+    def target_terms(self) -> list[Term]:
+        if any(request.text == "*" and not request.terms for request in self.targets):
+            return self.terms
+        return [term for request in self.targets for term in request.terms]
+
 
 def select_terms(table: Table, study: Study, outcome: Atom, reserved: Collection[str]) -> Selection:
     """`reserved` holds the columns with another role, which only their own name selects."""
@@ -37,6 +43,7 @@ def select_terms(table: Table, study: Study, outcome: Atom, reserved: Collection
     scope = _Scope(table, study, "targets", free, free)
     targets = [_request(item, scope) for item in items(study.targets, table)]
     taken = {column_of(term) for request in targets for term in request.terms}
+    taken |= {atom.start for request in targets for term in request.terms for atom in term}
     scope = replace(scope, role="controls", others=[name for name in free if name not in taken])
     wanted = items("." if study.controls is None else study.controls, table)
     controls = [term for item in wanted for term in scope.terms(item)]

@@ -10,13 +10,13 @@ from collections.abc import Callable, Sized
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
 from orthoqr.common.errors import InputError
 from orthoqr.common.spelling import did_you_mean, known_spelling
-from orthoqr.inputs.formulas.terms import Atom, Value
-from orthoqr.inputs.formulas.variables import Variables, with_reference
+from orthoqr.inputs.formulas.event_time import Since
+from orthoqr.inputs.formulas.terms import Atom, Source, Value
+from orthoqr.inputs.formulas.variables import Variables
 from orthoqr.inputs.readers.levels import level_name, levels_of
 from orthoqr.stats.arrays import Floats
 
@@ -35,7 +35,7 @@ _FITTED = {
     "cc": _SPLINE_SETTINGS,
 }
 _LARGEST = {"degree": 20, "df": 1000}
-FUNCTIONS = ("C", *_ELEMENTWISE, *_FITTED)
+FUNCTIONS = ("C", "since", *_ELEMENTWISE, *_FITTED)
 _IN_TIME = (
     "Rows have no order in a study, so add that column to the data first: in pandas, "
     "data.sort_values('year').groupby('firm')['x'].shift(1) for a lag, or .diff() for a difference."
@@ -45,6 +45,7 @@ _ELSEWHERE = {
     **dict.fromkeys(["lag", "lead", "diff", "shift", "l", "f", "d", "L", "F", "D"], _IN_TIME),
     **dict.fromkeys(["i", "relevel"], "For a factor, write C(g), or C(g, Treatment('b')) with a reference."),
     **dict.fromkeys(["ns", "rcs", "s"], "Did you mean 'cr'? A natural cubic spline is cr(x, df=4)."),
+    "sunab": "For the periods around a treatment, write since(year, first_year).",
     "interaction": "For a dummy of each pair, write C(a):C(b).",
     "offset": "Subtract it from the outcome instead, as in outcome='I(y - x)'.",
     "ln": "Did you mean 'log'?",
@@ -79,27 +80,30 @@ class Expression:
     def __init__(self, source: str, column_of: Callable[[str], str], restore: Callable[[str], str]) -> None:
         self._column_of, self._restore = column_of, restore
         self._label = restore(source)
-        self._columns: dict[str, None] = {}
+        self._source = Source(source, {})
         self._tree = ast.parse(source, mode="eval").body
 
     def atom(self) -> Atom:
-        factor_of = None
+        factor_of = start = None
+        references: tuple[str, ...] = ()
         match self._tree:
             case ast.Call(func=ast.Name("C"), args=[subject, *_]) as call:
                 factor_of = self._column(subject) if isinstance(subject, ast.Name) else None
-                compute = self._factor(call, factor_of)
+                compute, settings = self._factor(subject, factor_of), self._settings(call, ("contrasts",))
+                references = self._references(settings["contrasts"]) if settings else ()
+            case ast.Call(func=ast.Name("since")) as call:
+                since = self._since(call)
+                compute, references, start = since.levels, since.references, since.start
             case ast.Call(func=ast.Name(name)) as call if name in _FITTED:
                 compute = self._fitted(call, name)
             case node:
                 compute = self._finite(node)
-        if not self._columns:
+        if not (columns := tuple(self._source.columns.values())):
             raise InputError(f"The term {self._label} uses no column.")
-        return Atom(self._label, tuple(self._columns), compute, factor_of)
+        return Atom(self._label, columns, compute, factor_of, self._source, references, start)
 
     def _column(self, node: ast.Name) -> str:
-        name = self._column_of(node.id)
-        self._columns[name] = None
-        return name
+        return self._source.columns.setdefault(node.id, self._column_of(node.id))
 
     def _numbers(self, node: ast.expr) -> Compute:
         match node:
@@ -150,11 +154,13 @@ class Expression:
 
     def _is_level(self, name: str, level: str, wanted: bool) -> Compute:
         def compute(variables: Variables) -> Floats:
-            levels = variables.levels(name)
-            if (known := known_spelling(level, levels.categories)) is None:
-                hint = did_you_mean(level, levels.categories)
-                raise InputError(f"In {self._label}, {level!r} is not a level of {name!r}.{hint}")
-            return np.asarray((levels == known) == wanted, dtype=np.float64)
+            levels = variables.factors[name] = variables.levels(name)
+            if not (state := variables.state(self._label, f"{name} is {level}")):
+                if (known := known_spelling(level, levels.categories)) is None:
+                    hint = did_you_mean(level, levels.categories)
+                    raise InputError(f"In {self._label}, {level!r} is not a level of {name!r}.{hint}")
+                state["level"] = known
+            return np.asarray((levels == state["level"]) == wanted, dtype=np.float64)
 
         return compute
 
@@ -163,7 +169,7 @@ class Expression:
         numbers = self._numbers(node)
 
         def compute(variables: Variables) -> Floats:
-            for name in self._columns:
+            for name in self._source.columns.values():
                 if not variables.is_factor(name):
                     variables.rows.require_finite(variables.numbers(name), name)
             variables.reserve(1)
@@ -175,22 +181,24 @@ class Expression:
 
         return compute
 
-    def _factor(self, call: ast.Call, column: str | None) -> Compute:
-        numbers = self._finite(call.args[0])
-        settings = self._settings(call, ("contrasts",))
-        reference = self._reference(settings["contrasts"]) if settings else None
+    def _factor(self, subject: ast.expr, column: str | None) -> Compute:
+        if column is not None:
+            return lambda variables: variables.factor(column, declared=True)
+        numbers = self._finite(subject)
+        return lambda variables: variables.admitted(levels_of(numbers(variables)), self._label)
 
-        def compute(variables: Variables) -> pd.Categorical:
-            if column is None:
-                levels = levels_of(numbers(variables))
-                variables.check_levels(levels, self._label)
-            else:
-                levels = variables.factor(column, declared=True)
-            return levels if reference is None else with_reference(levels, reference, column or self._label)
+    def _since(self, call: ast.Call) -> Since:
+        match call.args:
+            case [ast.Name() as time, ast.Name() as start, *_]:
+                nodes = self._settings(call, ("start", "reference", "ends", "never"))
+                settings = {key: self._literal(node) for key, node in nodes.items() if key != "start"}
+                return Since.of(self._label, self._column(time), self._column(start), **settings)
+        raise InputError(
+            f"In {self._label}, since() takes the column of the period, and then that of the first treated "
+            "period: since(year, first_year)."
+        )
 
-        return compute
-
-    def _reference(self, node: ast.expr) -> str | None:
+    def _references(self, node: ast.expr) -> tuple[str, ...]:
         match node:
             case ast.Call(function, given, named) if ast.unparse(function) in (
                 "Treatment",
@@ -198,7 +206,8 @@ class Expression:
             ):
                 levels = [*given, *(word.value for word in named if word.arg in ("reference", "base"))]
                 if len(levels) == len(given) + len(named) <= 1:
-                    return level_name(self._literal(levels[0])) if levels else None
+                    own = self._literal(levels[0]) if levels else []
+                    return tuple(map(level_name, own if isinstance(own, list | tuple) else [own]))
         raise InputError(
             f"In {self._label}, C() takes a column and at most a reference level: C(g, Treatment('b'))."
         )
@@ -220,7 +229,7 @@ class Expression:
             values = numbers(variables)
             variables.reserve(width - 1)
             try:
-                return _fit(name, values, settings)
+                return _fit(name, values, settings, variables.state(self._label, ast.unparse(call)))
             except (ValueError, TypeError, np.linalg.LinAlgError) as error:
                 raise InputError(f"The term {self._label} cannot be computed: {error}") from None
 
@@ -255,17 +264,32 @@ def _is_logical(node: ast.expr) -> bool:
     return isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd | ast.BitOr)
 
 
-def _fit(name: str, values: Floats, settings: dict[str, Any]) -> Value:
+def stored_atom(label: str, source: Source) -> Atom:
+    """An expression that a fit has recorded. It is checked again, since a record can be edited."""
+    return Expression(source.text, source.columns.__getitem__, lambda _: label).atom()
+
+
+def _fit(name: str, values: Floats, settings: dict[str, Any], state: dict[str, Any]) -> Value:
+    """An empty state is filled from these values. One that is filled already says how to transform them."""
     if name in ("center", "scale"):
-        return np.asarray(TRANSFORMS[name](values, _state={}))
+        return np.asarray(TRANSFORMS[name](values, _state=state))
     if name == "poly":
         degree = settings.get("degree", 1)
-        if not settings.get("raw") and degree >= (distinct := len(np.unique(values))):
+        if not (state or settings.get("raw")) and degree >= (distinct := len(np.unique(values))):
             raise ValueError(f"its degree must be below the number of distinct values, which is {distinct}.")
         with np.errstate(over="ignore"):
-            basis = np.asarray(TRANSFORMS[name](values, **settings, _state={}))
+            basis = np.asarray(TRANSFORMS[name](values, **settings, _state=state))
         return {f"[{k}]": column for k, column in enumerate(basis.T, 1)}
+    if state and name != "cc":  # a cycle has no ends
+        low, high = state["lower_bound"], state["upper_bound"]
+        for value in values[(values < low) | (values > high)][:1]:
+            raise ValueError(
+                f"{value:g} is outside its bounds, {low:g} to {high:g}. To reach further, fit it with "
+                "lower_bound and upper_bound."
+            )
+    if "constraints" in state:  # a record has lists
+        state["constraints"] = np.asarray(state["constraints"])
     # Natural and cyclic splines sum to one, which the intercept already gives.
     centred = {} if name == "bs" else {"constraints": "center"}
-    basis = TRANSFORMS[name](values, **settings, **centred, _state={})
+    basis = TRANSFORMS[name](values, **settings, **centred, _state=state)
     return {f"[{key}]": np.asarray(column) for key, column in basis.items()}

@@ -1,16 +1,16 @@
 """The columns that a study uses, on the rows that it uses."""
 
-from collections.abc import Mapping
+from collections.abc import Container
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from orthoqr.common.errors import InputError
-from orthoqr.common.spelling import did_you_mean, known_spelling
 from orthoqr.common.text import listed_names
 from orthoqr.inputs.memory import check_size
 from orthoqr.inputs.readers.columns import Column
-from orthoqr.inputs.readers.levels import level_name, levels_of
+from orthoqr.inputs.readers.levels import levels_of
 from orthoqr.inputs.rows import Rows
 from orthoqr.stats.arrays import Floats
 from orthoqr.study.spec.study import Study
@@ -21,11 +21,20 @@ _FEW_LEVELS = 10
 
 class Variables:
     def __init__(
-        self, columns: dict[str, Column], rows: Rows, declared: Mapping[str, str | None], study: Study
+        self, columns: dict[str, Column], rows: Rows, declared: Container[str], study: Study
     ) -> None:
-        """`declared` holds the columns that the study calls factors, with any reference level."""
+        """`declared` holds the columns that the study calls factors."""
         self.rows, self._columns, self._declared, self._study = rows, columns, declared, study
         self._reserved = 0
+        #: What each expression has learnt from the rows, such as knots: by its label, and by a step in it.
+        self.states: dict[str, dict[str, dict[str, Any]]] = {}
+        #: The columns and the expressions whose levels the model depends on.
+        self.factors: dict[str, pd.Categorical] = {}
+
+    def state(self, label: str, step: str) -> dict[str, Any]:
+        """A fit starts it empty each time, as a term may also be an instrument."""
+        state = self.states.setdefault(label, {})[step] = {}
+        return state
 
     def is_factor(self, name: str) -> bool:
         return self._columns[name].levels is not None
@@ -35,6 +44,11 @@ class Variables:
 
     def numbers(self, name: str) -> Floats:
         return numbers_of(self._columns[name], name)[self.rows.kept]
+
+    def gaps_filled(self, name: str) -> Floats:
+        filled = self._columns[name].filled
+        assert filled is not None
+        return filled[self.rows.kept].astype(np.float64)
 
     def move(self, name: str, out: Floats) -> None:
         """Copy a column that nothing else will read, and let it go, so that the data are held only once."""
@@ -50,21 +64,21 @@ class Variables:
         return levels[self.rows.kept].remove_unused_categories()
 
     def factor(self, name: str, *, declared: bool = False) -> pd.Categorical:
-        """The levels, fit to become dummies, with the reference level first."""
+        """The levels, fit to become dummies."""
         levels = self.levels(name)
         if not declared and name not in self._declared:
             _refuse_identifier(levels, name)
-        self.check_levels(levels, name)
-        reference = self._declared.get(name)
-        return levels if reference is None else with_reference(levels, reference, name)
+        return self.admitted(levels, name)
 
-    def check_levels(self, levels: pd.Categorical, name: str) -> None:
+    def admitted(self, levels: pd.Categorical, name: str) -> pd.Categorical:
         if len(levels.categories) > self._study.max_levels:
             raise InputError(
                 f"The factor {name!r} has {len(levels.categories):,} levels, and the limit is "
                 f"{self._study.max_levels:,}. To give each a fixed effect, name it in absorb. Or leave it "
                 "out of the controls, or raise max_levels."
             )
+        self.factors[name] = levels
+        return levels
 
     def reserve(self, width: int) -> None:
         """Count columns that are about to be computed against the memory limit."""
@@ -79,14 +93,6 @@ def numbers_of(column: Column, name: str) -> Floats:
         raise InputError(f"The column {name!r} must hold numbers, but is a factor with levels {levels}.")
     values: Floats = column.numbers.to_numpy(dtype=np.float64, na_value=np.nan)
     return values
-
-
-def with_reference(levels: pd.Categorical, reference: object, name: str) -> pd.Categorical:
-    known, wanted = levels.categories.tolist(), level_name(reference)
-    if (first := known_spelling(wanted, known)) is None:
-        hint = did_you_mean(wanted, known) or f" Its levels are {listed_names(known, most=12)}."
-        raise InputError(f"The reference level {wanted!r} is not a level of {name!r} in the rows used.{hint}")
-    return levels.reorder_categories([first, *(level for level in known if level != first)])
 
 
 def _refuse_identifier(levels: pd.Categorical, name: str) -> None:

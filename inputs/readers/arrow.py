@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from orthoqr.common.errors import InputError
 
@@ -38,9 +39,27 @@ def as_pandas(given: Any, role: str) -> Any:
 
 def _wrapped(column: Any) -> Any:
     with suppress(pa.ArrowInvalid):  # Arrow has no integers of 128 bits
+        if str(column.dtype).startswith("Categorical"):
+            return pd.arrays.ArrowExtensionArray(_sorted_levels(column.to_arrow()))
         if str(column.dtype) != "Object":  # which would come as their addresses
             return pd.arrays.ArrowExtensionArray(column.to_arrow())
     return pd.Series(column.to_list(), dtype=object)
+
+
+def _sorted_levels(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """polars numbers a Categorical's levels as it meets them. Only an Enum's order is the user's choice."""
+    texts = column.cast(column.type.value_type)
+    texts = texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts
+    levels = texts.drop_null().unique().sort()
+    return pa.DictionaryArray.from_arrays(pc.index_in(texts, value_set=levels), levels)
+
+
+def column_of_table(table: pa.Table, place: int) -> Any:
+    """Still Arrow's."""
+    field, column = table.field(place), table.column(place)
+    is_polars = any(key.startswith(b"_PL_CATEGORICAL") for key in field.metadata or ())
+    is_unordered = is_polars and pa.types.is_dictionary(field.type)
+    return pd.arrays.ArrowExtensionArray(_sorted_levels(column) if is_unordered else column)
 
 
 def _frame(columns: list[Any], names: list[str]) -> pd.DataFrame:
@@ -51,7 +70,7 @@ def _frame(columns: list[Any], names: list[str]) -> pd.DataFrame:
 
 def frame_of(table: pa.Table) -> pd.DataFrame:
     places, names = columns_in(table.schema)
-    frame = _frame([pd.arrays.ArrowExtensionArray(table.column(j)) for j in places], names)
+    frame = _frame([column_of_table(table, j) for j in places], names)
     frame.index = index_of(table.select(index_fields(table.schema)), table.num_rows)
     return frame
 

@@ -18,3 +18,4 @@ class Codebook:
     labels: Mapping[Any, str] = field(default_factory=dict)  # by code
     clock: Clock | None = None
     unit: str | None = None  # of times that stay as they are stored, such as months
+    title: str | None = None  # the variable's own label

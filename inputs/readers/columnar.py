@@ -11,7 +11,7 @@ import pyarrow.feather
 import pyarrow.parquet
 
 from orthoqr.common.errors import InputError
-from orthoqr.inputs.readers.arrow import columns_in, frame_of, index_fields, index_of
+from orthoqr.inputs.readers.arrow import column_of_table, columns_in, frame_of, index_fields, index_of
 from orthoqr.inputs.readers.content import Content, explaining_failures
 from orthoqr.inputs.readers.options import ReadingOptions
 from orthoqr.inputs.readers.source import Cells, FrameSource
@@ -114,5 +114,5 @@ def _cells(table: pa.Table) -> list[Cells]:
         elif pa.types.is_integer(column.type) and not column.null_count:
             cells.append(column.to_numpy())
         else:
-            cells.append(pd.Series(pd.arrays.ArrowExtensionArray(column)))
+            cells.append(pd.Series(column_of_table(table, j)))
     return cells

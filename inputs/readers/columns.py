@@ -28,12 +28,12 @@ from orthoqr.inputs.readers.levels import (
     level_name,
     level_names,
     levels_of,
-    with_level_called,
 )
 from orthoqr.inputs.readers.missing import (
     Code,
     coded_numbers,
     coded_texts,
+    codes_for,
     pardon_declared,
     read_codes,
     remarks_on,
@@ -53,6 +53,8 @@ class Column:
     numbers: Any = None  # a pandas array in the table's own type, so that nothing is copied yet
     levels: pd.Categorical | None = None
     grouping: pd.Categorical | None = None  # the levels of numbers that also group the rows, as clusters do
+    is_time: bool = False  # its numbers are days
+    filled: Flags | None = None  # where it had gaps that have been given a value
 
     @property
     def gaps(self) -> Flags:
@@ -71,20 +73,15 @@ def read_columns(
     table.load(names, [name for name in names if name in factors])
     codes, columns = list(read_codes(table, options)), {}
     for name in names:
-        own = [code for code in codes if code.column in (None, name)]
-        stated = own if own or options.missing == () else None
+        stated = codes_for(name, codes, options)
         column = columns[name] = read_column(table, name, options, as_factor=name in factors, codes=stated)
         if name in also_factors and column.levels is None:  # 1.1 and 1.10 are one number, but two clusters
             table.load([], [name])
             column = columns[name] = replace(
                 column, grouping=read_column(table, name, options, as_factor=True, codes=stated).levels
             )
-        if own and column.gaps.any():
-            pardon_declared(own, table.codebooks.get(name, _NO_CODEBOOK).labels)
-    for given, level in options.reference.items():
-        if (name := table.find(given) or given) in columns and (levels := columns[name].levels) is not None:
-            labels = table.codebooks.get(name, _NO_CODEBOOK).labels
-            columns[name] = replace(columns[name], levels=with_level_called(level, levels, labels))
+        if stated and column.gaps.any():
+            pardon_declared(stated, table.codebooks.get(name, _NO_CODEBOOK).labels)
     table.remarks += remarks_on(codes, table)
     return columns
 
@@ -136,7 +133,7 @@ def _text(words: Words, cells: "pd.Series[Any]", as_factor: bool) -> Column:
         _remark_on_rounding(words.table, words.name, pd.Series(words.long_numbers(), dtype=np.float64))
     if levels is not None and words.labels:
         levels = labelled_levels(cells.mask(pd.isna(levels)), words.labels)
-    return Column(None if numbers is None else NumpyExtensionArray(numbers), levels)
+    return Column(None if numbers is None else NumpyExtensionArray(numbers), levels, is_time=words.is_time)
 
 
 def _remark_on_rounding(table: Table, name: str, cells: "pd.Series[Any]") -> None:
@@ -168,9 +165,9 @@ def _times(
         if code.number is None and (coded := days == days_in_format([code.text], "ISO8601")).any():
             cells, days, code.has_matched = cells.mask(coded), np.where(coded, np.nan, days), True
     if as_factor:
-        return Column(NumpyExtensionArray(days), levels_of(cells))
+        return Column(NumpyExtensionArray(days), levels_of(cells), is_time=True)
     table.remarks.append((TIMES_REMARK if is_duration else DATES_REMARK).format(name))
-    return Column(NumpyExtensionArray(days))
+    return Column(NumpyExtensionArray(days), is_time=True)
 
 
 def _stored_factor(cells: "pd.Series[Any]", codes: Sequence[Code]) -> Column:

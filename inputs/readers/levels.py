@@ -1,7 +1,7 @@
 """The names and the order of a factor's levels."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import datetime
 from typing import Any
 
@@ -12,6 +12,8 @@ from orthoqr.common.errors import InputError
 from orthoqr.common.spelling import known_spelling
 from orthoqr.inputs.readers.table import tidy_text
 
+#: The level of a factor's gaps, where their rows are kept.
+MISSING_LEVEL = "(missing)"
 KEEP_DIGITS = "Go back to their source, and store them as text or as 64-bit integers."
 
 
@@ -47,13 +49,19 @@ def labelled_levels(cells: "pd.Series[Any]", labels: Mapping[Any, str]) -> pd.Ca
     return pd.Categorical.from_codes(places, pd.Index(names, dtype=object))
 
 
-def with_level_called(wanted: str, levels: pd.Categorical, labels: Mapping[Any, str]) -> pd.Categorical:
-    """A labelled column's reference level may be given by its code."""
-    by_code = {level_name(code): level_name(label) for code, label in labels.items()}
-    label = by_code.get(known_spelling(wanted, by_code) or wanted)
-    if wanted in levels.categories or label not in levels.categories:
-        return levels
-    return levels.rename_categories({label: wanted})
+def levels_by_code(levels: Collection[str], labels: Mapping[Any, str]) -> dict[str, str]:
+    """The level that each labelled code became."""
+    named = ((level_name(code), level_name(label)) for code, label in labels.items())
+    return {code: told if (told := f"{label} ({code})") in levels else label for code, label in named}
+
+
+def find_level(wanted: str, levels: Collection[str], labels: Mapping[Any, str]) -> str | None:
+    """A level by its name, by another spelling of its number, or by its code."""
+    if (found := known_spelling(wanted, levels)) is not None:
+        return found
+    by_code = levels_by_code(levels, labels)
+    found = by_code.get(known_spelling(wanted, by_code) or wanted)
+    return found if found in levels else None
 
 
 def check_rounding(values: "pd.Series[Any]", name: str) -> bool:

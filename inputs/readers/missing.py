@@ -31,9 +31,19 @@ def read_codes(table: Table, options: ReadingOptions) -> Iterator[Code]:
         for at in (at for at, sign in enumerate(entry) if sign == "=" and at):
             if found := table.find(entry[:at]):
                 column, text = found, entry[at + 1 :]
-        numeral, mark = read_numeral(text := tidy_text(text)), stated_mark(options) or "."
-        number = numeral.value(mark if mark in numeral.marks else numeral.marks[0]) if numeral else None
-        yield Code(entry, column, text, number)
+        yield read_code(entry, column, text, options)
+
+
+def read_code(entry: str, column: str | None, text: str, options: ReadingOptions) -> Code:
+    numeral, mark = read_numeral(text := tidy_text(text)), stated_mark(options) or "."
+    number = numeral.value(mark if mark in numeral.marks else numeral.marks[0]) if numeral else None
+    return Code(entry, column, text, number)
+
+
+def codes_for(name: str, codes: Sequence[Code], options: ReadingOptions) -> list[Code] | None:
+    """None if the study does not say what is missing in this column."""
+    own = [code for code in codes if code.column in (None, name)]
+    return own if own or options.missing == () else None
 
 
 def coded_texts(texts: Collection[str], codes: Sequence[Code], labels: Mapping[Any, str]) -> set[str]:

@@ -1,7 +1,6 @@
 """What a reader is told about a file."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from orthoqr.common.file_formats import FileFormat
 
@@ -13,7 +12,6 @@ class ReadingOptions:
     key_column: str  # one that the table must have: it points to the header, the sheet or the R object
     expected_text: str = ""  # names and levels that the table should have: they point to its code page
     missing: tuple[str, ...] | None = None
-    reference: Mapping[str, str] = field(default_factory=dict)
     max_levels: int = 1000
     memory_limit: int | None = None
     file_format: FileFormat | None = None

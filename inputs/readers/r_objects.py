@@ -89,6 +89,7 @@ def _data_frame(value: RValue) -> RTable:
         else:
             columns += part.columns
         rows = rows or (part.rows if part else 0)
+    columns = _with_titles(columns, value)
     return RTable(rows, columns, row_names if row_names and isinstance(row_names[0], str) else [])
 
 
@@ -166,4 +167,22 @@ def _codebook(value: RValue) -> Codebook:
     if any("labelled" in kind for kind in classes) and (named := value.attributes.get("labels")):
         labels = dict(zip(value.attribute("labels"), map(str, named.attribute("names")), strict=False))
     clock = next((_CLOCKS[kind] for kind in classes if kind in _CLOCKS), None)
-    return Codebook(labels, clock, "".join(value.attribute("units")) if "difftime" in classes else None)
+    unit = "".join(value.attribute("units")) if "difftime" in classes else None
+    return Codebook(labels, clock, unit, _title(value.attribute("label")))
+
+
+def _title(label: list[Any]) -> str | None:
+    return label[0] if len(label) == 1 and isinstance(label[0], str) else None
+
+
+def _with_titles(columns: list[RColumn], frame: RValue) -> list[RColumn]:
+    """The foreign package keeps the labels on the data frame, by position, which a later column upsets."""
+    titles = frame.attribute("var.labels") or frame.attribute("variable.labels")
+    if len(titles) != len(columns):
+        return columns
+    return [
+        replace(column, codebook=replace(own, title=own.title or _title([title])))
+        if (own := column.codebook)
+        else column
+        for column, title in zip(columns, titles, strict=True)
+    ]

@@ -72,7 +72,8 @@ def _table(reader: Any, formats: _Formats, content: Content, options: ReadingOpt
         meaning = meanings.get(displays.get(stored))
         clock, unit = (meaning, None) if isinstance(meaning, Clock) else (None, meaning)
         named = {_mended(code): _mended(label) for code, label in labels.get(stored, {}).items()}
-        codebooks[name] = Codebook(named, clock, unit)
+        title = _mended(source.about.column_names_to_labels.get(stored))
+        codebooks[name] = Codebook(named, clock, unit, title)
     return Table(source, source.remarks, row_place="", codebooks=codebooks)
 
 

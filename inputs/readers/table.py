@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -100,6 +100,13 @@ class Table:
     def find(self, name: str) -> str | None:
         """The column of that name, whatever its padding."""
         return name if name in self.positions else self._by_key.get(_lookup_key(name))
+
+    def value_labels(self, name: str) -> Mapping[Any, str]:
+        return self.codebooks[name].labels if name in self.codebooks else {}
+
+    def title(self, name: str) -> str:
+        """The file's label for the column, if it has one."""
+        return _lookup_key(self.codebooks[name].title or "") if name in self.codebooks else ""
 
     def require(self, name: str, role: str) -> str:
         found = self.find(name)

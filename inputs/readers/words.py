@@ -22,7 +22,7 @@ from orthoqr.inputs.readers.table import Table
 from orthoqr.stats.arrays import Floats
 
 #: What means missing among levels. "None", "missing" and "-" are answers that people give.
-_MISSING_LEVELS = frozenset(["NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N", "."])
+MISSING_TEXTS = frozenset(["NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N", "."])
 _MEASUREMENT = re.compile(r"[-+]?\d[\d.,]*\s*([^\d\s.,]\D*)")
 _FEWEST_MEASUREMENTS = 10
 _TRUTH = {"true": 1, "false": 0}
@@ -44,6 +44,7 @@ class Words:
         labels: Mapping[Any, str],
     ) -> None:
         self.table, self.name, self.options, self.codes, self.labels = table, name, options, codes, labels
+        self.is_time = False
         try:
             self.places, distinct = pd.factorize(cells)
         except (TypeError, NotImplementedError):
@@ -67,6 +68,7 @@ class Words:
                 return None, self._levels()
             return self._spread({k: _TRUTH[self.texts[k].lower()] for k in self.filled}), None
         if not as_factor and (days := self._dates() or self._times()):
+            self.is_time = True
             return self._spread(days), None
         numbers = self._numbers()
         if len(numbers) == len(self.filled) and not self._is_a_scale_with_none(numbers):
@@ -252,8 +254,8 @@ class Words:
                 )
 
     def _levels(self) -> pd.Categorical:
-        missing = _MISSING_LEVELS if self.codes is None else self.stated
-        if self.codes is None and (spelt := sorted(_MISSING_LEVELS.intersection(self.texts))):
+        missing = MISSING_TEXTS if self.codes is None else self.stated
+        if self.codes is None and (spelt := sorted(MISSING_TEXTS.intersection(self.texts))):
             self.table.remarks.append(
                 f"In {self.name!r}, {listed_names(spelt)} was read as missing. "
                 "If it is a level, list in missing only what means missing."

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from orthoqr.common.naming import Part
+from orthoqr.common.naming import Part, Recipe
 from orthoqr.common.notes import DataNotes
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.arrays import Floats, Indices
@@ -44,6 +44,7 @@ class Design:
     wild_ingredients: Mapping[str, list[str]] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)  # by name, where a reader should see other words
     parts: Mapping[str, Sequence[Part]] = field(default_factory=dict)  # of each column that is no plain one
+    recipe: Recipe | None = None
 
 
 @dataclass(frozen=True, eq=False)

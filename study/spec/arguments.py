@@ -195,6 +195,42 @@ def as_pairs(value: Any) -> dict[str, str]:
     return {key.strip(): item.strip() for key, _, item in pairs}
 
 
+def as_references(value: Any) -> dict[str, str | tuple[str, ...]]:
+    """Each factor's level, or its several. On a command line they follow one another: rel=-1,-1000."""
+    levels: dict[str, list[str]] = {}
+    if isinstance(value, Mapping):
+        for key, given in value.items():
+            is_list = isinstance(_plain(given), list | tuple | set | frozenset | range)
+            levels[str(key)] = [*map(_spelling, as_list(given) if is_list else [given])]
+    else:
+        key = None
+        for item in map(str, as_list(value)):
+            name, sign, level = item.partition("=")
+            if (key := name.strip() if sign else key) is None:
+                raise ValueError(f"it takes a mapping, or items written as name=value, not {value!r}")
+            levels.setdefault(key, []).append((level if sign else item).strip())
+    for key in (key for key, own in levels.items() if not own):
+        raise ValueError(f"it gives {key!r} no level")
+    return {key: own[0] if len(own) == 1 else tuple(own) for key, own in levels.items()}
+
+
+def as_labels(value: Any) -> dict[str, str]:
+    """A mapping, or `name=label` items. A label may hold any sign, so no item is split at its commas."""
+    if not isinstance(value, Mapping) and hasattr(value, "to_dict"):
+        value = value.to_dict()
+    if not isinstance(value, Mapping):
+        items, value = [value] if isinstance(value, str) else as_list(value), {}
+        for item in map(str, items):
+            name = split_outside_brackets(item, "=")[0]
+            if not (label := item.partition(name)[2].strip() if name else ""):
+                raise ValueError(f"it takes a mapping, or items written as name=label, not {item!r}")
+            value[name] = label.removeprefix("=")
+    for name, label in value.items():
+        if not isinstance(label, str) or not label.strip():
+            raise ValueError(f"a label is some text, and that of {name!r} is {label!r}")
+    return {as_name(name): label.strip() for name, label in value.items()}
+
+
 def _spelling(value: Any) -> str:
     """The level 2.0 is called 2."""
     value = _plain(value)

@@ -40,6 +40,8 @@ _KEYS_ELSEWHERE = {
     **dict.fromkeys(["ll", "left", "lower"], "censored_below"),
     **dict.fromkeys(["ul", "right", "upper"], "censored_above"),
     **dict.fromkeys(["status", "failure", "event_col"], "event"),
+    **dict.fromkeys(["dict", "rename", "coef_map", "variable_labels"], "labels"),
+    **dict.fromkeys(["na_action", "impute"], "missing_controls"),
     "treatment": "targets",
     "sep": "delimiter",
     "skiprows": "header_row",
@@ -97,11 +99,18 @@ class Study(BaseModel):
     cache: Location | None = Field(None, description="A folder or an fsspec URL for the stages' output.")
 
     factors: Names = Field((), description="Columns to treat as factors, whatever they hold.")
-    reference: Annotated[dict[str, str], BeforeValidator(forms.as_pairs)] = Field(
-        default_factory=dict, description="Factors' reference levels, as column=level."
+    reference: Annotated[dict[str, str | tuple[str, ...]], BeforeValidator(forms.as_references)] = Field(
+        default_factory=dict, description="Factors' reference levels, as column=level or rel=-1,missing."
+    )
+    labels: Annotated[dict[str, str], BeforeValidator(forms.as_labels)] = Field(
+        default_factory=dict,
+        description="Words for tables and figures, as name=label. As a flag, give it once for each label.",
     )
     missing: Annotated[tuple[str, ...] | None, BeforeValidator(forms.as_missing_codes)] = Field(
         None, description="The values that mean missing, such as -999 or 'refused', or smoke=9 in one column."
+    )
+    missing_controls: Literal["drop", "indicator"] = Field(
+        "drop", description="For a gap in a control: drop the row, or keep it and add an indicator."
     )
     max_levels: int = Field(1000, ge=2, description="The most levels that a factor may have.")
     memory_limit: Annotated[ByteSize, Field(gt=0)] | None = Field(

@@ -22,7 +22,9 @@ FEWEST_EFFECTIVE_CLUSTERS = 10
 
 def find_warnings(estimand: Estimand, cube: EstimateCube) -> tuple[OrthoqrWarning, ...]:
     design = cube.design
-    of_data = missing_rows(design.notes), *design.warnings, _wild_value(design), _few_clusters(design.sample)
+    is_explained = any(isinstance(each, warnings.MissingRowsWarning) for each in design.warnings)
+    lost = None if is_explained else missing_rows(design.notes)
+    of_data = lost, *design.warnings, _wild_value(design), _few_clusters(design.sample)
     found = filter(None, [*of_data, omitted_controls(cube), _no_estimate(cube), *estimand.warnings(cube)])
     return gathered(sorted(found, key=lambda warning: warnings.GRAVEST_FIRST.index(type(warning))))
 
@@ -45,7 +47,8 @@ def missing_rows(notes: DataNotes) -> OrthoqrWarning | None:
     return warnings.MissingRowsWarning(
         f"MOST ROWS WERE DROPPED: {lost:,} of {notes.rows_read:,} ({lost / notes.rows_read:.0%}) have "
         f"missing values, in {blamed_columns(notes)}. The {notes.rows_used:,} that remain may not "
-        "be typical. Leave those columns out, or fill in their values."
+        "be typical. Leave those columns out, or fill in their values. If they are controls, fit keeps "
+        "the rows with missing_controls='indicator'."
     )
 
 

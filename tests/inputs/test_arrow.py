@@ -49,9 +49,14 @@ def test_a_table_gives_the_design_of_pandas(kind):
     assert built.notes.missing == {"size": 12, "d": 1, "flag": 1}
 
 
-def test_a_categorical_has_the_order_that_it_has_in_pandas():
-    table = POLARS.select("y", "d", pl.col("town").cast(pl.Categorical))
-    assert_identical(design(table), design(PANDAS[["y", "d"]].assign(town=table["town"].to_pandas())))
+@pytest.mark.parametrize("form", ["frame", "arrow", "parquet", "feather"])
+def test_a_categorical_has_sorted_levels_in_any_order_of_the_rows(form, tmp_path):
+    rows = POLARS.select("y", "d", "town").sort("town", descending=True)
+    table = rows.with_columns(pl.col("town").cast(pl.Categorical))
+    table.write_parquet(tmp_path / "parquet")
+    table.write_ipc(tmp_path / "feather", compat_level=pl.CompatLevel.oldest())
+    given = {"frame": table, "arrow": table.to_arrow()}.get(form, tmp_path / form)
+    assert_identical(design(given), design(PANDAS[["y", "d", "town"]]))
 
 
 @pytest.mark.parametrize("table", [POLARS, ARROW], ids=["polars", "arrow"])
