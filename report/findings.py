@@ -102,6 +102,9 @@ class Findings:
     _benchmarks: pd.DataFrame | None = None
     _balance: pd.DataFrame | None = None
     _overlap: pd.DataFrame | None = None
+    _slopes: pd.DataFrame | None = None  # these three are what `predict` needs
+    _level_effects: pd.DataFrame | None = None
+    _recipe: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True, eq=False)

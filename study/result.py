@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,19 +21,17 @@ from orthoqr.study.groups import Groups
 from orthoqr.study.results.equality import same_findings
 from orthoqr.study.results.lookup import Names, Quantiles, known_method, known_quantile, rows_asked
 from orthoqr.study.review.balance import Balance, balance
+from orthoqr.study.review.prediction import predict
 from orthoqr.study.review.sensitivity import Sensitivity, sensitivity
 from orthoqr.study.run_folder.files import read_run, write_run
 from orthoqr.study.run_folder.run_format import StoredGroups
-from orthoqr.study.views.figures import Figures
+from orthoqr.study.views.figures import ResultFigures
 from orthoqr.study.views.tables import ResultTables
 from orthoqr.study.views.tests import ResultTests
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(ResultTables, ResultTests, Figures):
+class Result(ResultTables, ResultTests, ResultFigures):
     """A study's estimates, and all that is needed to judge them. `fit` and `load` return one.
 
     The views (`summary`, `plot`, `to_markdown`, `to_latex`) take `method`, `targets` and `quantiles`, each
@@ -183,6 +181,32 @@ class Result(ResultTables, ResultTests, Figures):
             self._kept_rows[self.run.quantiles.index(known_quantile(quantile, self.run.quantiles))]
         )
 
+    def predict(
+        self, data: Any, quantiles: Quantiles | None = None, *, method: str | None = None
+    ) -> pd.DataFrame:
+        """Give the fitted quantiles of new rows, from a plain fit on the targets and the selected controls.
+
+        Args:
+            data: A table or a file. Its columns are found by name, and coded as the study's own were. After
+                `fit_arrays` it may also be a matrix of d and x side by side.
+            quantiles: By default all the study's.
+            method: By default the study's first.
+
+        Returns:
+            A column for each quantile, in the units of the outcome as it was fitted. A row has NaN if it has
+            a gap, or fixed effects that the data do not determine.
+
+        Raises:
+            InputError: A column is absent or has a new level, or this kind of effect fits no such quantile.
+
+        Examples:
+            >>> result.predict(data[:2]).round(2)
+            quantile  0.25  0.50
+            0         3.20  3.41
+            1         2.50  2.70
+        """
+        return predict(self, data, quantiles, method)
+
     def sensitivity(
         self,
         target: str | None = None,
@@ -226,28 +250,6 @@ class Result(ResultTables, ResultTests, Figures):
             ['control', 'untreated_mean', 'treated_mean', 'before', 'after', 'selected']
         """
         return balance(self, target, method)
-
-    def plot_profile(self, *, method: Names | None = None, quantiles: Quantiles | None = None) -> "Figure":
-        """Draw the score test against the value of an instrumented effect, with the region that it accepts.
-
-        Returns:
-            A matplotlib figure, with a panel for each quantile.
-
-        Examples:
-            >>> data["lottery"] = data.index % 2
-            >>> instrumented = orthoqr.fit(data, "log(wage)", "union", instrument="lottery")
-            >>> instrumented.plot_profile().savefig("test.png")
-        """
-        from orthoqr.report.profile_plot import plot_profiles
-
-        return plot_profiles(
-            self.run, rows_asked(self.table, method, None, quantiles), self._require_profile()
-        )
-
-    def _require_profile(self) -> pd.DataFrame:
-        if self.profile is None:
-            raise InputError("Only an instrumented conditional effect has this: fit it with instrument.")
-        return self.profile
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `estimates.csv`, `run.json` and `report.html` to a folder, which `load` reads back.

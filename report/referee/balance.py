@@ -8,9 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from orthoqr.common.errors import InputError
 from orthoqr.common.text import label
-from orthoqr.report.plots import finish, new_axes, new_figure
+from orthoqr.report.plots import PLAIN, check_count, figure_of, finish, given_axes, new_axes, new_figure
 from orthoqr.report.referee.records import Balanced
 from orthoqr.report.referee.text import IMBALANCE, balance_title
 
@@ -24,17 +23,17 @@ def plot_balance(shown: Balanced, given: Axes | Sequence[Axes] | None) -> Figure
     if given is None:
         figure = new_figure(0.07 * max(map(len, names)) + 1.0 + 3.4 * panels, max(3.4, 1.6 + 0.2 * len(rows)))
         each = [new_axes(figure, 1, panels, place) for place in range(panels)]
-    elif not 1 <= len(each := [*np.ravel(given)]) <= panels:
-        raise InputError(f"ax takes one Axes, or two where there is an overlap to draw, and not {len(each)}.")
+    else:
+        each = check_count(given_axes(given), panels)
     _draw_differences(each[0], rows, names)
-    if len(each) > 1:
+    if len(each) > 1 and shown.overlap is not None:
         _draw_overlap(each[1], shown.overlap)
     if given is None:
         cut = f"The {len(rows)} largest differences of {len(shown.table):,}. " * (
             len(rows) < len(shown.table)
         )
         finish(figure, balance_title(shown), f"{cut}The adjustment is {shown.adjustment}.", [])
-    return each[0].figure
+    return figure_of(each[0])
 
 
 def _draw_differences(axes: Axes, rows: pd.DataFrame, names: list[str]) -> None:
@@ -44,7 +43,7 @@ def _draw_differences(axes: Axes, rows: pd.DataFrame, names: list[str]) -> None:
     axes.hlines(lines, rows["before"], rows["after"], color="#bbbbbb", lw=0.7)
     axes.plot(rows["before"].to_numpy(), lines, "o", color=_GREY, mfc="white", ms=5, label="before")
     axes.plot(rows["after"].to_numpy(), lines, "o", color=_BLUE, ms=5, label="after")
-    axes.set_yticks(lines, names, parse_math=False, usetex=False)
+    axes.set_yticks(lines, names, **PLAIN)
     axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.set_xlabel("Treated less untreated, in standard deviations", fontsize=9)

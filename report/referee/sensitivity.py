@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from orthoqr.common.text import label, level_label
-from orthoqr.report.plots import finish, new_axes, new_figure
+from orthoqr.report.plots import PLAIN, add_legend, axes_or_new, figure_of, finish, name_if_blank
 from orthoqr.report.referee.records import Confounded
 from orthoqr.report.referee.text import sensitivity_title
 
@@ -16,8 +16,7 @@ _UNDONE, _POINT, _GREY = "#D55E00", "#0072B2", "#777777"
 
 
 def plot_contours(shown: Confounded, given: Axes | None, interval: bool) -> Figure:
-    figure = new_figure(6.0, 5.2) if given is None else given.figure
-    axes = new_axes(figure, 1, 1, 0) if given is None else given
+    axes = axes_or_new(given, 6.0, 5.2)
     own, points = shown.confounding, shown.benchmarks.head(_MOST_POINTS)
     undoing = own.strength_to_reach(shown.null, with_interval=False)
     limits = [
@@ -37,8 +36,7 @@ def plot_contours(shown: Confounded, given: Axes | None, interval: bool) -> Figu
     axes.plot(points["r2_target"], points["r2_outcome"], "D", color=_POINT, ms=5, clip_on=False, zorder=3)
     _name_points(axes, shown, limits)
     axes.set(xlim=(0, limits[0]), ylim=(0, limits[1]))
-    axes.set_xlabel("Its share of the target (partial R²)", fontsize=9)
-    axes.set_ylabel("Its share of lying below the quantile (partial R²)", fontsize=9)
+    name_if_blank(axes, "", "Confounder's share of the target", "Its share of lying below the quantile")
     for axis in axes.xaxis, axes.yaxis:
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(PercentFormatter(1))
@@ -52,10 +50,10 @@ def plot_contours(shown: Confounded, given: Axes | None, interval: bool) -> Figu
         ),
     ]
     if given is None:
-        finish(figure, sensitivity_title(shown), "", keys)
+        finish(figure_of(axes), sensitivity_title(shown), "", keys)
     else:
-        axes.legend(handles=keys, loc="upper right", fontsize=8.5)
-    return figure
+        add_legend(axes, "", keys)
+    return figure_of(axes)
 
 
 def _name_points(axes: Axes, shown: Confounded, limits: list[float]) -> None:
@@ -76,6 +74,5 @@ def _name_points(axes: Axes, shown: Confounded, limits: list[float]) -> None:
             bbox={"facecolor": "white", "linewidth": 0, "pad": 1, "alpha": 0.8},
             color=_POINT,
             fontsize=8.5,
-            parse_math=False,
-            usetex=False,
+            **PLAIN,
         )

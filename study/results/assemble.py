@@ -23,6 +23,7 @@ from orthoqr.stats.inference.effect import DETAIL, Effect
 from orthoqr.stats.records import OK, CommonFit, Density, Reason
 from orthoqr.study.result import Result
 from orthoqr.study.review import frames
+from orthoqr.study.review.prediction import kept_for_prediction
 from orthoqr.study.spec.study import Study
 from orthoqr.study.warnings.rules import find_warnings
 
@@ -88,6 +89,7 @@ def assemble_result(
         _benchmarks=benchmarks,
         _balance=balance,
         _overlap=frames.overlap(cube),
+        **kept_for_prediction(cube),
     )
 
 

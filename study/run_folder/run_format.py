@@ -26,7 +26,7 @@ PACKED_RUN = re.compile(r"run-[0-9a-f]{16}\.json\.gz")
 _BEFORE_RESULTS = ',\n  "results": '
 _FRAMES = (
     *("table", "tests", "controls", "densities", "effects", "details", "profile"),
-    *("mean_effects", "descriptives", "_benchmarks", "_balance", "_overlap"),
+    *("mean_effects", "descriptives", "_benchmarks", "_balance", "_overlap", "_slopes", "_level_effects"),
 )
 _COMMON_ARRAYS = ("transform", "estimates", "std_errors", "degrees_of_freedom", "kernel_rows", "correlation")
 
@@ -46,7 +46,11 @@ class StoredGroups:
 def to_json(result: Findings) -> str:
     """Indented for people as far as `results`, which is for programs and takes one line."""
     results = _compact(
-        {name: _encode_frame(frame) for name in _FRAMES if (frame := getattr(result, name)) is not None}
+        {
+            name.lstrip("_"): _encode_frame(frame)
+            for name in _FRAMES
+            if (frame := getattr(result, name)) is not None
+        }
         | {
             "correlation": _encode_floats(result._correlation),
             "degrees_of_freedom": _encode_floats(result._degrees_of_freedom),
@@ -55,6 +59,7 @@ def to_json(result: Findings) -> str:
         | ({} if result._roots is None else {"roots": _encode_roots(result._roots, result._root_draws)})
         | ({"common_fits": [*map(_encode_common_fit, result._common_fits)]} if result._common_fits else {})
         | ({} if result._kept_rows is None else {"kept_rows": _encode_flags(result._kept_rows)})
+        | ({} if result._recipe is None else {"recipe": result._recipe})
     )
     head = {
         "format_version": _version_for(result),
@@ -133,7 +138,7 @@ def _findings(stored: dict[str, Any]) -> Findings:
     run = Run(**_fields_of(Run, stored))
     shape = len(run.methods), len(run.targets), len(run.quantiles)
     return Findings(
-        **{name: _decode_frame(results[name]) for name in _FRAMES if name in results},
+        **{name: _decode_frame(results[key]) for name in _FRAMES if (key := name.lstrip("_")) in results},
         warnings=tuple(map(_decode_warning, stored["warnings"])),
         stages=stored["stages"],
         run=run,
@@ -146,6 +151,7 @@ def _findings(stored: dict[str, Any]) -> Findings:
         _root_draws=results.get("roots", {}).get("draws", 0),
         _common_fits=tuple(map(_decode_common_fit, results.get("common_fits", []))),
         _kept_rows=_decode_flags(results["kept_rows"]) if "kept_rows" in results else None,
+        _recipe=results.get("recipe"),
     )
 
 
