@@ -4,11 +4,16 @@ import re
 from collections import defaultdict
 from typing import NamedTuple
 
+import pandas as pd
+
 from orthoqr.common.errors import InputError
 from orthoqr.common.naming import Part
 from orthoqr.common.text import listed_names, quoted
 from orthoqr.report.findings import Findings, Run
 from orthoqr.study.results.terms import pieces_of, plain
+
+#: A level that lies so many spans of the others before them is no period.
+_FAR_OFF = 10
 
 
 class Timeline(NamedTuple):
@@ -60,7 +65,20 @@ def earlier_periods(result: Findings, along: str | None) -> list[str]:
         terms = dict.fromkeys(":".join(each.term) for each in found)
         choices = terms if len(terms) > 1 else [each.factor.atom for each in found]
         raise InputError(f"Say in along which has the periods, of {listed_names(choices)}.")
+    _refuse_a_code(found[0])
     return found[0].earlier
+
+
+def _refuse_a_code(timeline: Timeline) -> None:
+    """Without unit effects, the never-treated's code gets an effect, which is no trend."""
+    levels = [part.level or "" for part in timeline.parts.values()]
+    times = pd.to_numeric(pd.Series([*levels, *(timeline.factor.references or ())]), errors="coerce")
+    first, rest = times[0], times[1:]
+    if rest.min() - first > _FAR_OFF * max(rest.max() - rest.min(), 1):
+        raise InputError(
+            f"The level {levels[0]} is so far before the others that it seems a code for the never-treated. "
+            "Add it to the reference; or if it is a period, give the periods to joint_test."
+        )
 
 
 def is_event_study(result: Findings) -> bool:
