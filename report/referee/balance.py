@@ -19,7 +19,7 @@ _BLUE, _ORANGE, _GREY = "#0072B2", "#E69F00", "#555555"
 
 def plot_balance(shown: Balanced, given: Axes | Sequence[Axes] | None) -> Figure:
     rows, panels = shown.largest(_MOST_CONTROLS), 1 if shown.overlap is None else 2
-    names = [label(shown.run.label_of(name), 50) for name in rows["control"]]
+    names = [label(shown.run.label_of(name), 70) for name in rows["control"]]
     if given is None:
         figure = new_figure(0.07 * max(map(len, names)) + 1.0 + 3.4 * panels, max(3.4, 1.6 + 0.2 * len(rows)))
         each = [new_axes(figure, 1, panels, place) for place in range(panels)]

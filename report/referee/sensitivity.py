@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from orthoqr.common.text import label, level_label
 from orthoqr.report.plots import PLAIN, add_legend, axes_or_new, figure_of, finish, name_if_blank
@@ -39,7 +39,7 @@ def plot_contours(shown: Confounded, given: Axes | None, interval: bool) -> Figu
     name_if_blank(axes, "", "Confounder's share of the target", "Its share of lying below the quantile")
     for axis in axes.xaxis, axes.yaxis:
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(PercentFormatter(1))
+        axis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
     what = f"near end of the {level_label(shown.run.options['level'])} interval" if interval else "estimate"
     keys = [
         Line2D([], [], color=_GREY, lw=0.7, label=f"{what}, given the confounder"),
