@@ -21,7 +21,7 @@ from orthoqr.report.figures.series import Series
 from orthoqr.report.findings import Run
 from orthoqr.report.plots import GREY, PLAIN, inches_of, letters_in
 from orthoqr.report.ticks import number_axis
-from orthoqr.report.words import words_for
+from orthoqr.report.words import group_words, words_for
 
 dates: Any = _dates  # it has no types
 _NUMBER, _DATE = r"[-+]?\d+(\.\d+)?(e[-+]?\d+)?", r"\d{4}-\d\d-\d\d([ T][\d:.+-]+)?"
@@ -79,16 +79,22 @@ def by_term(whole: Series, along: str) -> list[Series]:
             columns=["target", "level", "place"],
         )
         rows, means = (frame.merge(levels) for frame in (whole.rows, whole.means))
-        references = next(iter(parts.values())).references or {}
-        found.append(replace(whole, rows=rows, means=means, term=term, references=references))
+        references = (factor := next(iter(parts.values()))).references or {}
+        words = {level: _level_words(run, factor, level) for level in [*references, *levels["level"]]}
+        own = replace(whole, rows=rows, means=means, term=term, references=references)
+        found.append(replace(own, level_words={level: w for level, w in words.items() if w != level}))
     return found
+
+
+def _level_words(run: Run, factor: Part, level: str) -> str:
+    return group_words(run, _factor_name(factor), level)
 
 
 def _part_words(run: Run, part: Part) -> str:
     return (
         words_for(run, part.atom)
         if part.level is None
-        else f"{words_for(run, _factor_name(part))}: {label(part.level)}"
+        else f"{words_for(run, _factor_name(part))}: {label(_level_words(run, part, part.level))}"
     )
 
 
@@ -98,6 +104,7 @@ class Scale:
 
     places: dict[str, float]
     kind: str  # "numbers", "dates" or "words"
+    words: dict[str, str]  # for the levels that have labels
     remark: str = ""
 
     @classmethod
@@ -106,14 +113,15 @@ class Scale:
         estimated = {level for each in series for level in each.rows.dropna(subset="estimate")["level"]}
         kinds = {"numbers": _NUMBER, "dates": _DATE}
         kind = next((k for k, form in kinds.items() if all(re.fullmatch(form, x) for x in estimated)), "")
-        if not kind or not estimated:
-            return cls({level: float(place) for place, level in enumerate(order)}, "words")
+        words = {level: name for each in series[::-1] for level, name in each.level_words.items()}
+        if not kind or estimated <= words.keys():  # numbers that all have labels are only codes
+            return cls({level: float(place) for place, level in enumerate(order)}, "words", words)
         read = float if kind == "numbers" else lambda level: float(dates.date2num(pd.Timestamp(level)))
         places = {level: read(level) for level in order if re.fullmatch(kinds[kind], level)}
         references = [level for each in series for level in each.references]
         near = _without_codes(places, estimated, references)
-        off = [label(level, 30) for level in dict.fromkeys(references) if level not in near]
-        return cls(near, kind, f"Off the axis, in the reference: {listed(off)}." * bool(off))
+        off = [label(words.get(level, level), 30) for level in dict.fromkeys(references) if level not in near]
+        return cls(near, kind, words, f"Off the axis, in the reference: {listed(off)}." * bool(off))
 
     def mark(self, axes: Axes) -> None:
         places = [*self.places.values()]
@@ -128,7 +136,7 @@ class Scale:
 
     def _mark_words(self, axes: Axes) -> None:
         """Wrapped, or else slanted; and of very many, only some."""
-        names = [label(level, 40) for level in self.places]
+        names = [label(self.words.get(level, level), 40) for level in self.places]
         room = letters_in(inches_of(axes)[0], axes.get_xticklabels()[0].get_fontsize()) / len(names)
         if max(len(word) for name in names for word in [*name.split(), ""]) + 1 <= room:
             axes.set_xticks(range(len(names)), [fill(name, int(room - 1)) for name in names], **PLAIN)
@@ -136,6 +144,7 @@ class Scale:
             every = ceil(3 / room)
             axes.set_xticks(range(0, len(names), every), names[::every], **_SLANTED, **PLAIN)
         axes.update_datalim([(-0.3, 0), (len(names) - 0.7, 0)], updatey=False)
+        axes.autoscale_view(scaley=False)
 
 
 def _in_order(series: Sequence[Series]) -> list[str]:
@@ -166,7 +175,7 @@ def draw_along(pen: Pen, series: Sequence[Series], scale: Scale) -> list[Line2D]
     gaps, keys = np.diff(np.unique([*scale.places.values()])), []
     with_means = [each for each in series if len(each.means)]
     bars = len(series) + len(with_means)
-    width = min(0.6 * gaps.min() / bars, gaps.sum() / 45) if len(gaps) else 0.1
+    width = min(0.6 * gaps.min() / bars, gaps.sum() / (25 if len(series) == 1 else 45)) if len(gaps) else 0.1
     shifts = abreast(bars, width) if len(series) > 1 else [0.0, width]
     for each, shift in zip(series, shifts, strict=False):
         x = each.rows["level"].map(scale.places).to_numpy(float) + shift

@@ -20,6 +20,7 @@ from orthoqr.report.findings import has_regions
 from orthoqr.report.plots import GREY
 from orthoqr.report.ticks import number_axis
 
+_MARGIN = 0.12
 _MOST_FOR_LEGEND = 0.45  # of the height
 _THICK, _THIN = 2.4, 0.8
 _REGION: dict[str, Any] = {"lw": 3, "alpha": 0.55, "solid_capstyle": "butt"}
@@ -49,7 +50,7 @@ def reach_of(series: Sequence[Series], zero: bool) -> tuple[float, float]:
         shown += [*rows["estimate"]]
     finite = [value for value in shown if np.isfinite(value)] or [0.0]
     low, high = min(finite), max(finite)
-    margin = 0.12 * (high - low) or abs(high) or 1.0
+    margin = _MARGIN * (high - low) or abs(high) or 1.0
     return low - margin, high + margin
 
 
@@ -109,6 +110,7 @@ class Pen:
         if not any(axes.transData.transform_path(path).intersects_bbox(box, filled=False) for path in paths):
             return
         low, high = self.reach if self.upright else axes.get_ylim()
+        high -= self.upright * _MARGIN * (high - low) / 2  # matplotlib adds its own
         top = low + (high - low) / (1 - min(box.height / axes.bbox.height, _MOST_FOR_LEGEND))
         if self.upright:
             axes.update_datalim([(0, top)], updatex=False)

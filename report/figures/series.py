@@ -1,6 +1,6 @@
 """The rows that are drawn alike, with their look and their name in the legend."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any
@@ -29,6 +29,7 @@ class Series:
     part: str = ""  # the target or the quantile, once it has only one
     term: str = ""  # along a factor, what the factor multiplies
     references: dict[str, int] = field(default_factory=dict)  # of that factor, with their places
+    level_words: dict[str, str] = field(default_factory=dict)  # for those of its levels that have labels
     style: int = 0
 
     @property
@@ -104,17 +105,17 @@ def legend_names(series: Sequence[Series]) -> list[str]:
     def joined() -> list[str]:
         return [", ".join(dict.fromkeys(filter(None, own))) for own in names]
 
-    def add(words: list[str]) -> None:
-        for own, word in zip(names, words, strict=True):
-            own.append(word * (len(set(words)) > 1))
+    def add(words: list[str], places: Iterable[int]) -> None:
+        own = {k: words[k] for k in places}
+        for k, word in own.items() if len({*own.values()}) > 1 else ():
+            names[k].append(word)
 
-    add([each.term for each in series])
-    add([each.part for each in series])
-    for difference in _DIFFERENCES:
-        if len({*joined()} - {""}) < len(series):
-            add([*map(difference, series)])
-    if len({*joined()}) < len(series):
-        add([f"({k + 1})" for k in range(len(series))])
+    add([each.term for each in series], range(len(series)))
+    add([each.part for each in series], range(len(series)))
+    numbers = [f"({k + 1})" for k in range(len(series))]
+    for words in [*([*map(difference, series)] for difference in _DIFFERENCES), numbers]:
+        so_far = joined()
+        add(words, (k for k, name in enumerate(so_far) if so_far.count(name) > 1))
     for own, each in zip(names, series, strict=True):
         if each.run.marks.flaw(each.method) or not any(own):
             own.append(each.run.marks.label(each.method))
