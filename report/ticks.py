@@ -15,15 +15,13 @@ class Numbers(ScalarFormatter):
 
     def __init__(self, *, separated: bool = True) -> None:
         super().__init__(useOffset=False, useMathText=False, useLocale=False)
-        self.set_usetex(False)
         self.set_powerlimits((-7, 12))
         self.separated = separated
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         text = super().__call__(x, pos)
-        return (
-            re.sub(r"(?<![.\d])\d{4,}", lambda whole: f"{int(whole[0]):,}", text) if self.separated else text
-        )
+        comma = ("{,}" if "$" in text else ",") * self.separated  # TeX would put a space after a bare one
+        return re.sub(r"(?<![.\d])\d{4,}", lambda whole: f"{int(whole[0]):,}".replace(",", comma), text)
 
 
 class Spaced(MaxNLocator):
