@@ -1,9 +1,10 @@
 """What was dropped or changed on the way in: in full for the report, and in brief beside a table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from orthoqr.common.notes import DataNotes, blamed_columns, rows_missing
 from orthoqr.common.text import counted, legible, listed, listed_names, quoted
+from orthoqr.report.words import in_words
 
 _MOST_NAMED = 500
 _LINE = 80
@@ -11,15 +12,20 @@ _LINE = 80
 _DROPPED = ("The fixed effects absorb ", "Left out of the fits, ")
 
 
-def full_notes(notes: DataNotes) -> list[str]:
-    return [*row_notes(notes, _MOST_NAMED), *_column_notes(notes), *other_remarks(notes)]
+def full_notes(notes: DataNotes, labels: Mapping[str, str]) -> list[str]:
+    sentences = [*_row_notes(notes, _MOST_NAMED), *_column_notes(notes), *_other_remarks(notes)]
+    return [in_words(labels, sentence) for sentence in sentences]
 
 
-def brief_notes(notes: DataNotes) -> list[str]:
-    return [*row_notes(notes), *dropped_columns([notes]), *other_remarks(notes)]
+def brief_notes(notes: DataNotes, labels: Mapping[str, str]) -> list[str]:
+    return [*notes_but_columns(notes, labels), *dropped_columns([notes], labels)]
 
 
-def row_notes(notes: DataNotes, most: int = 6) -> list[str]:
+def notes_but_columns(notes: DataNotes, labels: Mapping[str, str]) -> list[str]:
+    return [in_words(labels, sentence) for sentence in [*_row_notes(notes), *_other_remarks(notes)]]
+
+
+def _row_notes(notes: DataNotes, most: int = 6) -> list[str]:
     """They blame at most so many columns."""
     sentences = []
     if lost := rows_missing(notes):
@@ -33,13 +39,13 @@ def row_notes(notes: DataNotes, most: int = 6) -> list[str]:
     return sentences
 
 
-def other_remarks(notes: DataNotes) -> list[str]:
+def _other_remarks(notes: DataNotes) -> list[str]:
     return [legible(remark) for remark in notes.remarks if not remark.startswith(_DROPPED)]
 
 
-def dropped_columns(studies: Sequence[DataNotes]) -> list[str]:
+def dropped_columns(studies: Sequence[DataNotes], labels: Mapping[str, str]) -> list[str]:
     """At most one line, on one study or on all its groups. It names the columns if it has room."""
-    in_full = [" ".join(_column_notes(notes)) for notes in studies]
+    in_full = [in_words(labels, " ".join(_column_notes(notes))) for notes in studies]
     if len(set(in_full)) == 1 and len(in_full[0]) <= _LINE:
         return [*filter(None, in_full[:1])]
     if any(remark.startswith(_DROPPED) for notes in studies for remark in notes.remarks):

@@ -13,7 +13,7 @@ from orthoqr.common.warnings import MissingRowsWarning, OrthoqrWarning
 from orthoqr.report import captions
 from orthoqr.report.comparison import comparison
 from orthoqr.report.context import with_means
-from orthoqr.report.data_notes import brief_notes, dropped_columns, full_notes, other_remarks, row_notes
+from orthoqr.report.data_notes import dropped_columns, full_notes, notes_but_columns
 from orthoqr.report.findings import Compared, Findings, Run
 from orthoqr.report.grids import Grid, GridColumn, details_grid
 from orthoqr.report.numbers import p_value_text
@@ -27,7 +27,7 @@ from orthoqr.report.terminal import (
     table_lines,
     warning_lines,
 )
-from orthoqr.report.words import group_words, in_words, warnings_in_words, where_group, words_for
+from orthoqr.report.words import group_words, warnings_in_words, where_group, words_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,12 @@ class GroupFindings:
     @property
     def warnings_on_the_table(self) -> list[OrthoqrWarning]:
         """Those that no group has, since rows are dropped before they are split."""
-        return [each for each in self.warnings if isinstance(each, MissingRowsWarning)]
+        of_groups = tuple(in_group(self.by, level) for level in self.results)
+        return [
+            each
+            for each in self.warnings
+            if isinstance(each, MissingRowsWarning) and not each.message.startswith(of_groups)
+        ]
 
     def columns(self, rows: pd.DataFrame) -> list[Compared]:
         """One for each group, under its label. `rows` are of one method."""
@@ -75,23 +80,17 @@ class GroupFindings:
 
     def notes(self, in_full: bool = False) -> list[str]:
         """On the whole table, then on the groups. What all the groups have is said once."""
-        run = self.run
+        run, read = self.run, full_notes if in_full else notes_but_columns
         # A group's first remark only says which group it is.
-        data = {
-            level: replace(r.run.data, remarks=r.run.data.remarks[1:]) for level, r in self.results.items()
-        }
-        own = {
-            level: full_notes(each) if in_full else row_notes(each) + other_remarks(each)
-            for level, each in data.items()
-        }
-        notes = (
-            full_notes(self.data) if in_full else brief_notes(self.data) + dropped_columns([*data.values()])
-        )
-        for level, sentences in own.items():
+        data = [replace(r.run.data, remarks=r.run.data.remarks[1:]) for r in self.results.values()]
+        own, notes = [read(each, run.labels) for each in data], read(self.data, run.labels)
+        for level, sentences in zip(self.results, own, strict=True):
             for sentence in sentences:
-                is_shared = all(sentence in others for others in own.values())
-                notes.append(f"{'In each group' if is_shared else in_group(self.by, level)}: {sentence}")
-        return [in_words(run.labels, note) for note in dict.fromkeys(notes)]
+                is_shared = all(sentence in others for others in own)
+                notes.append(
+                    f"{'In each group' if is_shared else where_group(run, self.by, level)}: {sentence}"
+                )
+        return [*dict.fromkeys(notes), *([] if in_full else dropped_columns(data, run.labels))]
 
 
 def groups_title(groups: GroupFindings, rows: pd.DataFrame) -> str:

@@ -267,7 +267,8 @@ def _widest_gap(groups: GroupFindings, tests: pd.DataFrame, judged: dict[str, pd
     ends = (f"{_size(run, row)} {_lowered(where_group(run, groups.by, row['group']))}" for row in (low, high))
     yield (
         f"At the {quantile_label(low['quantile'])} quantile, the estimate for "
-        f"{words_for(run, low['target'])} ranges from {' to '.join(ends)}."
+        f"{words_for(run, low['target'])} ranges from {' to '.join(ends)}"
+        + ("." if strongest["p_adjusted"].item() < _risk(run) else ", a gap that could be chance.")
     )
 
 

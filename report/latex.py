@@ -7,7 +7,7 @@ from textwrap import wrap
 
 from orthoqr.report.grids import Grid
 
-PAGE_ROWS = 40
+_PAGE_ROWS = 40
 _NAME_WIDTH = 30
 _LINE_CHARACTERS = 85
 _SPECIALS = {character: "\\" + character for character in "#$%&_{}"} | {
@@ -34,7 +34,7 @@ def latex_grid(grid: Grid, note: str) -> str:
     """A `tabular` to put in a `table`, or past a page a `longtable`; then the notes."""
     grid = grid.without_spare(2)
     body = _body(grid)
-    is_long = len(body) > PAGE_ROWS
+    is_long = len(body) > _PAGE_ROWS
     environment, packages = ("longtable", "booktabs,longtable") if is_long else ("tabular", "booktabs")
     titles = [_title(column.title) for column in grid.labels]
     # Above closing rows, the titles are the user's own names.

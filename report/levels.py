@@ -1,5 +1,6 @@
 """Targets that are levels of one factor, and the reference level that they are set against."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -62,5 +63,18 @@ def _key(parts: Sequence[Part], factor: Part, level: str | None) -> _Key:
 
 def _at_level(run: Run, target: str, factor: Part, level: str) -> str:
     """The words for this target, had it another level of the factor."""
-    before, found, after = run.label_of(target).rpartition(str(factor.level))
-    return before + level + after if found else f"{', '.join(map(run.label_of, factor.columns))}: {level}"
+    words, parts = run.label_of(target), run.parts[target]
+    own, other = _level_words(run, factor, factor.level), _level_words(run, factor, level)
+    found = [*re.finditer(rf"(?<=[:=,] ){re.escape(own)}(?=$|[),]| ×)", words)]
+    # Another factor of a product may be at a level of the same name.
+    alike = [part for part in parts if _level_words(run, part, part.level) == own]
+    if len(found) != len(alike):  # the target has a label of its own
+        return f"{', '.join(map(run.label_of, factor.columns))}: {other}"
+    at = found[alike.index(factor)]
+    return words[: at.start()] + other + words[at.end() :]
+
+
+def _level_words(run: Run, factor: Part, level: str | None) -> str:
+    """A column of the model can have the name of a level, and its label then says more than the level."""
+    keys = (f"{name}[{level}]" for name in (factor.atom, *factor.columns))
+    return next((run.labels[key] for key in keys if key in run.labels and key not in run.parts), level or "")

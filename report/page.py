@@ -10,7 +10,7 @@ from orthoqr.common import text
 from orthoqr.report import captions
 from orthoqr.report.context import baseline_note, with_means
 from orthoqr.report.control_maps import control_maps
-from orthoqr.report.data_notes import brief_notes, full_notes, row_notes
+from orthoqr.report.data_notes import brief_notes, full_notes, notes_but_columns
 from orthoqr.report.findings import Compared, Findings, has_regions
 from orthoqr.report.grids import Grid, descriptives_grid, details_grid, main_grid, method_grid, tests_grid
 from orthoqr.report.groups import GroupFindings, groups_title
@@ -20,7 +20,7 @@ from orthoqr.report.journal.records import Journal
 from orthoqr.report.journal.style import Style
 from orthoqr.report.numbers import typeset
 from orthoqr.report.shortlist import matching_tests, shortlist_lines
-from orthoqr.report.words import in_words, warnings_in_words, where_group
+from orthoqr.report.words import warnings_in_words, where_group
 from orthoqr.stats.estimands.conditional.estimators.registry import selects_nothing
 
 _NOTEBOOK_LINES = 60
@@ -50,7 +50,7 @@ def notebook_view(result: Findings) -> str:
             table_notes=[*captions.table_notes(run, rows), baseline_note(in_context)],
             details=details_grid(result, rows),
             tests=tests_grid(run, matching_tests(result.tests, rows)) if len(run.quantiles) > 1 else None,
-            data_notes=[in_words(run.labels, note) for note in brief_notes(run.data)],
+            data_notes=brief_notes(run.data, run.labels),
         )
     )
 
@@ -79,7 +79,7 @@ def report_page(result: Findings) -> str:
             control_maps=control_maps(result.controls, run.quantiles, run.marks, run.labels),
             reselected=result.controls["chosen_by"].str.contains("reselection").any(),
             unselective=[method for method in run.methods if selects_nothing(method)],
-            data_notes=[in_words(run.labels, note) for note in full_notes(run.data)],
+            data_notes=full_notes(run.data, run.labels),
             densities=result.densities.to_dict("records"),
         )
     )
@@ -132,7 +132,7 @@ def _frame(found: Findings | GroupFindings) -> dict[str, Any]:
         "run": run,
         "warnings": warnings_in_words(run.labels, found.warnings),
         "is_instrumented": has_regions(found.table),
-        "row_notes": [in_words(run.labels, note) for note in row_notes(run.data)],
+        "main_notes": notes_but_columns(run.data, run.labels),
         "stages": found.stages,
         "study": {key: value for key, value in run.study.items() if key not in run.options},
         "options": {key: value for key, value in run.options.items() if run.estimand.supports(key)},

@@ -16,7 +16,7 @@ from orthoqr.report.data_notes import brief_notes
 from orthoqr.report.findings import Findings
 from orthoqr.report.grids import Grid, GridColumn, details_grid, main_grid, method_grid, tests_grid
 from orthoqr.report.shortlist import matching_tests, shortlist_lines
-from orthoqr.report.words import in_words, warnings_in_words
+from orthoqr.report.words import warnings_in_words
 
 MOST_LINES = 60  # of estimates, before a table is cut to a shortlist
 _MOST_DETAIL_LINES = 20  # of each method's own table, below the methods side by side
@@ -89,7 +89,7 @@ def _lines(result: Findings, rows: pd.DataFrame, width: int, rest_is_in: str | N
     if len(run.quantiles) > 1:
         tests = tests_grid(run, matching_tests(result.tests, rows))
         yield from table_lines(tests, width, "Tests over all the quantiles (p-values)")
-    yield from note_lines([in_words(run.labels, note) for note in brief_notes(run.data)], width)
+    yield from note_lines(brief_notes(run.data, run.labels), width)
 
 
 def warning_lines(warnings: Iterable[OrthoqrWarning], width: int) -> Iterator[Line]:

@@ -5,17 +5,19 @@ from collections.abc import Iterator
 from textwrap import wrap
 
 from orthoqr.report.journal.records import NAME_WIDTH, PAGE_WIDTH, WORDS_WIDTH, Block, Cell, Journal, Row
-from orthoqr.report.latex import PAGE_ROWS, escape, number, row_of
+from orthoqr.report.latex import escape, number, row_of
 
 # A table that runs over pages cannot be shrunk to the line, so it must fit a narrow one as it is.
 _UNSHRUNK_WIDTH = 80
+_PAGE_LINES = 45
 _TO_THE_LINE = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 
 
 def journal_latex(journal: Journal) -> str:
     """A `tabular` to put in a `table`, or past a page a `longtable`; then the notes."""
     blocks = journal.table.within(PAGE_WIDTH)
-    is_long = sum(len([*_head(block), *_body(block)]) for block in blocks) > PAGE_ROWS + 10
+    height = sum(len([*_head(block), *_body(block)]) for block in blocks)
+    is_long = height + sum(len(wrap(note, _UNSHRUNK_WIDTH)) for note in journal.notes) > _PAGE_LINES
     size = r"\footnotesize" if is_long else r"\small"
     lines = [
         rf"% Needs \usepackage{{booktabs,{'longtable' if is_long else 'graphicx'}}}",

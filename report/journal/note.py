@@ -42,9 +42,13 @@ def _of_one(column: Compared, style: Style) -> Iterator[str]:
         yield f"The outcome is censored {in_words(run.labels, run.censoring)}."
     if run.options.get("jitter"):
         yield "The outcome is jittered."
+    if run.study.get("missing_controls") == "indicator":
+        yield "Rows with missing controls are kept, with an indicator for each control that has gaps."
     yield captions.jackknife_note(rows)
     yield _sampling_weights(run)
     yield f"Standard errors, in parentheses, are {_clustering(run)}."
+    if run.second_clusters is not None:
+        yield "The smaller count of clusters is shown first."
     if has_regions(rows):
         level = level_label(run.options["level"])
         yield f"The errors need strong instruments; the {level} regions, in brackets, do not."

@@ -1,6 +1,6 @@
 """A scan's `report.html`. It has no script, and loads nothing."""
 
-from orthoqr.report.data_notes import full_notes, row_notes
+from orthoqr.report.data_notes import full_notes, notes_but_columns
 from orthoqr.report.images import image_of, page_style
 from orthoqr.report.page import templates
 from orthoqr.report.scan import plots, text
@@ -28,8 +28,8 @@ def scan_page(scan: ScanFindings) -> str:
         figures=scan_images(scan),
         grid=text.strongest_grid(scan, _LINES),
         statuses=scan.table["status"].value_counts().to_dict(),
-        row_notes=row_notes(run.data),
-        data_notes=full_notes(run.data),
+        main_notes=notes_but_columns(run.data, {}),
+        data_notes=full_notes(run.data, {}),
         study={key: value for key, value in run.study.items() if key not in run.options},
         stages=scan.stages,
     )

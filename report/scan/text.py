@@ -91,7 +91,7 @@ def scan_lines(scan: ScanFindings, width: int) -> Iterator[Line]:
     yield from prose(f"{subtitle(scan)} {verdict(scan)}", width)
     if (grid := strongest_grid(scan, _LINES)).rows:
         yield from table_lines(grid, width, "The features with the least p-values")
-    yield from note_lines(brief_notes(scan.run.data), width)
+    yield from note_lines(brief_notes(scan.run.data, {}), width)
 
 
 def scan_markdown(scan: ScanFindings) -> str:

@@ -120,3 +120,4 @@ def test_groups_differ_only_where_their_test_says_so():
     assert f"from {low:.3f}" in first and f"'f' to {high:.3f}" in first
     first, count = groups_headline(by_lot._findings)
     assert first.startswith("The data do not show that") and "in 5 of the 5 groups" in count
+    assert first.endswith("a gap that could be chance.")

@@ -249,8 +249,30 @@ def test_a_reference_level_has_a_row_in_its_place():
     ]
 
 
+@pytest.mark.parametrize(
+    ("target", "labels", "reference"),
+    [
+        ("training", {"training": "Course", "training[none]": "No", "training[long]": "Long"}, "Course: No"),
+        ("training", {"training[T.long]": "A long one", "training": "Course"}, "Course: none"),
+        ("C(third):C(coin)", {"third": "Third", "coin": "Coin"}, "Third = 0 × Coin = 1"),
+    ],
+)
+def test_a_reference_is_worded_as_its_factors_other_levels_are(data, target, labels, reference):
+    data = data.assign(third=data.index % 3)
+    result = orthoqr.fit(data, "wage", target, "age + C(third) + C(coin)", labels=labels)
+    assert [name for name, cell in read(result)[0] if cell == "ref."] == [reference]
+
+
 def test_groups_have_their_test_of_equality(data):
-    groups = orthoqr.fit_groups(data, "wage", ["coin", "age"], [], quantiles=[0.3, 0.5], by="sex")
+    groups = orthoqr.fit_groups(
+        data,
+        "wage",
+        ["coin", "age"],
+        [],
+        quantiles=[0.3, 0.5],
+        by="sex",
+        labels={"sex": "Sex", "sex[f]": "Women"},
+    )
     tests = groups.tests.query("target == 'coin'")
     p_values, adjusted = [f"{p:.3f}" for p in tests.p_value], [f"[{p:.3f}]" for p in tests.p_adjusted]
     rows, _ = read(groups, digits=2)
@@ -258,7 +280,7 @@ def test_groups_have_their_test_of_equality(data):
     assert rows[at + 1 : at + 3] == [["coin", *p_values], ["", *adjusted]]
     assert named(rows, "age")[1] == [f"{each:.2f}" for each in groups["m"].table.estimate[2:]]
     rows, _ = read(groups, quantiles=0.5)
-    assert rows[0][1:] == ["sex = f", "sex = m", "Equal effects (p-value)"]
+    assert rows[0][1:] == ["Sex = Women", "Sex = m", "Equal effects (p-value)"]
     assert [rows[1][3], rows[2][3]] == [p_values[1], adjusted[1]]
 
 
@@ -298,6 +320,9 @@ def test_labels_stay_text(hostile, quantiles, tmp_path):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is absent")
 def test_latex_compiles_and_fits_the_page(hostile, wages, tmp_path):
     views = [hostile, wages, make_result(quantiles=np.arange(1, 20) / 20), large_result(30)]
+    views += [
+        make_result(make_design([f"d{k}" for k in range(count)])) for count in range(13, 21)
+    ]  # near a page
     tables = [view.to_latex(stars=True) for view in views]
     tables += [
         hostile.to_latex(stars=True, quantiles=0.3, targets="target1*"),

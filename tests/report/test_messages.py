@@ -61,7 +61,7 @@ def test_warnings_come_first_and_dropped_columns_take_one_line(crossed):
 def test_remarks_on_dropped_controls_join_that_line():
     remarks = [f"The fixed effects absorb 30 controls: {'x, ' * 30}.", "Another remark."]
     text = make_result(make_design(notes=DataNotes(2000, 2000, constant=["one"], remarks=remarks))).summary()
-    assert text.splitlines()[-3] == "" and text.endswith("see run.data.\nAnother remark.")
+    assert text.splitlines()[-3:-1] == ["", "Another remark."] and text.endswith("see run.data.")
 
 
 def test_the_baseline_and_the_mean_stand_with_the_effects(crossed):
@@ -88,7 +88,7 @@ def test_a_report_has_findings_first_and_its_settings_folded(crossed):
         assert_in_order(
             shown, "estimated effect of union", "There are only", "<img", 'class="journal"', "greatest"
         )
-        for folded in "'band6:band7'", "romano_wolf", np.__version__, "units cached":
+        for folded in "'band6 × band7'", "romano_wolf", np.__version__, "units cached":
             assert folded in unescape(page) and folded not in shown
         numbers = re.findall(r"<td>wage</td><td>outcome</td><td>(.*?)</td><td>(.*?)</td>", shown)[-1]
         assert [*map(float, numbers)] == pytest.approx([rows.wage.mean(), rows.wage.std()], abs=0.05)

@@ -106,6 +106,7 @@ def test_what_concerns_the_whole_table_is_said_once():
         groups = orthoqr.fit_groups(data, "y", "d", "x + z - 1", by="region")
     assert [w.category.__name__ for w in caught] == ["MissingRowsWarning", "InterceptWarning"]
     assert groups.summary().count("Dropped 500 of 900 rows for missing values in 'region'") == 1
+    assert groups.to_markdown(stars=True).count("MOST ROWS WERE DROPPED: 500 of 900") == 1
 
 
 def test_the_groups_may_be_given_as_labels():
