@@ -169,7 +169,7 @@ def test_an_invalid_method_is_marked_under_any_name_and_without_a_title():
 def test_zero_is_in_view_only_when_asked(quantiles, has_region):
     result = shifted(10, quantiles)
     if has_region:
-        result = replace(result, table=result.table.assign(score_region="[9.5, inf]"))
+        result = replace(result, table=result.table.assign(score_region="[-inf, 11.0]"))
     for zero in (False, True):
         (axes,) = result.plot(zero=zero).axes
         low, high = axes.get_xlim() if quantiles == 0.5 else axes.get_ylim()
@@ -210,10 +210,9 @@ def test_labels_name_everything_and_are_wrapped_and_never_math():
     assert not any(text.get_parse_math() for text in figure.findobj(Text) if "$" in text.get_text())
 
 
-def test_a_legend_on_a_users_axes_hides_no_interval():
-    axes = Figure(figsize=(3.5, 3)).subplots()
-    orthoqr.compare([shifted(0, scale=0.1), shifted(0.01, scale=0.1)]).plot(ax=axes)
-    shifted(0.08, scale=0.01).plot(ax=axes)
+def test_a_legend_on_a_users_axes_hides_no_estimate():
+    axes = Figure(figsize=(3.5, 4)).subplots()
+    orthoqr.compare([shifted(by, np.arange(1, 10) / 10, scale=0.01) for by in range(5)]).plot(ax=axes)
     axes.figure.draw_without_rendering()
     box = axes.get_legend().get_window_extent()
     assert not any(box.count_contains(axes.transData.transform(c.get_xydata())) for c in curves(axes))
