@@ -13,7 +13,7 @@ from orthoqr.common.text import counted, listed_names, quoted
 from orthoqr.inputs.design.roles import Selection
 from orthoqr.inputs.design.spans import Effects
 from orthoqr.inputs.formulas.event_time import NEVER
-from orthoqr.inputs.formulas.terms import Atom
+from orthoqr.inputs.formulas.terms import Atom, Term
 from orthoqr.inputs.formulas.variables import Variables
 from orthoqr.inputs.readers.levels import MISSING_LEVEL, find_level
 from orthoqr.inputs.readers.table import Table
@@ -62,6 +62,8 @@ class LevelRules:
     references: References
     effects: Effects
     targets: Container[Atom]
+    terms: Sequence[Term]
+    variables: Variables
     idle: Container[str]  # the columns whose gaps are multiplied by zero
     singletons: Flags  # of the fixed effects, and of the factors in `always`
     always: Container[Atom]  # those factors, which need all their dummies to fit their singletons
@@ -79,6 +81,11 @@ class LevelRules:
         never = [code for code in never if code not in references]
         if never:
             self.remarks.append(self._remark(atom, values, never))
+        elif len(references) < 2 and self._has_absorbed_trend(atom, values):
+            self.remarks.append(
+                f"The fixed effects span a straight line through the levels of {quoted(atom.label)}, as "
+                "in an event study without never-treated units. Name a second reference level to fix it."
+            )
         first = next((code for code in range(len(names)) if code not in never and code not in lost), 0)
         return Levels(values, references or [first], never, lost)
 
@@ -109,8 +116,30 @@ class LevelRules:
             for code in _no_periods(names)
             if code in named
             or (names[code] == MISSING_LEVEL and atom.stands_for in self.idle)
-            or self.effects.span_column(1.0 * (values.codes == code))
+            or self._needs_no_column(atom, values.codes == code)
         ]
+
+    def _needs_no_column(self, atom: Atom, rows: Flags) -> bool:
+        """Because the fixed effects set these rows apart, or every term multiplies them by zero."""
+
+        def is_zero(other: Atom) -> bool:
+            is_number = other.compute is None and not self.variables.is_factor(other.label)
+            return is_number and not self.variables.numbers(other.label)[rows].any()
+
+        own = (term for term in self.terms if atom in term)
+        return all(any(map(is_zero, term)) for term in own) or self.effects.span_column(
+            rows.astype(np.float64)
+        )
+
+    def _has_absorbed_trend(self, atom: Atom, values: pd.Categorical) -> bool:
+        if atom not in self.targets or len(self.effects.codes) < 2 or (atom,) not in self.terms:
+            return False
+        periods = as_periods(values.categories.tolist())
+        return (
+            periods is not None
+            and self.effects.span_column(periods[values.codes])
+            and not self.effects.span_column(1.0 * (values.codes == 0))
+        )
 
     def _remark(self, atom: Atom, values: pd.Categorical, never: list[int]) -> str:
         rows = np.isin(values.codes, never)
@@ -121,7 +150,7 @@ class LevelRules:
             else f"where {quoted(atom.stands_for or atom.label)} is {levels}"
         )
         remark = f"The {counted(int(rows.sum()), 'row')} {which} count as never treated, and were kept."
-        if atom.stands_for in self.idle or self.effects.span_column(rows.astype(np.float64)):
+        if atom.stands_for in self.idle or self._needs_no_column(atom, rows):
             return remark
         return f"{remark} No fixed effect sets them apart, so they share the reference period's level."
 
@@ -149,7 +178,8 @@ def level_rules(
     for codes in (absorbed, dummies) if study.options.drop_singletons else ():
         if codes and not lone.all():
             lone[~lone] = singleton_rows([each[~lone] for each in codes])
-    return LevelRules(references, Effects(absorbed), targets, idle, lone, always)
+    effects = Effects([*absorbed, *(codes.astype(np.int64) for codes in dummies)])
+    return LevelRules(references, effects, targets, selection.terms, variables, idle, lone, always)
 
 
 def _no_periods(names: Sequence[str]) -> list[int]:

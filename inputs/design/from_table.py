@@ -12,9 +12,10 @@ from orthoqr.common.text import listed_names, quoted
 from orthoqr.common.warnings import InterceptWarning, OrthoqrWarning
 from orthoqr.inputs.design.codes import code_warnings
 from orthoqr.inputs.design.coding import CodedColumns, code_terms
+from orthoqr.inputs.design.comparisons import lost_comparisons
 from orthoqr.inputs.design.draft import Draft
 from orthoqr.inputs.design.factors import References, level_rules
-from orthoqr.inputs.design.gaps import lost_comparisons, sort_gaps
+from orthoqr.inputs.design.gaps import sort_gaps
 from orthoqr.inputs.design.groupings import absorbed_columns, cluster_columns, code_factor, with_bar_as_absorb
 from orthoqr.inputs.design.labelling import labels_of_table
 from orthoqr.inputs.design.outcome import atom_of, first_column_in, values_of
@@ -84,8 +85,7 @@ def draft_from_table(table: Table, study: Study, reserved: Sequence[str] = ()) -
         table.name_row,
         counts,
     )
-    targets = selection.target_terms
-    losses = lost_comparisons(gaps, columns, targets, absorbed)
+    losses = lost_comparisons(gaps, columns, selection.target_terms, rows, is_panel=bool(absorbed))
     selection = gaps.mend(columns, rows, selection)
     options = reading_options(study)
     readings = readings_of(table, columns, gaps, options)

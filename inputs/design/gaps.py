@@ -1,9 +1,8 @@
 """The gaps that do not cost their row: the never-treated's, and on request those of the controls."""
 
 from collections import defaultdict
-from collections.abc import Collection, Container, Iterator, Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,8 @@ from pandas.arrays import NumpyExtensionArray
 
 from orthoqr.common.errors import InputError
 from orthoqr.common.text import counted, listed, quoted
-from orthoqr.common.warnings import MissingRowsWarning, OrthoqrWarning
 from orthoqr.inputs.design.coding import CodedColumns
-from orthoqr.inputs.design.factors import References, as_periods
+from orthoqr.inputs.design.factors import References
 from orthoqr.inputs.design.roles import Request, Selection
 from orthoqr.inputs.formulas.terms import Atom, Term, columns_of, indicator_of
 from orthoqr.inputs.formulas.variables import numbers_of
@@ -76,13 +74,13 @@ def sort_gaps(
     gaps = {name: own for name, column in columns.items() if (own := column.gaps).any()}
     uses: dict[str, list[tuple[Atom, Term]]] = defaultdict(list)
     for term in selection.terms if gaps else ():
-        for atom, name in ((atom, name) for atom in term for name in atom.columns):
+        for atom, name in ((each, name) for each in term for name in each.columns):
             if name in gaps and name != atom.start:
                 uses[name].append((atom, term))
     in_targets = columns_of(selection.target_terms)
     for name, own in gaps.items():
-        levels = _levels(columns[name])
-        only_dummies = all(_is_dummies(atom, columns) for atom, _ in uses[name])
+        levels = columns[name].as_factor
+        only_dummies = all(is_dummies(atom, columns) for atom, _ in uses[name])
         if name in others:
             found.dropped[name] = own
         elif not uses[name]:
@@ -108,11 +106,7 @@ def sort_gaps(
     return found
 
 
-def _levels(column: Column) -> pd.Categorical | None:
-    return column.levels if column.grouping is None else column.grouping
-
-
-def _is_dummies(atom: Atom, columns: dict[str, Column]) -> bool:
+def is_dummies(atom: Atom, columns: dict[str, Column]) -> bool:
     return atom.factor_of is not None or (atom.compute is None and columns[atom.label].levels is not None)
 
 
@@ -122,7 +116,7 @@ def _idle_rows(gaps: Flags, uses: Sequence[tuple[Atom, Term]], columns: dict[str
     for atom, term in uses:
         zero = np.zeros(len(gaps), np.bool_)
         for other, name in ((o, o.stands_for) for o in term if o != atom and o.stands_for is not None):
-            if _is_dummies(other, columns) and (levels := _levels(columns[name])) is not None:
+            if is_dummies(other, columns) and (levels := columns[name].as_factor) is not None:
                 sides = [levels.codes == code for code in (0, 1) if len(levels.categories) == 2]
             else:
                 sides = [numbers_of(columns[name], name) == 0]
@@ -163,30 +157,3 @@ def filling_remarks(gaps: dict[str, Flags]) -> list[str]:
         f"{listed([f'{quoted(name)} ({count:,})' for count, name in counts])}. A number's gaps got its "
         "median and an indicator, and a factor's a level of their own."
     ]
-
-
-def lost_comparisons(
-    gaps: Gaps, columns: dict[str, Column], targets: Sequence[Term], absorbed: Collection[object]
-) -> list[OrthoqrWarning]:
-    """Where a missing relative time drops rows, it has probably dropped the never-treated."""
-    return [*map(MissingRowsWarning, islice(_losses(gaps, columns, targets, bool(absorbed)), 1))]
-
-
-def _losses(gaps: Gaps, columns: dict[str, Column], targets: Sequence[Term], is_panel: bool) -> Iterator[str]:
-    for atom in (atom for term in targets for atom in term):
-        name = atom.start or atom.stands_for or ""
-        if name not in gaps.dropped or not gaps.dropped[name].any():
-            continue
-        loss = (
-            f"{quoted(name)} is missing in {counted(int(gaps.dropped[name].sum()), 'row')}, which the study "
-            "dropped. If those are the never-treated, it has lost its comparison group. To keep them,"
-        )
-        if atom.start is not None:
-            yield f"{loss} use that column only in since(), or write 0 in its gaps."
-        elif _is_dummies(atom, columns) and (levels := _levels(columns[name])) is not None:
-            periods = as_periods(levels.categories.tolist())
-            if periods is not None and ((periods < 0).any() or (is_panel and len(periods) > 2)):
-                yield (
-                    f"{loss} name the gaps as a second reference, as in "
-                    f"reference={{{name!r}: [-1, 'missing']}}, and use that column only as a factor."
-                )

@@ -69,10 +69,10 @@ def _read(table: Table, name: str, reading: Reading, options: ReadingOptions, as
 def _numbers(table: Table, name: str, reading: Reading, options: ReadingOptions) -> Floats:
     is_text = bool(reading.codes) and converted(pd.Series(table.cells(name)), name).dtype.kind not in "biuf"
     column = _read(table, name, reading, options, as_factor=is_text)
-    if column.is_time and not reading.is_time:
-        raise InputError(
-            f"The column {name!r} of the new data holds dates or times, but the fit's held numbers."
-        )
+    if column.is_time != reading.is_time and not column.gaps.all():  # each program counts days in its own way
+        has = "holds dates or times, but the fit's did not"
+        has = has if column.is_time else "must hold dates or times, as the fit's did"
+        raise InputError(f"The column {name!r} of the new data {has}.")
     if column.numbers is not None:
         return np.asarray(column.numbers.to_numpy(dtype=np.float64, na_value=np.nan))
     assert column.levels is not None

@@ -112,7 +112,7 @@ def readings_of(
     codes, readings = [*read_codes(table, options)], {}
     for name, column in columns.items():
         stated, labels = codes_for(name, codes, options), table.value_labels(name)
-        levels = column.levels if column.grouping is None else column.grouping
+        levels = column.as_factor
         if stated is None and levels is None and column.filled is None and not (labels or column.is_time):
             continue
         names = set() if levels is None else set(levels.categories.tolist())

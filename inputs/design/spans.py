@@ -17,7 +17,7 @@ _ROUNDING = 1e-10
 
 
 class Effects:
-    """The absorbed factors, of which there may be none."""
+    """The factors that are absorbed or in `always`, of which there may be none."""
 
     def __init__(self, codes: Sequence[Indices]) -> None:
         self.codes = sorted(codes, key=lambda each: -each.max())

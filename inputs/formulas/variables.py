@@ -58,7 +58,7 @@ class Variables:
     def levels(self, name: str) -> pd.Categorical:
         """The column as a factor, with only the levels that are left in the rows used."""
         column = self._columns[name]
-        levels = column.levels if column.grouping is None else column.grouping
+        levels = column.as_factor
         if levels is None:
             return levels_of(pd.Series(column.numbers[self.rows.kept]))
         return levels[self.rows.kept].remove_unused_categories()

@@ -57,6 +57,10 @@ class Column:
     filled: Flags | None = None  # where it had gaps that have been given a value
 
     @property
+    def as_factor(self) -> pd.Categorical | None:
+        return self.levels if self.grouping is None else self.grouping
+
+    @property
     def gaps(self) -> Flags:
         gaps = np.asarray(pd.isna(self.numbers if self.levels is None else self.levels))
         return gaps if self.grouping is None else gaps | self.grouping.isna()

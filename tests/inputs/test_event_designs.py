@@ -111,6 +111,32 @@ def test_a_lost_comparison_group_is_a_warning_that_says_how_to_keep_it(arguments
     )
 
 
+@pytest.mark.parametrize("never", [np.nan, 0])
+def test_so_is_one_that_a_control_with_gaps_takes_away(never):
+    data = PANEL.fillna({"first": never})
+    (warning,) = design(data, targets="since(year, first)", controls="x:rel", absorb="unit").warnings
+    assert "marks as never treated was dropped" in warning.message and "'rel' (50)" in warning.message
+
+
+def test_without_never_treated_units_a_second_reference_is_asked_for():
+    for reference, is_needed in (-1, True), ([-3, -1], False):
+        built = design(PANEL.dropna(), targets="rel", reference={"rel": reference}, **EFFECTS)
+        assert ("second reference" in remarks(built)) == is_needed
+        assert {target.status == "ok" for target in built.targets} == {not is_needed}
+
+
+def test_factors_in_always_count_as_fixed_effects():
+    built = design(
+        PANEL, targets="treated:year", controls=[], always="C(unit) + year", reference={"year": 2003}
+    )
+    assert [target.status for target in built.targets] == ["ok"] * 4
+
+
+def test_a_code_that_is_multiplied_by_zero_is_no_period():
+    built = design(PANEL.fillna({"rel": -1000}), targets="treated:C(rel)", controls="treated")
+    assert target_names(built) == [f"treated:C(rel)[T.{k}]" for k in range(-2, 3)]
+
+
 def test_a_treated_row_without_its_relative_time_is_dropped():
     data = PANEL.assign(rel=PANEL["rel"].mask(PANEL.index == 7))
     assert design(data, targets="treated:rel", reference={"rel": -1}, **EFFECTS).notes.missing == {"rel": 1}

@@ -137,6 +137,7 @@ def test_a_group_knows_only_its_own_levels_but_the_transforms_of_all_rows():
         ("age", {"aeg": 3}, "no column 'age'"),
         ("age", {"age": "old"}, "'age' of the new data must hold numbers"),
         ("age", {"age": pd.Timestamp(0)}, "holds dates"),
+        ("day", {"day": 43_831}, "must hold dates"),
         ("age", {"age": np.inf}, "'age' is inf"),
         ("log(age)", {"age": 0}, r"log\(age\) is -inf"),
         *((f"{kind}(age, df=4)", {"age": 99}, rf"{kind}\(age.*99 is outside") for kind in ("bs", "cr")),
