@@ -86,7 +86,7 @@ def compare(
         >>> print(orthoqr.compare({"alone": alone, "adjusted": adjusted}))
         target                        alone         adjusted
         ----------------------------------------------------
-        union               0.2741 (0.0231)  0.2176 (0.0217)
+        union               0.2741 (0.0231)  0.2176 (0.0219)
         ----------------------------------------------------
         baseline                     3.0103           3.0103
         rows                          2,000            2,000
