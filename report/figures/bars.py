@@ -101,7 +101,8 @@ class Pen:
 
     def clear_of(self, legend: Legend, drawn: Sequence[Artist]) -> None:
         """Add room at the top, where the legend has no place that hides nothing."""
-        axes, box = self.axes, legend.get_window_extent()
+        axes, limits = self.axes, self.axes.get_ylim()  # asking settles them, before anything is measured
+        box = legend.get_window_extent()
         paths = [
             each.get_path() for each in drawn if isinstance(each, Line2D) and each.get_marker() != "None"
         ]
@@ -109,7 +110,7 @@ class Pen:
         paths += [path for each in bars for path in each.get_paths()]
         if not any(axes.transData.transform_path(path).intersects_bbox(box, filled=False) for path in paths):
             return
-        low, high = self.reach if self.upright else axes.get_ylim()
+        low, high = self.reach if self.upright else limits
         high -= self.upright * _MARGIN * (high - low) / 2  # matplotlib adds its own
         top = low + (high - low) / (1 - min(box.height / axes.bbox.height, _MOST_FOR_LEGEND))
         if self.upright:
