@@ -121,7 +121,7 @@ def name_if_blank(axes: Axes, title: str, x: str, y: str, *, replaceable: Collec
     return written
 
 
-def finish(figure: Figure, title: str, remark: str, keys: list[Artist]) -> None:
+def finish(figure: Figure, title: str, remark: str, keys: Sequence[Artist]) -> None:
     """A new figure's title, and its legend below the panels."""
     if title:
         write(figure.suptitle("", fontsize=11.5), title, 0.93 * figure.get_figwidth())
