@@ -31,7 +31,7 @@ _LOGARITHM = re.compile(r"(np\.)?log\((`[^`]+`|[\w.*/ ]+)\)")
 _NO_PROOF = "That does not show that there is none"
 
 
-def headline(result: Findings, most: int = _MOST_TARGETS) -> list[str]:
+def headline(result: Findings, most: int = _MOST_TARGETS, pretrend_p_value: float | None = None) -> list[str]:
     """Paragraphs, of which the first can stand alone."""
     run, method = result.run, _first_valid(result.run)
     if run.marks.flaw(method):
@@ -51,7 +51,20 @@ def headline(result: Findings, most: int = _MOST_TARGETS) -> list[str]:
     paragraphs = [" ".join([*opening, first]).strip(), *rest]
     if len(run.methods) > 1:
         paragraphs[0] += f" This is by {method_name(method)}."
-    return paragraphs
+    return paragraphs if pretrend_p_value is None else [*paragraphs, _pretrend(run, pretrend_p_value)]
+
+
+def _pretrend(run: Run, p_value: float) -> str:
+    verdict = (
+        "show an effect, which casts doubt on the later ones"
+        if p_value < _risk(run)
+        else "show no effect beyond chance"
+    )
+    return f"Tested together, the periods before the reference {verdict} ({_p_is(p_value)})."
+
+
+def _p_is(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value_text(p_value)}"
 
 
 def groups_headline(groups: GroupFindings) -> list[str]:
@@ -115,7 +128,7 @@ def _overview(run: Run, rows: pd.DataFrame) -> str:
 def _around_references(run: Run, rows: pd.DataFrame) -> Iterator[str]:
     """For levels that are numbers on both sides of their reference, as an event study's periods are."""
     found = set(rows.loc[rows["is_found"], "target"])
-    for factor in factors_of(run, rows["target"].unique().tolist())[:_MOST_TARGETS]:
+    for factor in factors_of(run, rows["target"].unique().tolist())[: _MOST_TARGETS * bool(found)]:
         # A code for the never-treated is a reference too, but lies beyond every period.
         places = [each.place for each in factor if each.target]
         inner = [each for each in factor if not each.target and places[0] < each.place < places[-1]]
@@ -123,11 +136,9 @@ def _around_references(run: Run, rows: pd.DataFrame) -> Iterator[str]:
             before = [each.target in found for each in factor if each.target and each.place < inner[-1].place]
             after = [each.target in found for each in factor if each.target and each.place > inner[-1].place]
             yield (
-                f"Against the reference, {label(inner[-1].words)}, that is {sum(before)} of the "
+                f"The reference is {label(inner[-1].words)}. Effects are found for {sum(before)} of the "
                 f"{counted(len(before), 'level')} before it and {sum(after)} of the {len(after)} after."
             )
-            if any(before) and run.absorbed:
-                yield "In an event study, effects before the event cast doubt on those after it."
 
 
 def _of_target(result: Findings, rows: pd.DataFrame, target: str) -> Iterator[str]:
@@ -178,7 +189,8 @@ def _extremes(rows: pd.DataFrame) -> list[Any]:
 
 
 def _number(value: float, row: Any) -> str:
-    return typeset(number_text(value, row["place"]))
+    text = number_text(value, row["place"])
+    return typeset(re.sub(r"(?<![.\d])\d{4,}", lambda whole: f"{int(whole[0]):,}", text))
 
 
 def _size(run: Run, row: Any) -> str:
@@ -243,8 +255,7 @@ def _equality(groups: GroupFindings, tests: pd.DataFrame) -> str:
     effect = f"{run.estimand.title}{of_what} on {_outcome(run)}"
     if tests["p_adjusted"].isna().all():
         return f"The groups of {by} could not be compared. {captions.NO_TEST}"
-    differ, least = tests[tests["p_adjusted"] < _risk(run)], p_value_text(tests["p_adjusted"].min())
-    p_value = "p < 0.001" if least.startswith("<") else f"p = {least}"
+    differ, p_value = tests[tests["p_adjusted"] < _risk(run)], _p_is(tests["p_adjusted"].min())
     evidence = f"({'least adjusted ' * (len(tests) > 1)}{p_value})"
     caveat = " This test needs strong instruments." * has_regions(groups.table)
     if differ.empty:

@@ -55,7 +55,7 @@ def notebook_view(result: Findings) -> str:
     )
 
 
-def report_page(result: Findings) -> str:
+def report_page(result: Findings, pretrend_p_value: float | None = None) -> str:
     from orthoqr.report.images import page_images  # the notebook view needs no matplotlib
 
     run = result.run
@@ -69,7 +69,7 @@ def report_page(result: Findings) -> str:
             _frame(result),
             title=captions.title(run, result.table),
             subtitle=captions.subtitle(run, rows),
-            headline=headline(result),
+            headline=headline(result, pretrend_p_value=pretrend_p_value),
             figures=page_images(result),
             cut=cut,
             tables=[journal(columns, Style())],

@@ -202,8 +202,8 @@ class Result(ResultTables, ResultTests, ResultFigures):
         Examples:
             >>> result.predict(data[:2]).round(2)
             quantile  0.25  0.50
-            0         3.20  3.41
-            1         2.50  2.70
+            0         2.87  3.05
+            1         2.47  2.65
         """
         return predict(self, data, quantiles, method)
 

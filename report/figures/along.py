@@ -19,15 +19,19 @@ from orthoqr.common.text import label, listed, listed_names, quoted
 from orthoqr.report.figures.bars import Pen, abreast, key, mean_colour
 from orthoqr.report.figures.series import Series
 from orthoqr.report.findings import Run
+from orthoqr.report.numbers import typeset
 from orthoqr.report.plots import GREY, PLAIN, inches_of, letters_in
 from orthoqr.report.ticks import number_axis
 from orthoqr.report.words import group_words, words_for
 
 dates: Any = _dates  # it has no types
 _NUMBER, _DATE = r"[-+]?\d+(\.\d+)?(e[-+]?\d+)?", r"\d{4}-\d\d-\d\d([ T][\d:.+-]+)?"
+#: A number, or an end that `since` has binned.
+_COUNT = rf"{_NUMBER}( or less| or more)?"
 _PERIOD = r"\d{4}(-\d\d|Q[1-4])"
 #: A level without an estimate that lies so many steps, or whole spans, from the others is only a code.
 _FAR = 3
+_SIGNS = {"or less": "≤", "or more": "≥"}
 _SLANTED: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
 _REFERENCE = {"marker": "D", "ms": 5.5, "mfc": "white", "mec": "black", "mew": 1.0, "ls": "", "zorder": 4}
 
@@ -50,7 +54,7 @@ def time_factor(run: Run) -> str | None:
     for part in _factors(run, run.targets[0]) if run.absorbed and len(run.targets) > 1 else ():
         own = [_factor(run, target, part.atom) for target in run.targets]
         levels = {str(each.level) for each in own if each}
-        if len(levels) == len(own) and all(re.fullmatch(f"{_NUMBER}|{_DATE}|{_PERIOD}", x) for x in levels):
+        if len(levels) == len(own) and all(re.fullmatch(f"{_COUNT}|{_DATE}|{_PERIOD}", x) for x in levels):
             return part.atom
     return None
 
@@ -111,13 +115,12 @@ class Scale:
     def of(cls, series: Sequence[Series]) -> "Scale":
         order = _in_order(series)
         estimated = {level for each in series for level in each.rows.dropna(subset="estimate")["level"]}
-        kinds = {"numbers": _NUMBER, "dates": _DATE}
+        kinds = {"numbers": _COUNT, "dates": _DATE}
         kind = next((k for k, form in kinds.items() if all(re.fullmatch(form, x) for x in estimated)), "")
         words = {level: name for each in series[::-1] for level, name in each.level_words.items()}
         if not kind or estimated <= words.keys():  # numbers that all have labels are only codes
             return cls({level: float(place) for place, level in enumerate(order)}, "words", words)
-        read = float if kind == "numbers" else lambda level: float(dates.date2num(pd.Timestamp(level)))
-        places = {level: read(level) for level in order if re.fullmatch(kinds[kind], level)}
+        places = {level: _place(level, kind) for level in order if re.fullmatch(kinds[kind], level)}
         references = [level for each in series for level in each.references]
         near = _without_codes(places, estimated, references)
         off = [label(words.get(level, level), 30) for level in dict.fromkeys(references) if level not in near]
@@ -127,6 +130,9 @@ class Scale:
         places = [*self.places.values()]
         if self.kind == "numbers":
             number_axis(axes.xaxis, places, separated=max(places) > 9999)  # a year has no comma
+            ends = {at: _SIGNS[key[-7:]] for key, at in self.places.items() if key[-7:] in _SIGNS}
+            if ends:
+                axes.xaxis.set_major_formatter(lambda at, _: ends.get(at, "") + typeset(f"{at:g}"))
         elif self.kind == "dates":
             most = max(letters_in(inches_of(axes)[0], 10) // 5, 5)
             axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=2, maxticks=most))
@@ -145,6 +151,10 @@ class Scale:
             axes.set_xticks(range(0, len(names), every), names[::every], **_SLANTED, **PLAIN)
         axes.update_datalim([(-0.3, 0), (len(names) - 0.7, 0)], updatey=False)
         axes.autoscale_view(scaley=False)
+
+
+def _place(level: str, kind: str) -> float:
+    return float(level.split()[0] if kind == "numbers" else dates.date2num(pd.Timestamp(level)))
 
 
 def _in_order(series: Sequence[Series]) -> list[str]:

@@ -15,6 +15,7 @@ from orthoqr.common.errors import InputError
 from orthoqr.common.text import spreadsheet_text
 from orthoqr.report.findings import Findings
 from orthoqr.stats.arrays import Floats
+from orthoqr.study.contrasts import pretrend_if_any
 from orthoqr.study.run_folder.run_format import (
     PACKED_RUN,
     NewerFormatError,
@@ -39,7 +40,10 @@ def write_run(result: Findings, folder: str | os.PathLike[str]) -> None:
     from orthoqr.report.page import report_page
 
     check_writable(folder)
-    _write_run_files(folder, _csv(result.table), report_page(result), to_json(result))
+    valid = [method for method in result.run.methods if not result.run.marks.flaw(method)]
+    pretrend = pretrend_if_any(result, valid[0]) if valid else None
+    page = report_page(result, None if pretrend is None else pretrend.p_value)
+    _write_run_files(folder, _csv(result.table), page, to_json(result))
 
 
 def write_groups(groups: "GroupFindings", correlation: Floats | None, folder: str | os.PathLike[str]) -> None:

@@ -48,6 +48,14 @@ def test_years_lie_at_their_values_with_the_reference_at_zero():
     assert figure.get_suptitle() == "Effect of d on the quantiles of y, by Year"
 
 
+def test_binned_ends_are_times_too():
+    result = event_study(["-2 or less", -1, 0, "1 or more"], [-1], 0.5)
+    (axes,) = result.plot(along="t").axes
+    axes.figure.draw_without_rendering()
+    assert [tick.get_text() for tick in axes.get_xticklabels()] == ["≤−2", "−1", "0", "≥1"]
+    assert b">reference<" in b64decode(page_images(result)[0]["src"].partition(",")[2])
+
+
 def test_one_axes_overlays_the_quantiles_and_takes_no_other_view():
     result, axes = event_study(range(4), [1]), Figure().subplots()
     result.plot(along="C(t)", ax=axes)

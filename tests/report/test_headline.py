@@ -1,8 +1,10 @@
 """The sentences with which a report opens."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import orthoqr
@@ -83,7 +85,19 @@ def test_an_event_study_counts_the_periods_on_each_side_of_its_reference(early):
     result = with_effects(dict(zip(parts, [[early], [1], [2], [6], [9]], strict=True)), design, (0.5,))
     text = headline(replace(result, run=replace(result.run, absorbed={"unit": 50})))[0]
     assert f"{early // 5} of the 2 levels before it and 2 of the 3 after" in text
-    assert ("cast doubt" in text) == bool(early) and "Period: 2 (against Period: -1 and Period: 999)" in text
+    assert "Period: 2 (against Period: -1 and Period: 999)" in text
+
+
+@pytest.mark.parametrize("trend", [0, 1])
+def test_an_event_studys_report_has_the_test_of_its_earlier_periods(trend, tmp_path):
+    unit, year = np.divmod(np.arange(480), 4)
+    y = 1000 * (trend * year * (unit % 2) + np.random.default_rng(0).normal(size=480))
+    data = pd.DataFrame({"unit": unit, "year": year, "d": unit % 2, "y": y})
+    keys = {"absorb": ["unit", "year"], "cluster": "unit", "reference": {"year": 2}}
+    (result := orthoqr.fit(data, "y", "d:C(year)", [], **keys)).save(tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    verdict = "casts doubt" if trend else f"beyond chance (p = {result.pretrend_test().p_value:.3f})"
+    assert verdict in page and (not trend or re.search(r"is −[12],\d{3} ", page))
 
 
 def test_an_invalid_method_supports_no_finding():
