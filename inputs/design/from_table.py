@@ -133,7 +133,7 @@ def draft_from_table(table: Table, study: Study, reserved: Sequence[str] = ()) -
         groups=None if by is None else code_factor([by], variables),
         made_of=made_of,
         ingredients={name: variables.numbers(name) for name in set().union(*made_of.values())},
-        labels=labels_of_table(table, study.labels, columns, shown, encoded, with_levels),
+        labels=labels_of_table(table, study, columns, shown, encoded, with_levels),
         recipe=Recipe(
             encoded.pieces,
             readings,

@@ -9,19 +9,22 @@ import pandas as pd
 
 from orthoqr.common.errors import InputError
 from orthoqr.common.spelling import did_you_mean, known_spelling
-from orthoqr.common.text import listed_names
+from orthoqr.common.text import listed, listed_names
 from orthoqr.inputs.design.coding import CodedColumns, Piece
+from orthoqr.inputs.design.groupings import cluster_columns
+from orthoqr.inputs.design.roles import instrument_terms
 from orthoqr.inputs.formulas.terms import Atom, Term, label_of
 from orthoqr.inputs.formulas.wording import words_of
 from orthoqr.inputs.readers.levels import MISSING_LEVEL, find_level
 from orthoqr.inputs.readers.table import Table
+from orthoqr.study.spec.study import Study
 
 _PERIOD = re.compile(r"-?(\d+(\.\d+)?|inf)( or (less|more))?")
 
 
 def labels_of_table(
     table: Table,
-    given: Mapping[str, str],
+    study: Study,
     used: Collection[str],
     terms: Sequence[Term],
     coded: CodedColumns,
@@ -30,7 +33,7 @@ def labels_of_table(
     """By name, for the table's columns in `used`, the model's columns, and the terms and their atoms."""
     made = {label_of(term): term for term in terms if len(term) > 1 or term[0].compute}
     atoms = {atom.label: atom for term in made.values() for atom in term if atom.compute}
-    own, levels = _resolved(given, table, used, [*coded.pieces, *made, *atoms], factors)
+    own, levels = _resolved(study.labels, table, used, [*coded.pieces, *made, *atoms], factors)
     titles = {name: own.get(name) or table.title(name) or name for name in used}
     columns = told_apart(titles, by_name=True)
 
@@ -66,7 +69,23 @@ def labels_of_table(
     others |= {f"{factor}[{level}]": words for (factor, level), words in levels.items()}
     # A plain column keeps its words, and one that a formula made gives way.
     plain = {name: columns[name] for name in coded.names if name not in found}
-    return differing(others | columns | told_apart(plain | found, keeping=plain))
+    labels = differing(others | columns | told_apart(plain | found, keeping=plain))
+    return _with_roles_as_typed(labels, table, study)
+
+
+def _with_roles_as_typed(labels: dict[str, str], table: Table, study: Study) -> dict[str, str]:
+    """A result names its instruments and clusters as the study spelt them, which may be as a formula."""
+    spelt = {}
+    for role in "instrument", "cluster":
+        given = getattr(study, role) or ()
+        for text in [given] if isinstance(given, str) else given:
+            alone = study.model_copy(update={role: text})
+            if role == "instrument":
+                names = [*map(label_of, instrument_terms(table, alone))]
+            else:
+                names = [*map(":".join, cluster_columns(table, alone))]
+            spelt[text] = listed([labels.get(name, name) for name in names])
+    return differing(spelt) | labels
 
 
 def labels_of_arrays(

@@ -53,6 +53,8 @@ def test_a_table_gives_the_design_of_pandas(kind):
 def test_a_categorical_has_sorted_levels_in_any_order_of_the_rows(form, tmp_path):
     rows = POLARS.select("y", "d", "town").sort("town", descending=True)
     table = rows.with_columns(pl.col("town").cast(pl.Categorical))
+    if form != "frame" and not table.to_arrow().field("town").metadata:
+        pytest.skip("this release of polars does not mark a Categorical that it exports")
     table.write_parquet(tmp_path / "parquet")
     table.write_ipc(tmp_path / "feather", compat_level=pl.CompatLevel.oldest())
     given = {"frame": table, "arrow": table.to_arrow()}.get(form, tmp_path / form)

@@ -73,6 +73,13 @@ def test_the_other_roles_have_labels_and_no_number_changes():
     assert design(DATA, outcome="log(age)", labels={"log(age)": "A"}).labels["log(age)"] == "A"
 
 
+def test_instruments_and_clusters_have_labels_as_they_were_typed():
+    roles = {"instrument": "`net worth` + I(age^2)", "cluster": ["C(year)", "sex^region"]}
+    labels = design(DATA, controls="income", labels={"age": "Age", "year": "Year"}, **roles).labels
+    assert labels[roles["instrument"]] == "net worth and Age squared"
+    assert [labels[name] for name in roles["cluster"]] == ["Year", "sex × region"]
+
+
 @pytest.mark.parametrize(
     ("key", "hint"),
     [
