@@ -36,8 +36,8 @@ REACH_SHARE = 0.7
 #: The reach is set again if the slope differs from its guess by more than this factor.
 SLOPE_TOLERANCE = 1.5
 #: With fixed effects, the rows near the fit get half the say when their noise would add this share to the
-#: variance. What noise is then let in adds at most a quarter of it.
-NEAR_NOISE = 0.25
+#: variance. More would let in noise that joint tests of many effects take for an effect.
+NEAR_NOISE = 0.1
 #: A fit must leave this share of the variation free. Dividing by less would only magnify noise.
 LEAST_FREE = 0.05
 #: Clusters must be able to show this share of the variance, once the fit has used up its part.

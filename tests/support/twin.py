@@ -195,7 +195,7 @@ def near_the_fit_within(x, dummies, units, weights, near):
     terms = close.T * (weights * near * (close @ start)) / size - plain.T * (weights * (plain @ start))
     pulls = [terms[1:, units == unit].sum(axis=1) for unit in set(units)]
     noise = sum(pull @ np.linalg.solve(slope[1:, 1:], pull) for pull in pulls) / (start @ slope @ start)
-    direction = np.linalg.inv(0.25 * close_slope / size + noise * slope)[0]
+    direction = np.linalg.inv(0.1 * close_slope / size + noise * slope)[0]
     return direction / direction[0]
 
 
