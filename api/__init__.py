@@ -39,12 +39,15 @@ if TYPE_CHECKING:
     from orthoqr.study.comparison import Comparison, compare
     from orthoqr.study.groups import Groups
     from orthoqr.study.result import Result, load
+    from orthoqr.study.review.balance import Balance
+    from orthoqr.study.review.sensitivity import Sensitivity
     from orthoqr.study.scan.result import Scan
     from orthoqr.tasks.store.reading import read_stage
 
     __version__: str
 
 __all__ = [
+    "Balance",
     "CacheError",
     "CensoredOutcomeWarning",
     "ClusterError",
@@ -73,6 +76,7 @@ __all__ = [
     "RoundedOutcomeWarning",
     "Scan",
     "SearchEdgeWarning",
+    "Sensitivity",
     "ShortPanelWarning",
     "SolverError",
     "ThinOverlapWarning",
@@ -93,12 +97,14 @@ __all__ = [
 
 # These load numpy and more, so each waits for its first use.
 _HOMES = {
+    "Balance": "orthoqr.study.review.balance",
     "Comparison": "orthoqr.study.comparison",
     "Groups": "orthoqr.study.groups",
     "QuantileFit": "orthoqr.regression",
     "QuantileProcess": "orthoqr.regression",
     "Result": "orthoqr.study.result",
     "Scan": "orthoqr.study.scan.result",
+    "Sensitivity": "orthoqr.study.review.sensitivity",
     "compare": "orthoqr.study.comparison",
     "example_data": "orthoqr.examples",
     "fit": "orthoqr.fitting",

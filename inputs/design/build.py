@@ -3,6 +3,7 @@
 import os
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import filterfalse, islice
 from numbers import Real
 from typing import Any
 
@@ -17,17 +18,17 @@ from orthoqr.inputs.design.draft import Draft, Factor
 from orthoqr.inputs.design.from_arrays import draft_from_arrays
 from orthoqr.inputs.design.from_table import draft_from_table, open_table
 from orthoqr.inputs.design.instruments import check_instruments, with_instruments_that_vary
+from orthoqr.inputs.design.jitter import with_jitter
 from orthoqr.inputs.design.pruning import Pruned, drop_redundant
 from orthoqr.inputs.design.singletons import without_singletons
 from orthoqr.inputs.design.splitting import lost_references, shared_clusters, split_by_group
 from orthoqr.inputs.design.vectors import attach_vectors
 from orthoqr.inputs.memory import check_size_of_fit, check_size_of_result
-from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.data.design import Absorbed, Design, GroupDesigns, Target
+from orthoqr.stats.arrays import Indices
+from orthoqr.stats.data.design import MOST_DESCRIBED, Absorbed, Design, GroupDesigns, Target
 from orthoqr.stats.data.diagnostics import has_wild_value
 from orthoqr.stats.data.preparation import prepare_sample
-from orthoqr.stats.data.rounding import grids_of
-from orthoqr.stats.data.sample import Sample, jittered
+from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.estimands.conditional.estimators.registry import selects_nothing
 from orthoqr.stats.estimands.registry import ROLES
 from orthoqr.stats.options import WITH_EFFECTS
@@ -124,8 +125,8 @@ def finish_design(draft: Draft, study: Study) -> Design:
     )
     unjittered, remarks = None, [*draft.remarks, *lost_references(draft)]
     if study.options.jitter:
-        unjittered, sample = sample.outcome, jittered(sample, study.options.seed)
-        remarks = [*remarks, _jitter_remark(unjittered)]
+        unjittered, (sample, remark) = sample.outcome, with_jitter(sample, study)
+        remarks = [*remarks, remark]
     origins = pruned.kept[sample.column_order]
     if draft.absorbed:
         remarks = [*remarks, *_absorption_remarks(draft, np.setdiff1d(pruned.kept, origins), study)]
@@ -151,10 +152,17 @@ def finish_design(draft: Draft, study: Study) -> Design:
         absorbed=tuple(_absorbed(factor, k, sample) for k, factor in enumerate(draft.absorbed)),
         warnings=tuple(draft.warnings),
         wild_ingredients=_wild_ingredients(draft),
+        ingredients={name: draft.ingredients[name][sample.row_order] for name in _described(draft)},
         labels=draft.labels,
         parts=draft.recipe.parts(),
         recipe=draft.recipe,
     )
+
+
+def _described(draft: Draft) -> list[str]:
+    """The first of the table's columns that the model has only inside other terms."""
+    inside = dict.fromkeys(name for names in draft.made_of.values() for name in names)
+    return [*islice(filterfalse(set(draft.names).__contains__, inside), MOST_DESCRIBED)]
 
 
 def _wild_ingredients(draft: Draft) -> dict[str, list[str]]:
@@ -175,17 +183,6 @@ def _absorption_remarks(draft: Draft, absorbed: Indices, study: Study) -> Iterat
         yield f"The fixed effects absorb {counted(len(controls), 'control')}: {listed_names(controls, 12)}."
     if changed := [f"{name}={v!r}" for name, v in WITH_EFFECTS.items() if getattr(study.options, name) != v]:
         yield f"With fixed effects, the fits must use {listed(changed)}, and did."
-
-
-def _jitter_remark(outcome: Floats) -> str:
-    widths = np.concatenate([grid.widths for grid in grids_of(outcome)])
-    if not widths.any():
-        return "The outcome is not rounded to a grid, so jitter left it as it was."
-    if np.ptp(widths) == 0:
-        return f"Each value of the outcome was spread evenly over a step of {widths[0]:.6g}."
-    return (
-        f"Each rounded value of the outcome was spread evenly over its own step, of up to {widths.max():.3g}."
-    )
 
 
 def _targets(draft: Draft, pruned: Pruned, origins: Indices) -> tuple[Target, ...]:

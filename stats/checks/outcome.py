@@ -13,7 +13,7 @@ from orthoqr.stats.arrays import Floats
 from orthoqr.stats.checks.cube import EstimateCube
 from orthoqr.stats.data import diagnostics
 from orthoqr.stats.data.design import Design
-from orthoqr.stats.data.rounding import Step, grids_of, steps_at
+from orthoqr.stats.data.rounding import Step, grids_of, half_step_shares, steps_at
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.records import OK, Density
 from orthoqr.stats.summaries import effective_rows
@@ -89,7 +89,7 @@ def rounded_outcome(
     design, sample = cube.design, cube.sample
     steps = steps_at(sample.outcome, sample.weights, cube.quantiles.tolist())
     if not any(step.width for step in steps):
-        return None
+        return _rounding_direction(cube)
     changes = [nan if t.column is None else diagnostics.usual_change(sample, t.column) for t in cube.targets]
     errors = cube.from_estimates("std_error") * np.array(changes)[:, None]
     pulls, is_heap = np.array([step.pull for step in steps]), np.array([step.is_heap for step in steps])
@@ -108,6 +108,24 @@ def rounded_outcome(
         "than stated. Set jitter=True, which spreads each value evenly over its step.",
         targets,
         cube.quantiles_where(coarse),
+    )
+
+
+def _rounding_direction(cube: EstimateCube) -> OrthoqrWarning | None:
+    """Jitter must assume where a value lies in its step. In logs or roots, the effect depends on that."""
+    if (given := cube.design.unjittered) is None:
+        return None
+    shares = half_step_shares(given, cube.sample.weights, cube.quantiles.tolist())
+    moved = shares * np.abs(cube.from_estimates("estimate")) > cube.from_estimates("std_error")
+    if not moved.any():
+        return None
+    return warnings.RoundedOutcomeWarning(
+        f"The outcome {quoted(cube.design.outcome)} is a transformed count, and the way that it was rounded "
+        f"moves its effects by up to about {shares[moved.any(axis=(0, 1))].max():.0%}. Jitter takes the "
+        "nearest step, unless a note says otherwise. To say which way, give the middle of each step: "
+        "log(weeks - 0.5) if rounded up, and log(weeks + 0.5) if down.",
+        cube.targets_where(moved),
+        cube.quantiles_where(moved),
     )
 
 

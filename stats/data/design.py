@@ -9,6 +9,9 @@ from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.data.sample import Sample
 
+#: Of the targets, and of the controls, in a result's descriptives.
+MOST_DESCRIBED = 20
+
 
 @dataclass(frozen=True)
 class Target:
@@ -42,6 +45,8 @@ class Design:
     warnings: tuple[OrthoqrWarning, ...] = ()  # that only the user's own columns and formulas could show
     #: For each column that a formula made, those of the user's columns in it that one row dominates.
     wild_ingredients: Mapping[str, list[str]] = field(default_factory=dict)
+    #: Some of the user's columns that the model has only inside other terms, in the sample's order of rows.
+    ingredients: Mapping[str, Floats] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)  # by name, where a reader should see other words
     parts: Mapping[str, Sequence[Part]] = field(default_factory=dict)  # of each column that is no plain one
     recipe: Recipe | None = None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orthoqr.stats.arrays import Flags, Floats, Indices
-from orthoqr.stats.summaries import distinct_values, usual_gap, weighted_quantiles
+from orthoqr.stats.summaries import distinct_values, rounding_step, usual_gap, weighted_quantiles
 
 #: Between two values with so many rows each, chance leaves a point of the grid empty once in ten million.
 _WELL_FILLED = 15
@@ -202,6 +202,31 @@ def cell_edges(outcome: Floats, values: Floats, *, upper: bool) -> Floats:
     half_steps = (grid.up if upper else -grid.down)[places] / 2
     edges = transform.apply(np.maximum(grid.values[places] + half_steps, transform.least))
     return np.where(np.isin(values, points) & (half_steps != 0), edges, values)
+
+
+def first_step(logs: Floats) -> float:
+    """Of a logged count that starts at one step, that step; otherwise zero.
+
+    Such a count was rounded up. Rounding to the nearest would have left zeros, which have no logarithm.
+    """
+    if (transform := _transform_of(logs)).apply is not np.log:
+        return 0.0
+    step = rounding_step(counted := transform.undo(logs))
+    return step if abs(counted.min() - step) < _SAME_STEP * step else 0.0
+
+
+def half_step_shares(outcome: Floats, weights: Floats, quantiles: Sequence[float]) -> Floats:
+    """At each quantile, the share by which an effect on a transformed count grows if it was rounded up.
+
+    It is zero where the values are the middles of their steps, as in log(weeks - 0.5).
+    """
+    transform = _transform_of(outcome)
+    counted = transform.undo(weighted_quantiles(outcome, weights, quantiles))
+    step = rounding_step(transform.undo(outcome))
+    if transform is _UNCHANGED or abs(counted[0] / step % 1 - 0.5) < 0.1:
+        return np.zeros(len(quantiles))
+    low, middle, high = (transform.apply(np.maximum(counted, step) + k * step / 2) for k in (-1, 0, 1))
+    return (middle - low) / (high - middle) - 1
 
 
 def steps_at(outcome: Floats, weights: Floats, quantiles: Sequence[float]) -> list[Step]:

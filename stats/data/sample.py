@@ -193,6 +193,16 @@ def once_per_sample(find: Callable[[Sample], Found]) -> Callable[[Sample], Found
     return remembered
 
 
+def at_middles(sample: Sample, step: float) -> Sample:
+    """The logarithm of a count that was rounded up, and its limits, moved to the middle of each step."""
+
+    def moved(logs: Floats) -> Floats:
+        return np.asarray(np.log(np.maximum(np.exp(logs) - step / 2, step / 4)))
+
+    limits = {role: moved(values) for role, values in sample.roles.items() if role.startswith("censored_")}
+    return replace(sample, outcome=moved(sample.outcome), roles={**sample.roles, **limits})
+
+
 def jittered(sample: Sample, seed: int) -> Sample:
     """Each value of the outcome spread evenly over its cell (Machado and Santos Silva).
 

@@ -40,7 +40,7 @@ class Balance:
         >>> result = orthoqr.fit(orthoqr.example_data(), "log(wage)", "union", effect="treatment")
         >>> balance = result.balance()
         >>> balance.table.set_index("control").loc["age", ["before", "after"]].astype(float).round(2).tolist()
-        [0.0, 0.0]
+        [0.6, 0.0]
     """
 
     target: str

@@ -9,7 +9,7 @@ import pandas as pd
 
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.checks.cube import EstimateCube
-from orthoqr.stats.data.design import Design
+from orthoqr.stats.data.design import MOST_DESCRIBED, Design
 from orthoqr.stats.distributions import ErrorLaw
 from orthoqr.stats.records import OK
 from orthoqr.stats.review.balance import PROPENSITY_EDGES, ControlBalance
@@ -17,9 +17,6 @@ from orthoqr.stats.review.benchmarks import Benchmarks
 from orthoqr.stats.review.mean import MeanEffect
 from orthoqr.stats.review.variables import variables_of
 from orthoqr.stats.summaries import survival_quantiles, weighted_quantiles, weighted_variance
-
-#: Of the targets, and of the controls.
-MOST_DESCRIBED = 20
 
 
 def _given_outcome(design: Design) -> Floats:
@@ -67,10 +64,17 @@ def descriptives(cube: EstimateCube) -> pd.DataFrame:
     plain = (j for j in np.argsort(sample.column_order).tolist() if _is_as_given(design, j))
     controls = sorted(set(plain).difference(targets), key=lambda j: (-chosen[j], sample.column_order[j]))
     rows = [_described(design.outcome, "outcome", _given_outcome(design), sample.weights)]
-    for role, columns in ("target", targets), ("control", controls):
-        shown = columns[:MOST_DESCRIBED]
-        for j in shown if role == "target" else sorted(shown, key=lambda j: sample.column_order[j]):
-            rows.append(_described(design.names[j], role, sample.in_users_units(j), sample.weights))
+    for j in targets[:MOST_DESCRIBED]:
+        rows.append(_described(design.names[j], "target", sample.in_users_units(j), sample.weights))
+    in_targets = {
+        name for t in cube.targets for part in design.parts.get(t.name, ()) for name in part.columns
+    }
+    for name, values in design.ingredients.items():
+        rows.append(_described(name, "target" if name in in_targets else "control", values, sample.weights))
+    for j in sorted(
+        controls[: MOST_DESCRIBED - len(design.ingredients)], key=lambda j: sample.column_order[j]
+    ):
+        rows.append(_described(design.names[j], "control", sample.in_users_units(j), sample.weights))
     return pd.DataFrame(rows)
 
 

@@ -58,7 +58,7 @@ class Sensitivity:
         >>> import orthoqr
         >>> sensitivity = orthoqr.fit(orthoqr.example_data(), "log(wage)", "union").sensitivity()
         >>> round(sensitivity.robustness_value, 2)
-        0.26
+        0.27
     """
 
     target: str

@@ -122,3 +122,9 @@ def test_descriptives_are_in_the_users_units(absorb, kind):
         expected = pd.Series(values / unit).agg(["mean", "std", "min", "median", "max"]).to_numpy() * unit
         assert found.loc[name].iloc[1:].tolist() == pytest.approx(expected, rel=1e-9)
     assert found.loc["d", ["min", "max"]].tolist() == [0, 1]
+
+
+def test_a_column_that_is_only_inside_terms_is_described_as_it_is():
+    found = orthoqr.fit(DATA, "y", "d", "poly(age, 2) + log(income):z + region", weights="w").descriptives
+    assert found.name.tolist() == ["y", "d", "age", "income", "z", "region[T.north]", "region[T.west]"]
+    assert found["mean"][2] == pytest.approx(np.average(DATA.age, weights=DATA.w))

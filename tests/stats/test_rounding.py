@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import orthoqr
+from orthoqr.inputs.design.build import design_from_table
 from orthoqr.stats.data.rounding import cell_edges, spread_over_cells
 from orthoqr.stats.summaries import rounding_step
 from support.scans import scan
@@ -159,13 +160,18 @@ def test_a_pile_that_jitter_leaves_is_still_warned_of():
     assert "PointMassWarning" in touched(result)
 
 
-@pytest.mark.parametrize(("outcome", "shift"), [("log(weeks)", 0), ("log(weeks - 0.5)", 0.5)])
+@pytest.mark.parametrize(("outcome", "shift"), [("log(weeks)", 0.5), ("log(weeks - 0.5)", 0.5), ("logs", 0)])
 def test_the_effect_on_a_logged_count_is_that_on_its_smoothed_law(outcome, shift):
     random, quantiles, counts = np.random.default_rng(0), [0.1, 0.25], np.arange(1, 9)
     treated = random.integers(2, size=200_000)
     weeks = np.ceil(np.exp(1.5 + 0.25 * treated + random.normal(size=len(treated))))
     result = orthoqr.fit(
-        pd.DataFrame({"weeks": weeks, "d": treated}), outcome, "d", [], quantiles, jitter=True
+        pd.DataFrame({"weeks": weeks, "logs": np.log(weeks), "d": treated}),
+        outcome,
+        "d",
+        [],
+        quantiles,
+        jitter=True,
     )
 
     edges = counts + 0.5 - shift
@@ -174,7 +180,22 @@ def test_the_effect_on_a_logged_count_is_that_on_its_smoothed_law(outcome, shift
     )
     assert (np.abs(result.table.estimate - (high - low)) < 3 * result.table.std_error).all()
     assert high - low == pytest.approx([0.242, 0.244] if shift else [0.178, 0.204], abs=0.005)
-    assert not result.warnings and "its own step" in result.run.data.remarks[0]
+    assert touched(result) == ({} if "0.5" in outcome else {"RoundedOutcomeWarning": (0.1, 0.25)})
+    assert "its own step" in result.run.data.remarks[0]
+
+
+@pytest.mark.parametrize("limit", [{}, {"censored_above": np.log(12)}, {"event": "weeks < 12"}], ids=str)
+def test_only_a_count_that_starts_at_one_step_is_taken_as_rounded_up(limit):
+    weeks = np.ceil(np.exp(1.5 + 0.25 * TREATED + NORMAL))[:5000].clip(max=12)
+    data = pd.DataFrame({"weeks": weeks, "later": weeks + 3, "d": TREATED[:5000]})
+    _, design = design_from_table(data, outcome="log(weeks)", targets="d", controls=[], jitter=True, **limit)
+    sample, given = design.sample, np.exp(design.unjittered)
+    below = given - np.exp(sample.outcome)
+    assert stats.kstest(below[~sample.censored], "uniform").statistic < 0.03
+    # A top code hides its own step, and a row that was lost in a week outlasted it.
+    assert sample.censored.sum() == bool(limit) * (weeks == 12).sum()
+    assert below[sample.censored] == pytest.approx(1.0 * ("censored_above" in limit))
+    assert "rounded up" not in str(orthoqr.fit(data, "log(later)", "d", [], jitter=True).run.data.remarks)
 
 
 def test_a_logged_count_is_warned_of_only_where_its_steps_are_wide():
