@@ -91,7 +91,7 @@ class Sensitivity:
         Examples:
             >>> bounds = sensitivity.bounds(0.05)
             >>> print(f"{bounds.ci_low:.2f} to {bounds.ci_high:.2f}")
-            0.15 to 0.30
+            0.16 to 0.29
         """
         shares = r2_target, r2_target if r2_outcome is None else r2_outcome
         if not all(isinstance(share, Real) and 0 <= share < 1 for share in shares):
