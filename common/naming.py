@@ -1,6 +1,7 @@
 """What a column of the model is made of, so that tables and figures can say it in words."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -21,3 +22,19 @@ class Recipe(Protocol):
 
     def of(self, names: Iterable[str]) -> dict[str, Any]:
         """Plain JSON for these columns and the absorbed factors, which `inputs/design/new_rows.py` reads."""
+
+
+#: As 2003, -4 or less, wave 12 and t-1 are.
+_NUMBERED = re.compile(r"([^\d-]*?)(-?(?:\d+(?:\.\d+)?|inf))(?: or less| or more)?")
+#: As 2019-03-31 and 2019Q3 are.
+_DATED = re.compile(r"\d{4}(-\d\d.*|[ -]?[QH]\d)")
+
+
+def times_of(levels: Sequence[str]) -> list[float] | list[str] | None:
+    """What sorts these levels in time, if their own text tells."""
+    numbered = [found for level in levels if (found := _NUMBERED.fullmatch(level))]
+    if len(numbered) == len(levels) and len({found[1] for found in numbered}) == 1:
+        times = [float(found[2]) for found in numbered]
+        # In wave-1 and wave-2 alone, the sign may be a hyphen.
+        return None if numbered[0][1] and max(times) < 0 else times
+    return [*levels] if all(map(_DATED.fullmatch, levels)) else None

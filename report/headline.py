@@ -28,6 +28,7 @@ _MOST_TARGETS = 3  # that get sentences of their own
 _MOST_GROUPS = 4
 _MOST_LISTED = 5  # quantiles
 _LOGARITHM = re.compile(r"(np\.)?log\((`[^`]+`|[\w.*/ ]+)\)")
+_BASIS = re.compile(r"(poly|bs|cr|cc)\(")  # one unit of its columns means nothing
 _NO_PROOF = "That does not show that there is none"
 
 
@@ -195,7 +196,8 @@ def _number(value: float, row: Any) -> str:
 
 def _size(run: Run, row: Any) -> str:
     text = _number(row["estimate"], row)
-    if not _LOGARITHM.fullmatch(run.outcome) or abs(row["estimate"]) > 1:
+    is_basis = any(_BASIS.match(part.atom) for part in run.parts.get(row["target"], ()))
+    if is_basis or not _LOGARITHM.fullmatch(run.outcome) or abs(row["estimate"]) > 1:
         return text
     percent = np.format_float_positional(
         100 * expm1(row["estimate"]), 2, fractional=False, sign=True, trim="-"

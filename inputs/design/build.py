@@ -23,12 +23,14 @@ from orthoqr.inputs.design.pruning import Pruned, drop_redundant
 from orthoqr.inputs.design.singletons import without_singletons
 from orthoqr.inputs.design.splitting import lost_references, shared_clusters, split_by_group
 from orthoqr.inputs.design.vectors import attach_vectors
+from orthoqr.inputs.formulas.terms import indicator_of
 from orthoqr.inputs.memory import check_size_of_fit, check_size_of_result
-from orthoqr.stats.arrays import Indices
+from orthoqr.stats.arrays import Flags, Indices
 from orthoqr.stats.data.design import MOST_DESCRIBED, Absorbed, Design, GroupDesigns, Target
 from orthoqr.stats.data.diagnostics import has_wild_value
 from orthoqr.stats.data.preparation import prepare_sample
 from orthoqr.stats.data.sample import Sample
+from orthoqr.stats.data.storage import column
 from orthoqr.stats.estimands.conditional.estimators.registry import selects_nothing
 from orthoqr.stats.estimands.registry import ROLES
 from orthoqr.stats.options import WITH_EFFECTS
@@ -108,6 +110,7 @@ def finish_design(draft: Draft, study: Study) -> Design:
     check_size_of_fit(len(draft.outcome), len(draft.names if keeps_all else draft.always), study)
     if study.options.drop_singletons and (fewer := without_singletons(draft)) is not draft:
         check_roles(draft := fewer, study)
+    filled = _filled_gaps(draft)
     pruned = drop_redundant(draft, study.outcome)
     if draft.targets and not len(pruned.kept):
         raise InputError(f"There is nothing to estimate: {_why_not(draft.targets[0], draft, pruned)}.")
@@ -153,10 +156,18 @@ def finish_design(draft: Draft, study: Study) -> Design:
         warnings=tuple(draft.warnings),
         wild_ingredients=_wild_ingredients(draft),
         ingredients={name: draft.ingredients[name][sample.row_order] for name in _described(draft)},
+        filled={name: gaps[sample.row_order] for name, gaps in filled.items()},
+        constants={draft.names[j]: value for j, value in pruned.constant.items()},
         labels=draft.labels,
         parts=draft.recipe.parts(),
         recipe=draft.recipe,
     )
+
+
+def _filled_gaps(draft: Draft) -> dict[str, Flags]:
+    pieces = ((j, draft.recipe.pieces.get(name, ())) for j, name in enumerate(draft.names))
+    atoms = ((j, own[0].atom) for j, own in pieces if len(own) == 1)
+    return {a.columns[0]: column(draft.matrix, j) > 0 for j, a in atoms if a == indicator_of(a.columns[0])}
 
 
 def _described(draft: Draft) -> list[str]:

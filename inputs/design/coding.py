@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from orthoqr.common.naming import Part
+from orthoqr.common.naming import Part, times_of
 from orthoqr.inputs.arrays import as_sparse
 from orthoqr.inputs.design.factors import LevelRules, Levels
 from orthoqr.inputs.design.full_rank import codings_of
 from orthoqr.inputs.formulas.terms import Atom, Term, Value
 from orthoqr.inputs.formulas.variables import Variables
 from orthoqr.inputs.memory import stays_sparse
+from orthoqr.inputs.readers.levels import MISSING_LEVEL
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.data.storage import Columns
 from orthoqr.study.spec.study import Study
@@ -101,9 +102,19 @@ def _pieces(atom: Atom, reduced: bool, value: Value | None, levels: Levels | Non
     names, codes = levels.values.categories.tolist(), levels.with_columns(reduced)
     if len(names) == 1 or not codes:  # a column of ones or of zeros, so that it is reported as constant
         return [Piece(atom.label, atom, 0 if len(names) == 1 else len(names), whole)]
-    prefix, references = ("T.", {names[code]: code for code in levels.references}) if reduced else ("", {})
-    parts = (Part(atom.label, whole.columns, names[code], code, references) for code in codes)
-    return [Piece(f"{atom.label}[{prefix}{part.level}]", atom, part.place, part) for part in parts]
+    places = _places(names, levels.never)
+    references = {names[code]: places[code] for code in levels.references if reduced}
+    parts = {code: Part(atom.label, whole.columns, names[code], places[code], references) for code in codes}
+    return [Piece(f"{atom.label}[{'T.' * reduced}{p.level}]", atom, code, p) for code, p in parts.items()]
+
+
+def _places(names: list[str], never: Container[int]) -> list[int]:
+    """The factor's own order; but numbered or dated levels go by their times, however they are stored."""
+    timed = [code for code, name in enumerate(names) if code not in never and name != MISSING_LEVEL]
+    places = np.arange(len(names))
+    if times := times_of([names[code] for code in timed]):
+        places[np.array(timed)[np.argsort(times, kind="stable")]] = timed
+    return [*map(int, places)]
 
 
 def _occupied(block: list[list[Piece]], factors: Mapping[Atom, Levels]) -> list[list[Piece]]:

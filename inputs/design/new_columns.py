@@ -73,10 +73,11 @@ def _numbers(table: Table, name: str, reading: Reading, options: ReadingOptions)
         has = "holds dates or times, but the fit's did not"
         has = has if column.is_time else "must hold dates or times, as the fit's did"
         raise InputError(f"The column {name!r} of the new data {has}.")
-    if column.numbers is not None:
+    by_label = {label: code for code, label in reading.codes.items()}  # as pandas reads a Stata file
+    are_labels = is_text and column.levels is not None and set(column.levels.categories) <= by_label.keys()
+    if column.numbers is not None and not are_labels:  # which may look like numbers too
         return np.asarray(column.numbers.to_numpy(dtype=np.float64, na_value=np.nan))
     assert column.levels is not None
-    by_label = {label: code for code, label in reading.codes.items()}  # as pandas reads a Stata file
     texts = pd.Series([by_label.get(level, level) for level in column.levels.categories], dtype=object)
     numbers = pd.to_numeric(texts, errors="coerce").to_numpy(np.float64)
     if np.isnan(numbers).any():

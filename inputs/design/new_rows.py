@@ -87,7 +87,8 @@ def new_rows(recipe: Mapping[str, Any], data: Any, names: Sequence[str]) -> NewR
         factor: absorbed_levels(table, {found[name]: readings[name] for name in own}, options)
         for factor, own in recipe["absorbed"].items()
     }
-    return NewRows(table.source.index, matrix, levels)
+    is_file = isinstance(data, str | os.PathLike)  # whose rows go by their lines, for messages
+    return NewRows(pd.RangeIndex(n) if is_file else table.source.index, matrix, levels)
 
 
 class _AsFitted(Variables):

@@ -21,7 +21,7 @@ class Pruned:
 
     matrix: Columns  # the kept columns
     kept: Indices
-    constant: list[int]
+    constant: dict[int, float]  # with its value
     duplicates: dict[int, int]  # the column dropped: the one kept for it
     exponents: NDArray[np.int32]  # each column was divided by 2 to this power
 
@@ -45,7 +45,7 @@ def drop_redundant(draft: Draft, outcome: str) -> Pruned:
     return Pruned(
         matrix=packed(matrix, np.flatnonzero(keep)),
         kept=np.flatnonzero(keep),
-        constant=np.flatnonzero(shapes.constant).tolist(),
+        constant={j: float(low[j]) for j in np.flatnonzero(shapes.constant).tolist()},
         duplicates=dict(sorted(duplicates.items())),
         exponents=exponents,
     )

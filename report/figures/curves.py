@@ -10,11 +10,13 @@ from matplotlib.lines import Line2D
 from orthoqr.report.figures.bars import Pen, abreast, key, level_of, mean_colour
 from orthoqr.report.figures.series import Series, are_methods
 from orthoqr.report.findings import has_regions
+from orthoqr.report.plots import GREY
 from orthoqr.report.ticks import number_axis
 
 _BAND_ALPHA, _INTERVAL_ALPHA = 0.14, 0.28
 #: With more quantiles, bars would crowd each other. So a few series are all shaded.
 _MOST_BARS, _MOST_SHADES = 12, 3
+_UPRIGHT: dict[str, Any] = {"ha": "center", "va": "center", "rotation": 90, "color": GREY, "fontsize": 8}
 _MEAN: dict[str, Any] = {"lw": 1.0, "ls": (0, (7, 2)), "zorder": 2}
 
 
@@ -37,6 +39,10 @@ def draw_curves(pen: Pen, series: Sequence[Series]) -> list[Line2D]:
         size, width = 4 if len(quantiles) <= 25 else 2, 1.5 if is_main else 0.9
         pen.line(x, each.rows["estimate"], **each.look, ms=size, lw=width, zorder=2 + is_main)
     keys += _draw_means(pen, series, quantiles[-1] + span / 14, span / 45)
+    estimated = np.concatenate([each.rows.dropna(subset="estimate")["quantile"] for each in series])
+    for quantile in np.setdiff1d(quantiles, estimated) if len(estimated) else ():
+        pen.axes.text(quantile, 0.5, "no estimate", transform=pen.axes.get_xaxis_transform(), **_UPRIGHT)
+        pen.axes.update_datalim([(quantile, 0)], updatey=False)
     number_axis(pen.axes.xaxis, quantiles.tolist())
     return keys
 

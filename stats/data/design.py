@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from orthoqr.common.naming import Part, Recipe
 from orthoqr.common.notes import DataNotes
 from orthoqr.common.warnings import OrthoqrWarning
-from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.arrays import Flags, Floats, Indices
 from orthoqr.stats.data.sample import Sample
 
 #: Of the targets, and of the controls, in a result's descriptives.
@@ -47,6 +47,8 @@ class Design:
     wild_ingredients: Mapping[str, list[str]] = field(default_factory=dict)
     #: Some of the user's columns that the model has only inside other terms, in the sample's order of rows.
     ingredients: Mapping[str, Floats] = field(default_factory=dict)
+    filled: Mapping[str, Flags] = field(default_factory=dict)  # the controls' gaps that were kept
+    constants: Mapping[str, float] = field(default_factory=dict)  # columns dropped for having one value
     labels: Mapping[str, str] = field(default_factory=dict)  # by name, where a reader should see other words
     parts: Mapping[str, Sequence[Part]] = field(default_factory=dict)  # of each column that is no plain one
     recipe: Recipe | None = None

@@ -9,6 +9,7 @@ import numpy as np
 from orthoqr.common.errors import SolverError
 from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.constants import MOST_IN_COMMON
+from orthoqr.stats.data.basis import basis_of, with_intercept
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.graph import StageSpec
 from orthoqr.stats.inference.effect import Effect
@@ -29,6 +30,8 @@ class FittedQuantile:
     support: Indices = empty(np.int64)
     coef: Floats = empty(np.float64)
     level_effects: Floats = empty(np.float64)  # every factor's, end to end
+    #: Flattened (direction, 1 + column): how the intercept and coef could move, and fit the same.
+    undetermined: Floats = empty(np.float64)
 
     def values(self, sample: Sample) -> Floats:
         fitted = self.intercept + sample.plain_matrix.times(self.support, self.coef)
@@ -47,8 +50,10 @@ FITTED = StageSpec("fitted", FittedQuantile)
 def columns_used(sample: Sample, estimates: Sequence[Effect]) -> Indices:
     """The targets and all their controls. Of many targets, only the columns chosen for the outcome."""
     found = [each for each in estimates if each.status == OK]
-    used = np.unique(np.concatenate([np.append(each.controls, each.target) for each in found]))
-    if len(found) == 1 or (len(found) <= MOST_IN_COMMON and 2 * len(used) <= sample.free_rows):
+    used = np.unique(
+        np.concatenate([[each.target for each in estimates], *(each.controls for each in found)])
+    )
+    if len(estimates) == 1 or (len(estimates) <= MOST_IN_COMMON and 2 * len(used) <= sample.free_rows):
         return used
     return np.unique(np.concatenate([each.controls[each.chosen_by & _FOR_OUTCOME > 0] for each in found]))
 
@@ -66,7 +71,22 @@ def fitted_quantile(
     except SolverError as error:
         return replace(blank, status=f"not solved: {error}")
     effects = np.concatenate([np.empty(0), *fit.effects])
-    return replace(blank, intercept=fit.intercept, support=use, coef=fit.coef, level_effects=effects)
+    return FittedQuantile(
+        blank.method, blank.quantile, OK, fit.intercept, use, fit.coef, effects, _undetermined(sample, use)
+    )
+
+
+def _undetermined(sample: Sample, use: Indices) -> Floats:
+    """Where censoring has taken rows' weight, as that of a whole group, the others cannot tell their fit."""
+    if sample.weights.all():
+        return np.empty(0)
+    columns = with_intercept(sample.matrix.take(use)[sample.weights > 0])
+    basis = basis_of(columns)
+    spanned = np.setdiff1d(np.arange(len(use) + 1), basis.kept)
+    directions = np.eye(len(use) + 1)[spanned]
+    products = columns[:, spanned].T @ columns[:, basis.kept]
+    directions[:, basis.kept] = -products @ basis.transform @ basis.transform.T
+    return directions.ravel()
 
 
 def on_given_columns(sample: Sample, fit: FittedQuantile) -> FittedQuantile:

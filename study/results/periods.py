@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from orthoqr.common.errors import InputError
-from orthoqr.common.naming import Part
+from orthoqr.common.naming import Part, times_of
 from orthoqr.common.text import listed_names, quoted
 from orthoqr.report.findings import Findings, Run
 from orthoqr.study.results.terms import pieces_of, plain
@@ -56,7 +56,10 @@ def earlier_periods(result: Findings, along: str | None) -> list[str]:
         raise InputError(
             f"No term has the factor {quoted(str(along))}. The result has {listed_names(terms)}."
         )
-    if not (found := [each for each in named if each.earlier]):
+    found = [each for each in named if each.earlier]
+    if len(found or named) == 1:
+        _refuse_the_alphabet((found or named)[0])
+    if not found:
         raise InputError(
             "No period comes before the reference. Set it to the last period before the treatment, as in "
             f"reference={{{named[-1].factor.columns[0]!r}: ...}}, and give the periods as numbers or dates."
@@ -67,6 +70,20 @@ def earlier_periods(result: Findings, along: str | None) -> list[str]:
         raise InputError(f"Say in along which has the periods, of {listed_names(choices)}.")
     _refuse_a_code(found[0])
     return found[0].earlier
+
+
+def _refuse_the_alphabet(timeline: Timeline) -> None:
+    """An order that the user set is trusted. That of the letters says nothing of time."""
+    levels = [part.level or "" for part in sorted(timeline.parts.values(), key=lambda part: part.place or 0)]
+    if (
+        levels[1:]
+        and times_of(levels) is None
+        and levels in (sorted(levels), sorted(levels, key=str.casefold))
+    ):
+        raise InputError(
+            f"The periods {listed_names(levels)} are in the order of the alphabet, which may not be that of "
+            "time. Give them as numbers or dates, or name the earlier ones to joint_test."
+        )
 
 
 def _refuse_a_code(timeline: Timeline) -> None:

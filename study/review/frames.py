@@ -24,11 +24,16 @@ def _given_outcome(design: Design) -> Floats:
 
 
 def baselines(cube: EstimateCube) -> Floats:
-    """The outcome's own quantiles."""
+    """The outcome's own quantiles; NaN where censoring hides them."""
     sample, outcome, quantiles = cube.sample, _given_outcome(cube.design), cube.quantiles.tolist()
     if "event" in sample.roles:
         return survival_quantiles(outcome, sample.weights, ~sample.censored, quantiles)
-    return weighted_quantiles(outcome, sample.weights, quantiles)
+    values = weighted_quantiles(outcome, sample.weights, quantiles)
+    floor, ceiling = (
+        outcome[sample.at_floor].max(initial=-np.inf),
+        outcome[sample.at_ceiling].min(initial=np.inf),
+    )
+    return np.where((floor < values) & (values < ceiling), values, np.nan)
 
 
 def mean_effects(cube: EstimateCube) -> pd.DataFrame:
@@ -63,18 +68,18 @@ def descriptives(cube: EstimateCube) -> pd.DataFrame:
     chosen = Counter(j for record in cube.records[:1000] for j in record.controls.tolist())
     plain = (j for j in np.argsort(sample.column_order).tolist() if _is_as_given(design, j))
     controls = sorted(set(plain).difference(targets), key=lambda j: (-chosen[j], sample.column_order[j]))
-    rows = [_described(design.outcome, "outcome", _given_outcome(design), sample.weights)]
+    rows = [_described(design, design.outcome, "outcome", _given_outcome(design))]
     for j in targets[:MOST_DESCRIBED]:
-        rows.append(_described(design.names[j], "target", sample.in_users_units(j), sample.weights))
+        rows.append(_described(design, design.names[j], "target", sample.in_users_units(j)))
     in_targets = {
         name for t in cube.targets for part in design.parts.get(t.name, ()) for name in part.columns
     }
     for name, values in design.ingredients.items():
-        rows.append(_described(name, "target" if name in in_targets else "control", values, sample.weights))
+        rows.append(_described(design, name, "target" if name in in_targets else "control", values))
     for j in sorted(
         controls[: MOST_DESCRIBED - len(design.ingredients)], key=lambda j: sample.column_order[j]
     ):
-        rows.append(_described(design.names[j], "control", sample.in_users_units(j), sample.weights))
+        rows.append(_described(design, design.names[j], "control", sample.in_users_units(j)))
     return pd.DataFrame(rows)
 
 
@@ -83,13 +88,16 @@ def _is_as_given(design: Design, column: int) -> bool:
     return parts is None or (len(parts) == 1 and parts[0].level is not None)
 
 
-def _described(name: str, role: str, values: Floats, weights: Floats) -> dict[str, object]:
+def _described(design: Design, name: str, role: str, values: Floats) -> dict[str, object]:
+    weights = design.sample.weights
+    if name in design.filled and not (gaps := design.filled[name]).all():
+        values, weights = values[~gaps], weights[~gaps]
     unit = float(np.abs(values).max()) or 1.0
     relative = values / unit  # so that no square overflows
     (median,) = weighted_quantiles(relative, weights, [0.5])
     numbers = {
         "mean": np.average(relative, weights=weights),
-        "sd": sqrt(weighted_variance(relative, weights) * len(values) / (len(values) - 1)),
+        "sd": sqrt(weighted_variance(relative, weights) * len(values) / max(len(values) - 1, 1)),
         "min": relative.min(),
         "median": median,
         "max": relative.max(),

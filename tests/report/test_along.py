@@ -111,3 +111,10 @@ def test_dates_lie_at_their_times_and_words_in_their_order():
 def test_the_report_knows_an_event_study(levels, absorbed, is_event_study):
     (image,) = page_images(event_study(levels, levels[0], 0.5, absorbed))
     assert (b">reference<" in b64decode(image["src"].partition(",")[2])) == is_event_study
+
+
+def test_a_quantile_without_an_estimate_stays_on_the_axis():
+    data = orthoqr.example_data()
+    with pytest.warns(orthoqr.OrthoqrWarning):
+        (axes,) = orthoqr.fit(data, "wage", "union", [], [0.3, 0.5, 0.9999]).plot().axes
+    assert axes.get_xlim()[1] > 0.9999 and [text.get_text() for text in axes.texts] == ["no estimate"]

@@ -135,3 +135,9 @@ def test_groups_differ_only_where_their_test_says_so():
     first, count = groups_headline(by_lot._findings)
     assert first.startswith("The data do not show that") and "in 5 of the 5 groups" in count
     assert first.endswith("a gap that could be chance.")
+
+
+def test_a_column_of_a_basis_gets_no_percentage():
+    data = orthoqr.example_data()
+    assert "%)" in headline(orthoqr.fit(data, "log(wage)", "age", []))[0]
+    assert "%)" not in " ".join(headline(orthoqr.fit(data, "log(wage)", "bs(age, df=3)", [])))

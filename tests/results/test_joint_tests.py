@@ -182,3 +182,31 @@ def test_a_factor_that_starts_at_its_reference_has_no_earlier_periods(result):
     with pytest.raises(InputError, match="No period comes before the reference"):
         result.pretrend_test()
     assert pretrend_if_any(result) is None
+
+
+def staged(periods):
+    """The fourth period is the reference, and only the later ones have an effect."""
+    unit, time = np.divmod(np.arange(360), 6)
+    y = 3.0 * (unit % 2) * (time > 3) + np.random.default_rng(0).normal(size=360)
+    data = pd.DataFrame({"unit": unit, "t": periods[time], "d": unit % 2, "y": y})
+    return orthoqr.fit(data, "y", "d:C(t)", [], absorb=["unit", "t"], reference={"t": periods[3]})
+
+
+@pytest.mark.parametrize(
+    "periods",
+    [
+        pd.Index(["w7", "w8", "w9", "w10", "w11", "w12"]),
+        pd.Index(["t-3", "t-2", "t-1", "t0", "t1", "t2"]),
+        pd.Categorical(range(2001, 2007), range(2006, 2000, -1)),
+        pd.Categorical(months := ["Jan", "Feb", "Mar", "Apr", "May", "Jun"], months),
+        pd.Index(["2019Q2", "2019Q3", "2019Q4", "2020Q1", "2020Q2", "2020Q3"]),
+    ],
+    ids=lambda periods: str(periods[0]),
+)
+def test_earlier_periods_go_by_time_and_not_by_how_they_are_stored(periods):
+    assert set(staged(periods).pretrend_test().targets) == {f"d:C(t)[T.{each}]" for each in periods[:3]}
+
+
+def test_periods_in_the_order_of_the_alphabet_are_refused():
+    with pytest.raises(orthoqr.InputError, match="order of the alphabet"):
+        staged(pd.Index(["Q2 2019", "Q3 2019", "Q4 2019", "Q1 2020", "Q2 2020", "Q3 2020"])).pretrend_test()

@@ -128,3 +128,20 @@ def test_a_column_that_is_only_inside_terms_is_described_as_it_is():
     found = orthoqr.fit(DATA, "y", "d", "poly(age, 2) + log(income):z + region", weights="w").descriptives
     assert found.name.tolist() == ["y", "d", "age", "income", "z", "region[T.north]", "region[T.west]"]
     assert found["mean"][2] == pytest.approx(np.average(DATA.age, weights=DATA.w))
+
+
+@pytest.mark.parametrize("controls", ["income", "log(income)"])
+def test_descriptives_leave_out_the_gaps_that_were_filled(controls):
+    data = DATA.assign(income=DATA.income.mask(DATA.z == 1))
+    found = orthoqr.fit(data, "y", "d", controls, missing_controls="indicator").descriptives.set_index("name")
+    assert found.loc["income", ["mean", "sd"]].tolist() == pytest.approx(
+        [data.income.mean(), data.income.std()]
+    )
+
+
+def test_a_baseline_at_a_limit_is_not_known():
+    data = DATA.assign(y=DATA.y.clip(DATA.y.quantile(0.3), limit := DATA.y.quantile(0.7)))
+    result = orthoqr.fit(
+        data, "y", "d", CONTROLS, [0.2, 0.5, 0.8], censored_below=data.y.min(), censored_above=limit
+    )
+    assert result.table.baseline.tolist() == pytest.approx([np.nan, DATA.y.median(), np.nan], nan_ok=True)

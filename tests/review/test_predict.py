@@ -145,3 +145,35 @@ def test_a_gap_gives_nan_and_a_group_has_its_own_fit():
 def test_what_cannot_be_predicted_is_refused_with_its_cause(ask, message):
     with pytest.raises(orthoqr.InputError, match=message):
         ask(orthoqr.fit(DATA, "y", "d", CONTROLS, method="full"))
+
+
+@pytest.mark.parametrize("kind", ["censored_above", "event"])
+@pytest.mark.parametrize("keys", [{}, {"method": "full"}, {"targets": ["d", "rich"]}], ids=str)
+def test_a_group_whose_quantile_is_censored_has_no_prediction(kind, keys):
+    random = np.random.default_rng(0)
+    data = pd.DataFrame({"d": random.normal(size=2000), "rich": 1 * (random.uniform(size=2000) < 0.2)})
+    latent = data.d / 4 + 4 * data.rich + 0.7 * random.normal(size=2000)
+    data = data.assign(y=latent.clip(upper=3), seen=latent < 3)
+    keys = {"targets": "d", kind: {"censored_above": 3, "event": "seen"}[kind]} | keys
+    result = orthoqr.fit(data, "y", controls="rich", **keys)
+    with pytest.warns(orthoqr.NoEstimateWarning, match="1 row"):
+        poor, rich = result.predict(pd.DataFrame({"d": 0, "rich": [0, 1]}))[0.5]
+    assert poor == pytest.approx(0, abs=0.1) and np.isnan(rich)
+
+
+def test_a_group_predicts_nothing_for_what_its_own_rows_never_showed():
+    data = DATA.assign(d=DATA.d * DATA.z, age=DATA.age.mask((DATA.z == 1) & (DATA.index % 9 == 0)))
+    keys = {"by": "z", "missing_controls": "indicator", "method": "full"}
+    groups = orthoqr.fit_groups(data, "y", ["d", "income"], "age", **keys)
+    new = pd.DataFrame({"d": [0, 1, 0], "income": 900, "age": [40, 40, None]})
+    assert groups[0].predict(new)[0.5].isna().tolist() == [False, True, True]
+    assert groups[1].predict(new)[0.5].notna().all()
+
+
+def test_a_files_rows_are_counted_from_zero_and_its_labels_are_no_codes(tmp_path):
+    data = DATA.assign(k=1 + DATA.firm % 3, y=DATA.y + DATA.firm % 3)
+    data.to_stata(file := tmp_path / "k.dta", write_index=False, value_labels={"k": {1: "0", 2: "1", 3: "2"}})
+    data.to_csv(tmp_path / "k.csv", index=False)
+    result = orthoqr.fit(file, "y", "d", "I(k)", method="full")
+    for form in file, tmp_path / "k.csv", pd.read_stata(file):
+        pd.testing.assert_frame_equal(result.predict(form), result.predict(data))

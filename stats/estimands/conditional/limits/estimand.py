@@ -24,7 +24,7 @@ from orthoqr.stats.graph import Node, StageSpec
 from orthoqr.stats.records import OK, SPANNED, Reason
 from orthoqr.stats.review import benchmarks
 from orthoqr.stats.review.benchmarks import BENCHMARKS
-from orthoqr.stats.review.fitted import FITTED, fitted_quantile
+from orthoqr.stats.review.fitted import FITTED, FittedQuantile, columns_used, fitted_quantile
 from orthoqr.stats.selection import stages
 from orthoqr.stats.selection.least_squares import LASSO_OPTIONS
 
@@ -49,7 +49,7 @@ class Censored(Estimand):
 
     def reviews(self, question: Question, estimates: Node[Any], quantile: float) -> Iterator[Node[object]]:
         rows = _rows(question, quantile)
-        yield (fit := FITTED.once(_weighing_kept, rows, fitted_quantile, estimates))
+        yield (fit := FITTED.once(_weighing_kept, rows, _fitted, rows, estimates))
         if question.variables is not None:
             yield BENCHMARKS.once(
                 _weighing_kept, rows, benchmarks.of_quantile, estimates, fit, question.variables
@@ -110,6 +110,14 @@ def _once(sample: Sample, rows: KeptRows, function: Callable[..., Any], *given: 
 def _weighing_kept(sample: Sample, rows: KeptRows, function: Callable[..., Any], *given: Any) -> Any:
     """The columns keep the whole sample's units."""
     return function(replace(sample, weights=sample.weights * rows.flags(sample.n)), *given)
+
+
+def _fitted(sample: Sample, rows: KeptRows, estimates: Sequence[Estimate]) -> FittedQuantile:
+    """With the columns that chose the rows, since the effects drop those that are constant in the kept."""
+    if all(each.status != OK for each in estimates):
+        return fitted_quantile(sample, estimates)
+    use = np.unique(np.concatenate([columns_used(sample, estimates), rows.columns, sample.always]))
+    return fitted_quantile(sample, estimates, use=use)
 
 
 def _per_target(
