@@ -158,6 +158,17 @@ class InstrumentsDisagreeWarning(OrthoqrWarning):
     """
 
 
+class UnclusteredWarning(OrthoqrWarning):
+    """There are no clusters, though the rows of an absorbed factor's levels are not independent.
+
+    Examples:
+        >>> twice = data.loc[data.index.repeat(2)]
+        >>> result = orthoqr.fit(twice, "log(wage)", "union", "age", absorb="firm")
+        >>> [warning.name for warning in result.warnings]
+        ['UnclusteredWarning']
+    """
+
+
 class ShortPanelWarning(OrthoqrWarning):
     """Fixed effects rest on so few rows each that the bias which is left may matter.
 

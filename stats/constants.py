@@ -56,6 +56,8 @@ MOST_BLIND = 0.25
 BIAS_EVIDENCE = 1.5
 #: In standard errors. With such a bias, a 95% interval would miss 8% of the time.
 MOST_BIAS = 0.5
+#: A standard error that is too small by this factor makes a 95% interval miss 7.5% of the time.
+MOST_ERROR_RATIO = 1.1
 #: A density's window reaches at most this share of the way from a quantile to the end of the distribution.
 WIDEST_WINDOW = 0.9
 #: The logits' ridge, on orthonormal controls. It only keeps a control that parts the events from diverging.

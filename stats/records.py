@@ -148,3 +148,7 @@ class Bands:
     score_p_value: Floats = empty(np.float64)
     score_pieces: Indices = empty(np.int64)
     score_at_edge: Flags = empty(np.bool_)
+    # Each row's `Dependence`.
+    clustered_ratio: Floats = empty(np.float64)
+    clustered_p_value: Floats = empty(np.float64)
+    clustered_factor: Floats = empty(np.float64)

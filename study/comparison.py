@@ -48,7 +48,8 @@ class Comparison(Tables, Figures):
         self, method: Names | None, targets: Names | None, quantiles: Quantiles | None
     ) -> list[Compared]:
         tables = [column.rows.assign(column=k) for k, column in enumerate(self._columns)]
-        asked = rows_asked(pd.concat(tables, ignore_index=True), method, targets, quantiles)
+        results = (column.result for column in self._columns)
+        asked = rows_asked(pd.concat(tables, ignore_index=True), method, targets, quantiles, *results)
         parts = ((column, asked[asked["column"] == k]) for k, column in enumerate(self._columns))
         return [replace(column, rows=rows[column.rows.columns]) for column, rows in parts if len(rows)]
 
@@ -98,7 +99,7 @@ def compare(
     """
     titled = _titled(results)
     tables = [result.table.assign(result=title) for title, result in titled.items()]
-    asked = rows_asked(pd.concat(tables, ignore_index=True), method, targets, quantiles)
+    asked = rows_asked(pd.concat(tables, ignore_index=True), method, targets, quantiles, *titled.values())
     columns = []
     for title, result in titled.items():
         if (own := asked.loc[asked["result"] == title, result.table.columns]).empty:

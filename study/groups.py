@@ -31,6 +31,7 @@ from orthoqr.study.results.lookup import (
     known_method,
     known_name,
     known_quantile,
+    known_target,
     rows_asked,
 )
 from orthoqr.study.run_folder.files import write_groups
@@ -132,7 +133,8 @@ class Groups(Mapping[str, ResultT], Tables, Figures):
             raise InputError(f"A difference needs two groups, and both are {quoted(levels[0])}.")
         run = self[levels[0]].run
         method, quantile = known_method(method, run.methods), known_quantile(quantile, run.quantiles)
-        cells = cells_of(self[levels[0]], method, [known_name(target, run.targets, "target")], [quantile])
+        target = known_target(target, self[levels[0]])
+        cells = cells_of(self[levels[0]], method, [target], [quantile])
         for level in levels:
             require_estimates(self[level], cells)
         pair = across_groups([*self.values()], self._correlation, cells[0], [*map([*self].index, levels)])
@@ -166,7 +168,7 @@ class Groups(Mapping[str, ResultT], Tables, Figures):
             parentheses. The baseline is the outcome's own quantile. The columns are the groups of
             sex, and p tests that their effects are equal.
         """
-        rows = rows_asked(self.table, method, targets, quantiles)
+        rows = rows_asked(self.table, method, targets, quantiles, *self.values())
         return as_text(groups_lines(self._findings, rows, SUMMARY_WIDTH))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -221,7 +223,7 @@ class Groups(Mapping[str, ResultT], Tables, Figures):
         self, method: str | None, targets: Names | None, quantiles: Quantiles | None
     ) -> pd.DataFrame:
         methods = self.table["method"].unique().tolist()
-        return rows_asked(self.table, known_method(method, methods), targets, quantiles)
+        return rows_asked(self.table, known_method(method, methods), targets, quantiles, *self.values())
 
 
 def _level_name(group: object) -> str:

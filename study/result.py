@@ -264,7 +264,7 @@ class Result(ResultTables, ResultTests, ResultFigures):
     def _compared(
         self, method: Names | None, targets: Names | None, quantiles: Quantiles | None
     ) -> list[Compared]:
-        by_method = rows_asked(self.table, method, targets, quantiles).groupby("method", sort=False)
+        by_method = rows_asked(self.table, method, targets, quantiles, self).groupby("method", sort=False)
         return [Compared(self.run.marks.label(str(name)), self, str(name), rows) for name, rows in by_method]
 
     def __repr__(self) -> str:

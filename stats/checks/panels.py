@@ -1,13 +1,14 @@
-"""What a result says of the bias of short panels."""
+"""What a result says of the bias of short panels, and of panels without clusters."""
 
 import numpy as np
 
 from orthoqr.common import warnings
-from orthoqr.common.text import listed_names, listed_quantiles
+from orthoqr.common.text import listed_names, listed_quantiles, quoted
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.checks.cube import EstimateCube
-from orthoqr.stats.constants import MOST_BIAS
+from orthoqr.stats.constants import MOST_BIAS, MOST_ERROR_RATIO
+from orthoqr.stats.inference.simultaneous.multiplicity import discoveries
 
 
 def correction_column(cube: EstimateCube) -> dict[str, Floats]:
@@ -28,4 +29,20 @@ def short_panel(cube: EstimateCube) -> OrthoqrWarning | None:
         "or coarser fixed effects help, and the median suffers least.",
         targets,
         quantiles,
+    )
+
+
+def unclustered(cube: EstimateCube) -> OrthoqrWarning | None:
+    ratios, p_values = cube.from_bands("clustered_ratio"), cube.from_bands("clustered_p_value")
+    differ = discoveries(p_values) & ((ratios > MOST_ERROR_RATIO) | (ratios < 1 / MOST_ERROR_RATIO))
+    if not differ.any():
+        return None
+    factors = cube.from_bands("clustered_factor")
+    factor = factors[differ][p_values[differ].argmin()]
+    name = quoted(cube.design.absorbed[cube.sample.factor_order[int(factor)]].name)
+    ends = dict.fromkeys(f"{end(ratios[factors == factor]):.2f}" for end in (np.min, np.max))
+    return warnings.UnclusteredWarning(
+        f"The rows of one {name} are not independent, and absorbing its effects does not allow for that. "
+        f"Clustered by it, the standard errors would be about {' to '.join(ends)} times as large. Intervals, "
+        f"bands and tests are wrong as they stand: name {name} in cluster."
     )

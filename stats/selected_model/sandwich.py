@@ -119,7 +119,7 @@ def partial_out_within(model: AbsorbedModel, nearness: Floats) -> Floats:
 def reach_of_slope(rows: float, quantile: float) -> float:
     """In standard errors. A longer one lets more rows tell the slope, and a shorter one meets less curve."""
     bandwidth = hall_sheather(rows, quantile) * sqrt(rows / (quantile * (1 - quantile)))
-    return max(LEAST_REACH, NEAR_NOISE, REACH_SHARE * bandwidth)
+    return max(LEAST_REACH, REACH_SHARE * bandwidth)
 
 
 def measured_slope(score: Influence, reach: float, guess: float) -> tuple[float, float]:

@@ -175,7 +175,7 @@ class ResultTables(Findings, Tables):
             >>> print(result.summary(targets="union").splitlines()[0])
             Effect of union on the quantiles of log(wage)
         """
-        return terminal.summary(self, rows_asked(self.table, method, targets, quantiles))
+        return terminal.summary(self, rows_asked(self.table, method, targets, quantiles, self))
 
     def _long_table(self, columns: list[Compared]) -> tuple[Grid, str]:
         rows = without_baselines(rows_of(columns))

@@ -66,6 +66,16 @@ def test_a_label_does_for_a_name(result):
     assert result.joint_test(["Member, of a union", "training"]) == result.joint_test("union + training")
 
 
+def test_the_views_take_a_label_too(result):
+    label, data = "Member, of a union", orthoqr.example_data()[:600]
+    groups = orthoqr.fit_groups(data, "log(wage)", ["union", "age"], [], by="sex", labels={"union": label})
+    for view in (result.summary, result.to_markdown, groups.summary, groups.to_markdown):
+        assert view(targets=label) == view(targets="union")
+    assert groups.difference(label, "m", "f") == groups.difference("union", "m", "f")
+    assert len(orthoqr.compare([result], targets=label).table) == 3
+    assert orthoqr.compare([result]).to_markdown(targets=label).count(label) == 1
+
+
 @pytest.mark.parametrize(
     ("name", "words"),
     [

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.inference.covariance.between_targets import stacked
+from orthoqr.stats.inference.dependence import Dependence
 from orthoqr.stats.inference.effect import Effect
 from orthoqr.stats.inference.simultaneous.multiplicity import (
     adjusted_p_values,
@@ -46,6 +47,7 @@ def assemble_bands(estimates: Sequence[Effect], summary: DrawSummary, options: O
     if len(statistics) == 1:
         simultaneous = pointwise
 
+    if_clustered = np.array([summary.dependence.get(cell_of(estimate), Dependence()) for estimate in rows])
     bands = Bands(
         rows[0].method,
         critical,
@@ -62,6 +64,9 @@ def assemble_bands(estimates: Sequence[Effect], summary: DrawSummary, options: O
         correlation=np.concatenate([*map(_padded, targets.values(), over_quantiles)]),
         roots=stacked([summary.roots.get(cell_of(estimate)) for estimate in rows]).ravel(),
         root_draws=summary.root_draws,
+        clustered_ratio=if_clustered[:, 0],
+        clustered_p_value=if_clustered[:, 1],
+        clustered_factor=if_clustered[:, 2],
     )
     return _with_regions(bands, rows, summary) if options.score_region else bands
 

@@ -13,6 +13,7 @@ from orthoqr.stats.arrays import Floats, Roots
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.distributions import ErrorLaw, normal_scale
 from orthoqr.stats.inference.covariance.between_targets import exact_roots, independent_count, roots_of_many
+from orthoqr.stats.inference.dependence import Dependence, dependence
 from orthoqr.stats.inference.effect import Effect
 from orthoqr.stats.inference.scores import unit_scores
 from orthoqr.stats.inference.simultaneous.null_draws import (
@@ -49,6 +50,7 @@ class DrawSummary:
     regions: dict[Cell, ScoreRegion] = field(default_factory=dict)
     roots: dict[Cell, Roots] = field(default_factory=dict)
     root_draws: int = 0
+    dependence: dict[Cell, Dependence] = field(default_factory=dict)
 
     def merged(self, other: "DrawSummary") -> "DrawSummary":
         return DrawSummary(
@@ -57,6 +59,7 @@ class DrawSummary:
             self.regions | other.regions,
             self.roots | other.roots,
             max(self.root_draws, other.root_draws),
+            self.dependence | other.dependence,
         )
 
 
@@ -93,11 +96,12 @@ def summarize_targets(
     count = options.draws if len(batch) > 1 else 0
     batch = [estimate for estimate in sorted(batch, key=cell_of) if estimate.status == OK]
     scores = np.empty((len(batch), independent_count(sample)), np.float32)
-    regions, is_pivotal = {}, True
+    regions, within_levels, is_pivotal = {}, {}, True
     for row, estimate in enumerate(batch):
         own_scores = estimate.scores(sample, contexts[estimate.quantile])
         is_pivotal = own_scores.is_pivotal  # the same for all of a method's estimates
         scores[row] = unit_scores(own_scores)
+        within_levels[cell_of(estimate)] = dependence(own_scores)
         if options.score_region:
             with suppress(NotEstimable):  # its region is then empty, and the table says so
                 regions[cell_of(estimate)] = estimate.score_region(own_scores, options)
@@ -115,7 +119,7 @@ def summarize_targets(
         correlation = _correlation(scores[rows], quantiles[rows] if is_pivotal else None)
         tests = tests_over_quantiles(own, draws[rows], correlation)
         targets[target] = OverQuantiles(statistics[rows], correlation, *tests)
-    summary = DrawSummary(Peaks.of(statistics, draws), targets, regions)
+    summary = DrawSummary(Peaks.of(statistics, draws), targets, regions, dependence=within_levels)
     if not with_roots:
         return summary
     roots, root_draws = roots_of_many(scores, draws)
