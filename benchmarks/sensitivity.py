@@ -19,6 +19,7 @@ LAWS = {
     "skewed": lambda random, n: random.exponential(size=n) - 1,
     "lognormal": lambda random, n: (random.lognormal(size=n) - 1.65) / 2.16,
     "binary": lambda random, n: (random.binomial(1, 0.3, n) - 0.3) / 0.458,
+    "rare": lambda random, n: (random.binomial(1, 0.1, n) - 0.1) / 0.3,
 }
 
 
@@ -28,6 +29,7 @@ class Design:
     confounder: str = "normal"
     is_binary: bool = False
     spread: str = ""  # what the controls scale: "noise", or "both" it and the confounder; or "target"
+    push: float = 0.35  # the confounder's coefficient in the outcome
 
     def draw(self, random: np.random.Generator, n: int) -> tuple[pd.DataFrame, np.ndarray]:
         """The data with the confounder u, and the true effect at each quantile."""
@@ -39,7 +41,7 @@ class Design:
             if self.is_binary
             else index + random.normal(size=n)
         )
-        push, noise = 0.35 * u, LAWS[self.noise](random, n)
+        push, noise = self.push * u, LAWS[self.noise](random, n)
         scales = {"": 1.0, "target": 1 + d}.get(self.spread, 0.3 + x[:, 2])
         error = scales * noise + (push if self.spread == "noise" else scales * push)
         data = pd.DataFrame(x).add_prefix("x").assign(y=x[:, 0] + x[:, 1] + x[:, 3] + error, d=d, u=u)
@@ -54,6 +56,8 @@ DESIGNS = {
     "skewed, heteroscedastic": Design("skewed", spread="both"),
     "binary confounder": Design(confounder="binary"),
     "skewed confounder": Design(confounder="skewed"),
+    "strong skewed confounder": Design(confounder="skewed", push=0.8),
+    "strong rare confounder": Design(confounder="rare", push=0.8),
     "binary target": Design(is_binary=True),
     "binary target, skewed": Design("skewed", is_binary=True),
     "all binary, heteroscedastic": Design(confounder="binary", is_binary=True, spread="noise"),

@@ -70,6 +70,8 @@ WEAK_PER_INSTRUMENT = 2.0
 CLEAR_OF_LIMIT = 1.0
 #: Durations are fitted at levels about this far apart, over the cube root of the rows.
 LEVEL_STEP = 0.4
+#: A skewed confounder bends its bias away from the bound, by about this share of it for each unit of R_ψ.
+CONFOUNDER_CURVE = 0.4
 #: The level of the tests of a fitted model, so that each warns of one sound study in a hundred.
 WARNING_LEVEL = 0.01
 

@@ -24,9 +24,9 @@ def short_panel(cube: EstimateCube) -> OrthoqrWarning | None:
     size = "that so few cannot show" if np.isinf(worst) else f"of up to about {worst:.2g} standard errors"
     return warnings.ShortPanelWarning(
         f"The fixed effects rest on about {cube.from_estimates('periods')[biased].min():.2g} rows each. If "
-        f"{listed_names(targets)} changes the outcome's spread, its effect at {listed_quantiles(quantiles)} "
-        f"has a bias {size}, which more units do not shrink. Its interval may then miss. More periods "
-        "or coarser fixed effects help, and the median suffers least.",
+        f"{'one of ' * (len(targets) > 1)}{listed_names(targets)} changes the outcome's spread, its effect "
+        f"at {listed_quantiles(quantiles)} has a bias {size}, which more units do not shrink. Its interval "
+        "may then miss. More periods or coarser fixed effects help, and the median suffers least.",
         targets,
         quantiles,
     )

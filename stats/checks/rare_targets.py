@@ -83,4 +83,4 @@ def _findings(
         yield f"Of the rows {side} {names}, {count}.", few_rows
     if few_clusters.any():
         names = listed_names(cube.targets_where(few_clusters))
-        yield f"The rows {side} {names} lie in fewer than {FEWEST_RARE_CLUSTERS} clusters.", few_clusters
+        yield f"The rows {side} {names} are worth fewer than {FEWEST_RARE_CLUSTERS} clusters.", few_clusters

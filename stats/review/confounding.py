@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from orthoqr.stats.arrays import Floats
+from orthoqr.stats.constants import CONFOUNDER_CURVE
 from orthoqr.stats.selected_model.influence import Influence
 
 
@@ -43,11 +44,10 @@ class Confounding:
             return np.asarray(self.scale * np.sqrt(np.divide(r2_outcome * r2_target, 1 - r2_target)))
 
     def margin(self, r2_target: Floats | float, r2_outcome: Floats | float) -> Floats:
-        """Half of an interval that allows for the bias, and for the noise in its scale."""
+        """Half of an interval that allows for the bias, the noise in its scale, and its second order."""
         bias = self.bias(r2_target, r2_outcome)
-        return np.asarray(
-            bias + self.critical_value * np.hypot(self.std_error, bias / sqrt(2 * self.kernel_rows))
-        )
+        doubt = bias * np.sqrt(1 / (2 * self.kernel_rows) + CONFOUNDER_CURVE**2 * r2_outcome)
+        return np.asarray(bias + self.critical_value * np.hypot(self.std_error, doubt))
 
     def strength_to_reach(self, value: float, *, with_interval: bool) -> float:
         """The common R² at which the bias, or the whole margin, spans the distance to this value."""

@@ -30,6 +30,7 @@ from orthoqr.stats.selection.ridge import RidgeIndex
 from orthoqr.stats.selection.search import search
 from orthoqr.stats.selection.union import gather_controls
 from orthoqr.stats.solvers.lasso import COLLINEAR
+from orthoqr.stats.summaries import effective_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +95,11 @@ def mean_effects(
             for_target = np.concatenate([each[place].support for each in lassos])
             selected = _select(sample, blank.target, for_target, for_outcome.support, given.outcome, options)
         effect, scores, controls = estimator(given, blank.target, selected)
+        found = blank.with_error(effect, scores)
+        # Satterthwaite's count, for a rare target: its few rows tell their own variance poorly.
+        freedom = min(found.degrees_of_freedom, max(effective_rows(scores.row_weights**2) - 1, 1.0))
         return replace(
-            blank.with_error(effect, scores), controls=controls, chosen_by=selected.reasons[controls]
+            found, degrees_of_freedom=freedom, controls=controls, chosen_by=selected.reasons[controls]
         )
 
     blanks = [MeanEffect(method, 0.5, target) for target in targets]

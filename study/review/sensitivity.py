@@ -89,9 +89,9 @@ class Sensitivity:
             The `bias`, the estimate's `low` and `high`, and the interval's `ci_low` and `ci_high`.
 
         Examples:
-            >>> bounds = sensitivity.bounds(0.05)
+            >>> bounds = sensitivity.bounds(0.1)
             >>> print(f"{bounds.ci_low:.2f} to {bounds.ci_high:.2f}")
-            0.16 to 0.29
+            0.11 to 0.34
         """
         shares = r2_target, r2_target if r2_outcome is None else r2_outcome
         if not all(isinstance(share, Real) and 0 <= share < 1 for share in shares):

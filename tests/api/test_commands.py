@@ -66,7 +66,7 @@ def test_run_is_cached_by_default_and_flags_override_the_file():
         "report.html",
     }
     assert computed(orthoqr.load("runs/study")) == SMALL_UNITS
-    assert "1 computed, 24 from the cache" in command(*RUN, "--level", "0.9").stderr
+    assert "1 computed, 28 from the cache" in command(*RUN, "--level", "0.9").stderr
     stages = json.loads(Path("runs/study/run.json").read_text())["stages"]
     assert (stages["refit"], stages["bands"]) == ({"computed": 0, "cached": 6}, {"computed": 1, "cached": 0})
     assert_same_numbers(orthoqr.load("runs/study"), fit(level=0.9))

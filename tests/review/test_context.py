@@ -26,9 +26,11 @@ def mean_of(data=DATA, controls=CONTROLS, **arguments):
 @pytest.mark.parametrize("effect", ["conditional", "unconditional"])
 def test_with_every_control_it_is_least_squares(keeping, weights, effect):
     mean = mean_of(weights=weights, effect=effect, level=0.9, **keeping)
-    estimate, error = twin.least_squares(Y, D, X, ONES if weights is None else DATA.w.to_numpy())
+    estimate, error = twin.least_squares(Y, D, X, w := ONES if weights is None else DATA.w.to_numpy())
     assert (mean.estimate, mean.std_error) == pytest.approx((estimate, error), rel=1e-8)
-    assert (mean.ci_low, mean.ci_high) == pytest.approx(stats.norm.interval(0.9, estimate, error), rel=1e-8)
+    shares = (w * twin.left_by(twin.with_ones(X), D, w)) ** 2
+    expected = stats.t.interval(0.9, shares.sum() ** 2 / np.sum(shares**2) - 1, estimate, error)
+    assert (mean.ci_low, mean.ci_high) == pytest.approx(expected, rel=1e-8)
 
 
 def test_fixed_effects_are_dummies_and_clusters_a_jackknife():

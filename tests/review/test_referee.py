@@ -68,6 +68,17 @@ def test_the_bound_is_the_bias_of_a_planted_confounder(arguments):
     assert bounds.ci_low < 0 < short.table.ci_low[0]
 
 
+def test_the_interval_allows_for_a_skewed_confounder_that_exceeds_the_bound():
+    random = np.random.default_rng(0)
+    u = random.exponential(size=60_000)
+    d, y = 0.45 * u + random.normal(size=len(u)), 0.8 * u + random.normal(size=len(u))
+    result = orthoqr.fit_arrays(y, d, None, 0.9)
+    below = 1.0 * (y <= result.predict(d[:, None])[0.9].to_numpy())
+    shares = np.corrcoef(d, u)[0, 1] ** 2, twin.partial_r2(below, u, d, np.ones(len(u)))
+    bounds = result.sensitivity().bounds(*shares)
+    assert bounds.ci_low < 0 < bounds.low - 2 * result.table.std_error[0]
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_robustness_values_are_where_the_bounds_reach_the_null(sign):
     result = fit(DATA.assign(y=sign * DATA.y), cluster="firm")
