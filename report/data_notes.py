@@ -44,9 +44,11 @@ def _other_remarks(notes: DataNotes) -> list[str]:
 
 
 def dropped_columns(studies: Sequence[DataNotes], labels: Mapping[str, str]) -> list[str]:
-    """At most one line, on one study or on all its groups. It names the columns if it has room."""
+    """One short note, on one study or on all its groups. It names the columns if it has room."""
     in_full = [in_words(labels, " ".join(_column_notes(notes))) for notes in studies]
-    if len(set(in_full)) == 1 and len(in_full[0]) <= _LINE:
+    # A lone remark may be on a control that the user asked to keep, so it gets more room.
+    room = _LINE if any(notes.constant or notes.duplicates for notes in studies) else 2 * _LINE
+    if len(set(in_full)) == 1 and len(in_full[0]) <= room:
         return [*filter(None, in_full[:1])]
     if any(remark.startswith(_DROPPED) for notes in studies for remark in notes.remarks):
         return ["Dropped the columns that others, or fixed effects, make redundant; see run.data."]

@@ -33,6 +33,7 @@ def short_panel(cube: EstimateCube) -> OrthoqrWarning | None:
 
 
 def unclustered(cube: EstimateCube) -> OrthoqrWarning | None:
+    """For scores whose sums by cluster and by row allow for the effects alike."""
     ratios, p_values = cube.from_bands("clustered_ratio"), cube.from_bands("clustered_p_value")
     differ = discoveries(p_values) & ((ratios > MOST_ERROR_RATIO) | (ratios < 1 / MOST_ERROR_RATIO))
     if not differ.any():

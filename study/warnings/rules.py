@@ -8,7 +8,6 @@ from orthoqr.common.notes import DataNotes, blamed_columns, rows_missing
 from orthoqr.common.text import counted, legible, listed_names, listed_quantiles
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.checks.cube import EstimateCube
-from orthoqr.stats.checks.panels import unclustered
 from orthoqr.stats.checks.selection import omitted_controls
 from orthoqr.stats.data import diagnostics
 from orthoqr.stats.data.design import Design
@@ -26,7 +25,7 @@ def find_warnings(estimand: Estimand, cube: EstimateCube) -> tuple[OrthoqrWarnin
     is_explained = any(isinstance(each, warnings.MissingRowsWarning) for each in design.warnings)
     lost = None if is_explained else missing_rows(design.notes)
     of_data = lost, *design.warnings, _wild_value(design), _few_clusters(design.sample)
-    of_estimates = omitted_controls(cube), unclustered(cube), _no_estimate(cube)
+    of_estimates = omitted_controls(cube), _no_estimate(cube)
     found = filter(None, [*of_data, *of_estimates, *estimand.warnings(cube)])
     return gathered(sorted(found, key=lambda warning: warnings.GRAVEST_FIRST.index(type(warning))))
 

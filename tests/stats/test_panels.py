@@ -374,3 +374,11 @@ def test_serial_correlation_without_clusters_is_warned_of(effect, units, periods
     assert "UnclusteredWarning" not in names(clustered) + names(
         fit(data.assign(y=shocks.ravel()), [], **keys)
     )
+
+
+@pytest.mark.parametrize("keys", [{}, {"effect": "unconditional"}, {"instrument": "z"}], ids=str)
+def test_two_independent_periods_are_not_taken_for_dependent(keys):
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(3000, 3)), columns=["z", "d", "y"])
+    data = data.assign(d=data.d + data.z, unit=data.index // 2)
+    result = orthoqr.fit(data, "y", "d", [], absorb="unit", **keys)
+    assert "UnclusteredWarning" not in [warning.name for warning in result.warnings]

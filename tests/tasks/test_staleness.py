@@ -69,7 +69,7 @@ def test_a_change_of_the_code_is_never_met_by_the_old_number(copied):
     before, _ = python(copied, "-c", STUDY)
     with (copied / "orthoqr/report/plots.py").open("a") as harmless:
         harmless.write("MOST_PANELS = 6\n")
-    assert python(copied, "-c", STUDY) == [before, 10]
+    assert python(copied, "-c", STUDY) == [before, 12]
     with (copied / "orthoqr/stats/inference/scores.py").open("a") as numerics:
         numerics.write("def standard_error(_):\n    return StandardError(7.0)\n")
     after, cached = python(copied, "-c", STUDY)
@@ -78,7 +78,7 @@ def test_a_change_of_the_code_is_never_met_by_the_old_number(copied):
     # The copy was edited only outside the digest at first, so those entries are this code's too.
     stored = orthoqr.read_stage(copied / "cache", "estimate")
     assert dict(zip(stored.std_error, stored.current, strict=True)) == {before: True, after: False}
-    assert "not reused: 10 entries" in command("cache", "list", "--cache", copied / "cache").stdout
+    assert "not reused: 12 entries" in command("cache", "list", "--cache", copied / "cache").stdout
     command("cache", "prune", "--stale", "--cache", copied / "cache")
     assert orthoqr.read_stage(copied / "cache", "estimate").std_error.tolist() == [before]
 
@@ -95,7 +95,7 @@ def test_a_change_of_one_estimand_leaves_the_others_entries_valid(copied):
     assert python(copied, "-c", SCAN) == [1, 1]
     with (copied / "orthoqr/stats/estimands/scan/screen.py").open("a") as room:
         room.write("CHANGED = True\n")
-    assert (python(copied, "-c", STUDY), python(copied, "-c", SCAN)) == ([before, 10], [1, 1])
+    assert (python(copied, "-c", STUDY), python(copied, "-c", SCAN)) == ([before, 12], [1, 1])
     with (copied / "orthoqr/stats/estimands/conditional/estimation.py").open("a") as room:
         room.write("CHANGED = True\n")
     # The outcome's three fits, their refits, the density and the target's Lasso are shared code.

@@ -12,7 +12,7 @@ import numpy as np
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.checks.cube import EstimateCube
-from orthoqr.stats.checks.panels import correction_column
+from orthoqr.stats.checks.panels import correction_column, unclustered
 from orthoqr.stats.checks.selection import ridge_remarks
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.estimands.conditional import checks, outcome_checks, unweighted
@@ -87,7 +87,12 @@ class Conditional(Estimand):
             yield BENCHMARKS.once(benchmarks.of_quantile, estimates, fit, question.variables)
 
     def warnings(self, cube: EstimateCube) -> tuple[OrthoqrWarning | None, ...]:
-        return *checks.of_method(cube), *checks.of_rows(cube), *outcome_checks.of_outcome(cube)
+        return (
+            *checks.of_method(cube),
+            *checks.of_rows(cube),
+            *outcome_checks.of_outcome(cube),
+            unclustered(cube),
+        )
 
     def remarks(self, cube: EstimateCube) -> tuple[str, ...]:
         return *ridge_remarks(cube), *checks.retired_option(cube)
