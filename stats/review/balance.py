@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.graph import StageSpec
 from orthoqr.stats.inference.effect import Effect
 from orthoqr.stats.records import OK, NotEstimable, empty
+from orthoqr.stats.review.benchmarks import MOST_ROWS
 from orthoqr.stats.selected_model.identification import identified_model
 from orthoqr.stats.selection.chances import chances_of, regressors_of
 
@@ -52,7 +54,8 @@ def by_regression(
     weights = model.instrument(model.partial_out())
     if design.effects is not None:  # a logit could not take them in
         return weights / (weights @ treated), None
-    propensity = chances_of(design, regressors_of(design, model.controls), treated, design.weights)
+    fitted = design.weights * (np.arange(design.n) % ceil(design.n / MOST_ROWS) == 0)
+    propensity = chances_of(design, regressors_of(design, model.controls), treated, fitted)
     return weights / (weights @ treated), propensity.values
 
 

@@ -54,7 +54,7 @@ class _Span:
         return np.asarray((self.weights * values) @ self._columns @ self._transform)
 
     def values(self, coordinates: Floats) -> Floats:
-        return np.asarray(self._columns @ (self._transform @ coordinates))
+        return np.asarray(coordinates @ self._transform.T @ self._columns.T)
 
     def own_directions(self, columns: Indices) -> Floats:
         """Orthonormal, for what the other columns leave of these."""
@@ -71,13 +71,15 @@ def of_quantile(
     span, residuals = _Span(sample, fit.support), sample.outcome - fit.values(sample)
     linear = span.coordinates(sample.matrix.times(fit.support, fit.coef)[span.rows])
     record, directions = _strongest(record, span, linear, estimates, variables)
-
-    def share(own: Floats) -> float:
-        without = residuals[span.rows] + span.values(own @ (linear @ own))
-        signs = fit.quantile - (without < weighted_quantiles(without, span.weights, [fit.quantile])[0])
-        return float(np.sum((span.coordinates(signs) @ own) ** 2) / (span.weights @ signs**2))
-
-    return _with_shares(record, [*map(share, directions)])
+    if not directions:
+        return record
+    without = residuals[span.rows] + span.values(np.array([own @ (linear @ own) for own in directions]))
+    cutoffs = np.array([weighted_quantiles(each, span.weights, [fit.quantile]) for each in without])
+    signs = np.where(without < cutoffs, fit.quantile - 1, fit.quantile)
+    explained = [
+        np.sum((each @ own) ** 2) for each, own in zip(span.coordinates(signs), directions, strict=True)
+    ]
+    return _with_shares(record, (explained / (signs**2 @ span.weights)).tolist())
 
 
 def of_indicator(

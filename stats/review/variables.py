@@ -17,13 +17,17 @@ def variables_of(design: Design) -> tuple[list[str], Indices | None]:
     """Their names, and a row for each column and a variable in it. Many targets get none."""
     if len(design.targets) > MOST_IN_COMMON:
         return [], None
-    numbers: dict[str, int] = {}
+    # A plain column is its own variable, and the others' numbers follow.
+    numbers = dict(zip(design.names, range(len(design.names)), strict=True))
+    made = sorted((numbers[name], parts) for name, parts in design.parts.items() if name in numbers)
     pairs = [
         (column, numbers.setdefault(variable, len(numbers)))
-        for column, name in enumerate(design.names)
-        for variable in [each for part in design.parts.get(name, ()) for each in part.columns] or [name]
+        for column, parts in made
+        for part in parts
+        for variable in part.columns
     ]
-    return [*numbers], np.array(pairs, np.int64).reshape(-1, 2)
+    plain = np.setdiff1d(np.arange(len(design.names)), [column for column, _ in made])
+    return [*numbers], np.vstack([np.column_stack([plain, plain]), np.array(pairs, np.int64).reshape(-1, 2)])
 
 
 def two_valued_targets(design: Design) -> list[int]:

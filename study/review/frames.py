@@ -1,7 +1,7 @@
 """The records of `stats/review/` as tables, in the user's names and units."""
 
-from collections import Counter
 from collections.abc import Sequence
+from itertools import islice
 from math import sqrt
 
 import numpy as np
@@ -65,9 +65,10 @@ def descriptives(cube: EstimateCube) -> pd.DataFrame:
     """Of the outcome, the targets, and the controls that are the user's own; the selected go first."""
     design, sample = cube.design, cube.sample
     targets = [target.column for target in cube.targets if target.column is not None]
-    chosen = Counter(j for record in cube.records[:1000] for j in record.controls.tolist())
-    plain = (j for j in np.argsort(sample.column_order).tolist() if _is_as_given(design, j))
-    controls = sorted(set(plain).difference(targets), key=lambda j: (-chosen[j], sample.column_order[j]))
+    taken = set(targets)
+    counts = np.bincount(np.concatenate([each.controls for each in cube.records[:1000]]), minlength=sample.p)
+    in_turn = map(int, np.lexsort((sample.column_order, -counts)))
+    controls = [*islice((j for j in in_turn if j not in taken and _is_as_given(design, j)), MOST_DESCRIBED)]
     rows = [_described(design, design.outcome, "outcome", _given_outcome(design))]
     for j in targets[:MOST_DESCRIBED]:
         rows.append(_described(design, design.names[j], "target", sample.in_users_units(j)))
