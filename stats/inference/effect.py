@@ -25,8 +25,8 @@ def detail() -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Effect(ABC):
-    """One method's answer for one quantile and target. An estimand's own record adds its fields."""
+class Estimated:
+    """One method's answer for one quantile and target."""
 
     method: str
     quantile: float
@@ -39,23 +39,6 @@ class Effect(ABC):
     controls: Indices = empty(np.int64)  # for a spanned target, the columns that span it
     chosen_by: Indices = empty(np.int64)  # `Reason` flags, one per control
     omitted_p_value: float = nan  # of "the ridge index does not predict the outcome", in a wide design
-
-    @abstractmethod
-    def scores(self, sample: Sample, context: Any) -> Scores:
-        """Rebuilt, up to a positive factor. `context` is the record of its node's context, if it has one."""
-
-    def score_region(self, scores: Any, options: Options) -> ScoreRegion:
-        """The effects that a score test accepts, where the estimand has one."""
-        return ScoreRegion()
-
-    def score_p_value(self, effect: float, sample: Sample, context: Any, options: Options) -> float:
-        """That test's for one value, if simulations are to measure it."""
-        return nan
-
-    @property
-    def is_doubtful(self) -> bool:
-        """Whether a study would warn that the interval may miss. Simulations count these."""
-        return False
 
     def with_error(self, estimate: float, scores: Scores, density_rows: float = inf) -> Self:
         """From scores in the estimate's units. So many rows are behind any density that they divide by."""
@@ -79,3 +62,25 @@ class Effect(ABC):
         except (SolverError, np.linalg.LinAlgError) as error:
             status, spanning = f"not solved: {error}", np.empty(0, np.int64)
         return replace(self, status=status, controls=spanning, chosen_by=np.zeros_like(spanning))
+
+
+@dataclass(frozen=True, eq=False)
+class Effect(Estimated, ABC):
+    """One that takes part in bands and tests. An estimand's own record adds its fields."""
+
+    @abstractmethod
+    def scores(self, sample: Sample, context: Any) -> Scores:
+        """Rebuilt, up to a positive factor. `context` is the record of its node's context, if it has one."""
+
+    def score_region(self, scores: Any, options: Options) -> ScoreRegion:
+        """The effects that a score test accepts, where the estimand has one."""
+        return ScoreRegion()
+
+    def score_p_value(self, effect: float, sample: Sample, context: Any, options: Options) -> float:
+        """That test's for one value, if simulations are to measure it."""
+        return nan
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether a study would warn that the interval may miss. Simulations count these."""
+        return False

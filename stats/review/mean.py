@@ -7,7 +7,6 @@ least squares, and the controls that predict those are kept too.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from orthoqr.stats.data.basis import pull_of_own_cluster
 from orthoqr.stats.data.derived import with_instruments
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.graph import Node, StageSpec
-from orthoqr.stats.inference.effect import Effect
+from orthoqr.stats.inference.effect import Estimated
 from orthoqr.stats.inference.row_scores import RowScores
 from orthoqr.stats.inference.scores import Scores
 from orthoqr.stats.options import Options
@@ -34,11 +33,8 @@ from orthoqr.stats.summaries import effective_rows
 
 
 @dataclass(frozen=True, eq=False)
-class MeanEffect(Effect):
-    """It is in no band. Its `quantile` means nothing."""
-
-    def scores(self, sample: Sample, context: Any) -> Scores:
-        raise NotImplementedError
+class MeanEffect(Estimated):
+    """Its `quantile` means nothing."""
 
 
 @dataclass(frozen=True, eq=False)
