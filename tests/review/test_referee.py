@@ -68,6 +68,16 @@ def test_the_bound_is_the_bias_of_a_planted_confounder(arguments):
     assert bounds.ci_low < 0 < short.table.ci_low[0]
 
 
+def test_density_weights_do_not_hide_a_confounder_that_shifts_every_row_alike():
+    random, n = np.random.default_rng(0), 100_000
+    x, u = random.integers(0, 2, n), random.normal(size=n)
+    d, y = 0.5 * u + random.normal(size=n), 0.2 * u + (0.5 + 2.5 * x) * random.normal(size=n)
+    result = orthoqr.fit_arrays(y, d, x, always=[0])
+    below = 1.0 * (y <= result.predict(np.column_stack([d, x]))[0.5].to_numpy())
+    shares = 0.2, twin.partial_r2(below, u, np.column_stack([d, x]), np.ones(n))
+    assert result.sensitivity().bounds(*shares).bias == pytest.approx(0.2 * 0.5 / 1.25, rel=0.08)
+
+
 def test_the_interval_allows_for_a_skewed_confounder_that_exceeds_the_bound():
     random = np.random.default_rng(0)
     u = random.exponential(size=60_000)
