@@ -11,6 +11,7 @@ from orthoqr.flows.graphs.scan import ScanGraph, scan_graph
 from orthoqr.flows.plan import Plan
 from orthoqr.inputs.design.for_scan import ScanDesign
 from orthoqr.inputs.features.in_memory import ArraySource
+from orthoqr.inputs.features.labels import labels_of
 from orthoqr.report.run_page import scan_page_markdown
 from orthoqr.study.scan.assemble import assemble_scan
 from orthoqr.study.scan.result import Scan
@@ -72,7 +73,7 @@ def run_scan(scan: ScanDesign, engine: Engine, out: str | os.PathLike[str] | Non
         result = assemble_scan(
             scan.study,
             scan.design,
-            labels=[{"target": part.names, **part.annotations} for part in scan.parts if part.count],
+            labels=[*labels_of(scan.parts)],
             densities=records_of(plan.stages["density"]),
             fits=records_of(plan.stages["null_fit"]),
             blocks=records_of(graph.blocks),

@@ -22,7 +22,7 @@ def _scan_flags(command: Callback) -> Callback:
     # Taken only so that the answer can say why not.
     for key in ("cluster", "absorb"):
         command = click.option(f"--{key}", hidden=True)(command)
-    return with_flags(command, offered, switches=("transposed", "saddlepoint"))
+    return with_flags(command, offered, switches=("transposed", "ranks", "saddlepoint"))
 
 
 @click.command("scan")

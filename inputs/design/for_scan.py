@@ -48,7 +48,9 @@ def design_of_scan(
     if with_bar_as_absorb(table, study).absorb:
         raise InputError(REFUSED["absorb"])
     name = None if study.id is None else table.require(study.id, "id")
-    parts = labelled(open_features(features, id_column or name, study.transposed), feature_names, ids)
+    parts = labelled(
+        open_features(features, [*filter(None, [id_column or name])], study.transposed), feature_names, ids
+    )
     if name is None and isinstance(features, pd.DataFrame | pd.Series):
         check_same_labels(data=data, features=features)
 

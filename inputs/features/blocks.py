@@ -17,6 +17,7 @@ class Block:
     start: int
     stop: int
     missing_call: float | None
+    offset: str | None = None  # the sample's role with the prediction that leaves out their chromosome
 
 
 def blocks_of(parts: Sequence[Features], size: int | None, missing_call: float | None) -> list[Block]:

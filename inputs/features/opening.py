@@ -3,6 +3,7 @@
 import os
 import sys
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,8 +19,12 @@ from orthoqr.inputs.readers.arrow import as_pandas
 _OTHER_FORMATS = (".vcf", ".bcf", ".bgen", ".pgen", ".ped")
 
 
-def open_features(given: Any, id_column: str | None, transposed: bool) -> list[Features]:
-    """One set of features, or a list of them, such as a file for each chromosome."""
+def open_features(given: Any, id_columns: Sequence[str], transposed: bool) -> list[Features]:
+    """One set of features, or a list of them, such as a file for each chromosome.
+
+    `id_columns` are those that tell a table's people: none, the id's, or the family's and the id's.
+    """
+    id_column = id_columns[-1] if id_columns else None
     is_several = isinstance(given, list | tuple) and all(map(_is_a_set_of_features, given))
     parts = [_open(each, id_column, transposed) for each in (given if is_several else [given])]
     files = Counter(part.title for part in parts if os.path.exists(part.source.location or ""))
@@ -31,16 +36,15 @@ def open_features(given: Any, id_column: str | None, transposed: bool) -> list[F
 
 
 def labelled(parts: list[Features], names: Any, ids: Any) -> list[Features]:
-    """With the user's own names and ids, where they are given, and otherwise numbers for want of names."""
+    """With the user's own names and ids, where they are given."""
     total, done, renamed = sum(part.count for part in parts), 0, []
     if names is not None and len(names := _as_list(names, "feature_names")) != total:
         raise InputError(f"feature_names has {len(names):,} names, but there are {total:,} features.")
     for part in parts:
         places = range(done, done := done + part.count)
         own = part.names if names is None else names[places.start : places.stop]
-        own = [f"feature{j}" for j in places] if own is None else [*map(str, own)]
         part = replace(part, names=own, ids=part.ids if ids is None else _as_list(ids, "feature_ids"))
-        if len(own) != part.count:
+        if own is not None and len(own) != part.count:
             raise InputError(f"{part.title} have {len(own):,} names for {part.count:,} features.")
         if part.ids is not None and len(part.ids) != part.rows:
             raise InputError(f"{part.title} have {len(part.ids):,} ids for {part.rows:,} rows.")

@@ -10,7 +10,7 @@ from bed_reader import open_bed
 from xxhash import xxh3_128
 
 from orthoqr.common.errors import InputError
-from orthoqr.inputs.features.source import Features, Values, changed, reading
+from orthoqr.inputs.features.source import VARIANT_COLUMNS, Features, Values, changed, reading
 
 _SIGNATURE = b"\x6c\x1b\x01"
 #: What bed-reader gives for a missing call.
@@ -72,10 +72,13 @@ def open_plink(path: str) -> Features:
         rows=len(people),
         count=len(variants),
         itemsize=1,
-        names=variants["name"].tolist(),
         ids=people["id"].tolist(),
         missing_call=_MISSING,
-        annotations={name: variants[name].to_numpy() for name in ("chromosome", "position", "allele")},
+        families=people["family"].tolist(),
+        variants=lambda: iter([variants.rename(columns={"name": "target"})[["target", *VARIANT_COLUMNS]]]),
+        chromosomes=[
+            (name, int(run.index[-1]) + 1) for name, run in variants.groupby("chromosome", sort=False)
+        ],
     )
 
 

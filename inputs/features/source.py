@@ -1,20 +1,24 @@
 """What a scan needs of its features, however they are stored."""
 
 import socket
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from xxhash import xxh3_128
 
 from orthoqr.common.errors import InputError
 from orthoqr.common.passwords import hiding_password, without_password
+from orthoqr.stats.estimands.scan.packed import PackedCalls
 
 #: A row for each person and a column for each feature, in the stored type.
 Values = NDArray[Any]
+#: What a file of genotypes says of each variant. An effect is that of a copy of `allele`.
+VARIANT_COLUMNS = ("chromosome", "position", "allele", "other_allele")
 
 
 class Source(Protocol):
@@ -24,11 +28,11 @@ class Source(Protocol):
     def location(self) -> str | None:
         """The path or URL, whose password messages must mask. None where the values travel."""
 
-    def read(self, start: int, stop: int) -> Values:
+    def read(self, start: int, stop: int) -> Values | PackedCalls:
         """These features, for every row."""
 
-    def fingerprint(self, start: int, stop: int, values: Values | None = None) -> str:
-        """A digest that changes whenever their values do. It may use `values` instead of reading them."""
+    def fingerprint(self, start: int, stop: int, values: Any = None) -> str:
+        """A digest that changes whenever their values do. It may use `values`, which `read` gave."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +47,11 @@ class Features:
     stored_together: int = 1  # features that can only be read at once
     names: Sequence[Any] | None = None
     ids: Sequence[Any] | None = None  # of the rows
+    families: Sequence[Any] | None = None  # and PLINK's FID, which with the id tells a person
     missing_call: float | None = None  # the format's own code
-    annotations: dict[str, NDArray[Any]] = field(default_factory=dict)  # a value for each feature
+    #: Reads `target` and the `VARIANT_COLUMNS` a few variants at a time, since there may be many millions.
+    variants: Callable[[], Iterator[pd.DataFrame]] | None = None
+    chromosomes: Sequence[tuple[str, int]] = ()  # each run of variants on one, and the place after its last
 
 
 def check_matrix(shape: Sequence[int], dtype: Any, title: str) -> None:

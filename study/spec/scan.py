@@ -70,6 +70,7 @@ class ScanStudy(Study):
     )
     missing_call: float | None = Field(None, description="The value that means missing in the features.")
     transposed: bool = Field(False, description="The array has a row for each feature.")
+    ranks: bool = Field(False, description="Test each feature's normal scores, as skewed features need.")
     saddlepoint: bool = Field(True, description="Correct p-values for the score's skew and tails.")
     block_size: int | None = Field(None, ge=1, description="The features in a block. It changes no number.")
 
