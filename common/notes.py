@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from orthoqr.common.text import listed, quoted
+from orthoqr.common.text import counted, listed, quoted
 
 
 @dataclass(frozen=True)
@@ -17,10 +17,17 @@ class DataNotes:
     duplicates: dict[str, str] = field(default_factory=dict)  # the column dropped: the one kept for it
     remarks: list[str] = field(default_factory=list)
     singleton_rows: int = 0  # which fixed effects or the `always` columns fit exactly
+    #: A scan's rows that another file lacks, by what they lack. Each is counted once, and not in `missing`.
+    unmatched: dict[str, int] = field(default_factory=dict)
 
 
 def rows_missing(notes: DataNotes) -> int:
-    return notes.rows_read - notes.rows_used - notes.zero_weight_rows - notes.singleton_rows
+    others = notes.zero_weight_rows + notes.singleton_rows + sum(notes.unmatched.values())
+    return notes.rows_read - notes.rows_used - others
+
+
+def unmatched_rows(notes: DataNotes) -> str:
+    return listed([f"{counted(count, 'row')} without {what}" for what, count in notes.unmatched.items()])
 
 
 def blamed_columns(notes: DataNotes, most: int = 6) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orthoqr.common.errors import InputError
-from orthoqr.common.notes import DataNotes, blamed_columns
+from orthoqr.common.notes import DataNotes, blamed_columns, unmatched_rows
 from orthoqr.stats.arrays import Flags, Floats, Indices
 
 FEWEST_ROWS = 3
@@ -39,9 +39,11 @@ def choose_rows(
     weights: Floats | None,
     name_row: Callable[[int], str],
     frequencies: Floats | None = None,
+    absent: Iterable[tuple[str, Flags]] = (),
 ) -> Rows:
     """Keep the rows that miss nothing and have weight. `gaps` marks each column's missing values.
 
+    `absent` marks the rows that another file lacks, after what it would have given them.
     With frequencies, a row is kept so many times, and the notes count it so many times.
     """
     times = None if frequencies is None else _as_counts(frequencies, name_row)
@@ -49,10 +51,14 @@ def choose_rows(
     def total(rows: Flags) -> int:
         return int(np.count_nonzero(rows) if times is None else times[rows].sum())
 
-    complete = np.ones(count, dtype=np.bool_)
-    missing = {}
+    present, unmatched = np.ones(count, dtype=np.bool_), {}
+    for what, lacking in absent:
+        if lost := total(lacking & present):
+            unmatched[what] = lost
+            present &= ~lacking
+    complete, missing = present.copy(), {}
     for name, gap in gaps:
-        if lost := total(gap):
+        if lost := total(gap & present):
             missing[name] = lost
             complete &= ~gap
     kept = np.flatnonzero(complete if weights is None else complete & (weights != 0))
@@ -63,6 +69,7 @@ def choose_rows(
         rows_used=len(kept),
         missing=dict(sorted(missing.items(), key=lambda item: -item[1])),
         zero_weight_rows=total(complete) - len(kept),
+        unmatched=unmatched,
     )
     if len(kept) < FEWEST_ROWS:
         raise InputError(_too_few(notes))
@@ -84,6 +91,8 @@ def _too_few(notes: DataNotes) -> str:
         f"Too few rows: {notes.rows_used} of {notes.rows_read:,} can be used, "
         f"and a study needs at least {FEWEST_ROWS}."
     )
+    if notes.unmatched:
+        message += f" The data have {unmatched_rows(notes)}."
     if notes.missing:
         message += f" Values are missing in {blamed_columns(notes)}."
     if notes.zero_weight_rows:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from orthoqr.common.notes import DataNotes, blamed_columns, rows_missing
+from orthoqr.common.notes import DataNotes, blamed_columns, rows_missing, unmatched_rows
 from orthoqr.common.text import counted, legible, listed, listed_names, quoted
 from orthoqr.report.words import in_words
 
@@ -27,7 +27,7 @@ def notes_but_columns(notes: DataNotes, labels: Mapping[str, str]) -> list[str]:
 
 def _row_notes(notes: DataNotes, most: int = 6) -> list[str]:
     """They blame at most so many columns."""
-    sentences = []
+    sentences = [f"Dropped {unmatched_rows(notes)}."] if notes.unmatched else []
     if lost := rows_missing(notes):
         blamed = blamed_columns(notes, most)
         sentences.append(f"Dropped {lost:,} of {notes.rows_read:,} rows for missing values in {blamed}.")

@@ -20,8 +20,7 @@ def _scan_flags(command: Callback) -> Callback:
     helps["adjustment"] = "How p-values are adjusted. Takes 'holm' or 'benjamini_hochberg'."
     offered = {key: text for key, text in helps.items() if key not in ("data", "cache", *REFUSED)}
     # Taken only so that the answer can say why not.
-    for key in ("cluster", "absorb"):
-        command = click.option(f"--{key}", hidden=True)(command)
+    command = click.option("--absorb", hidden=True)(command)
     return with_flags(command, offered, switches=("transposed", "ranks", "saddlepoint"))
 
 

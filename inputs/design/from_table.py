@@ -31,6 +31,7 @@ from orthoqr.inputs.readers.levels import level_name
 from orthoqr.inputs.readers.options import ReadingOptions
 from orthoqr.inputs.readers.table import Table
 from orthoqr.inputs.rows import choose_rows
+from orthoqr.stats.arrays import Flags
 from orthoqr.study.spec.arguments import matching
 from orthoqr.study.spec.study import Study
 
@@ -49,8 +50,10 @@ def open_table(data: Any, study: Study) -> Table:
     return read_table(data, options)
 
 
-def draft_from_table(table: Table, study: Study, reserved: Sequence[str] = ()) -> Draft:
-    """The columns in `reserved` are controls only if they are named."""
+def draft_from_table(
+    table: Table, study: Study, reserved: Sequence[str] = (), absent: Iterable[tuple[str, Flags]] = ()
+) -> Draft:
+    """The columns in `reserved` are controls only if they are named. `absent` is that of `choose_rows`."""
     study = with_bar_as_absorb(table, study)
     outcome = atom_of("outcome", table, study)
     weights, frequencies, by = (
@@ -84,6 +87,7 @@ def draft_from_table(table: Table, study: Study, reserved: Sequence[str] = ()) -
         None if weights is None else numbers_of(columns[weights], weights),
         table.name_row,
         counts,
+        absent,
     )
     losses = lost_comparisons(gaps, columns, selection.target_terms, rows, is_panel=bool(absorbed))
     selection = gaps.mend(columns, rows, selection)

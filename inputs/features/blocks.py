@@ -1,7 +1,8 @@
 """Features cut into blocks: what a worker reads at once, and what the cache keeps as one entry."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from orthoqr.inputs.features.source import Features
 
@@ -20,13 +21,29 @@ class Block:
     offset: str | None = None  # the sample's role with the prediction that leaves out their chromosome
 
 
-def blocks_of(parts: Sequence[Features], size: int | None, missing_call: float | None) -> list[Block]:
-    """Where blocks begin does not depend on the number of features, so appended ones move no boundary."""
+def blocks_of(
+    parts: Sequence[Features],
+    size: int | None,
+    missing_call: float | None,
+    offset_of: Callable[[str], str] | None = None,
+) -> list[Block]:
+    """Where blocks begin does not depend on the number of features, so appended ones move no boundary.
+
+    With `offset_of`, which gives a chromosome's role, they are also cut where one ends.
+    """
     blocks = []
     for number, part in enumerate(parts):
-        step = size or _block_size(part)
+        step, start = size or _block_size(part), 0
         code = missing_call if part.missing_call is None else part.missing_call
-        blocks += [Block(number, j, min(j + step, part.count), code) for j in range(0, part.count, step)]
+        runs = (
+            [(offset_of(name), stop) for name, stop in part.chromosomes]
+            if offset_of
+            else [(None, part.count)]
+        )
+        for offset, stop in runs:
+            cuts = [start, *range(start - start % step + step, stop, step), stop]
+            blocks += [Block(number, j, k, code, offset) for j, k in pairwise(cuts) if j < k]
+            start = stop
     return blocks
 
 

@@ -1,25 +1,28 @@
-"""Which row of the features belongs to each row of the table."""
+"""Whose rows a table or some features have, and where the people of one list are in another."""
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from orthoqr.common.errors import InputError
 from orthoqr.common.text import listed_names
-from orthoqr.inputs.features.source import Features
 from orthoqr.inputs.readers.arrow import converted
 from orthoqr.inputs.readers.levels import check_rounding, level_name
 from orthoqr.inputs.readers.table import Table
-from orthoqr.inputs.rows import Rows
-from orthoqr.stats.arrays import Indices
+from orthoqr.stats.arrays import Flags, Indices
 
-_LOOKS_LIKE_AN_ID = re.compile(r"(?i)id$|^sample|^subject|^person")
 #: The zeros that a number loses: those that lead, and those that end its decimals.
-_ZEROS = r"^0*(\d+)(?:\.0+|(\.\d*[1-9])0*)?$"
+_ZEROS = re.compile(r"^0*(\d+)(?:\.0+|(\.\d*[1-9])0*)?$")
+#: PLINK's FID for someone without one.
+NO_FAMILY = "0"
+#: Two lists that share less of the shorter one are taken to have different kinds of id.
+_FEWEST_SHARED = 0.05
+
+Texts = NDArray[np.object_]
 
 
 def ids_in(table: Table, name: str) -> list[Any]:
@@ -29,82 +32,110 @@ def ids_in(table: Table, name: str) -> list[Any]:
     return cells.tolist()
 
 
-def match_by_id(table: Table, name: str, rows: Rows, features: Features) -> Indices:
-    """For each row in use. The features may have other people too."""
-    if features.ids is None:
-        raise InputError(
-            f"{features.title} have no ids to match with {name!r}. Give them in feature_ids, "
-            "or leave id out to match the rows by position."
-        )
-    own, theirs = _texts(ids_in(table, name))[rows.kept], _texts(features.ids)
-    if (own == "").any():
-        raise InputError(f"The id {name!r} is missing in {rows.name_row(rows.kept[(own == '').argmax()])}.")
-    as_written = own, theirs
-    own, theirs = _comparable(own, theirs)
-    if (absent := as_written[0][~own.isin(theirs)]).size:
-        raise InputError(
-            f"{features.title} lack {len(absent):,} of the {len(own):,} ids in {name!r}: "
-            f"{listed_names(absent, 4)}. Their own are {listed_names(as_written[1], 4)}. Correct the ids, or "
-            "leave those rows out of the data."
-        )
-    wanted = np.flatnonzero(theirs.isin(own))
-    for ids, owner in ((own, "The data"), (theirs[wanted], features.title)):
-        if ids.has_duplicates:
-            repeated = listed_names(ids[ids.duplicated()].unique(), 4)
-            raise InputError(f"{owner} have several rows with one id: {repeated}. A scan needs one row each.")
-    return np.asarray(wanted[theirs[wanted].get_indexer(own)], np.int64)
+@dataclass(frozen=True, eq=False)
+class People:
+    ids: Texts  # "" where one is missing
+    families: Texts | None = None  # None if nobody has one
+
+    @classmethod
+    def of(cls, ids: Sequence[Any], families: Sequence[Any] | None = None) -> "People":
+        if families is None:
+            return cls(_texts(ids))
+        texts = _texts(families)
+        texts[texts == ""] = NO_FAMILY
+        return cls(_texts(ids), texts if (texts != NO_FAMILY).any() else None)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def at(self, rows: Indices) -> "People":
+        """With nobody where a row is -1."""
+        families = None if self.families is None else self.families[rows]
+        return People(np.where(rows < 0, "", self.ids[rows]), families)
+
+    def shown(self, rows: Indices | slice = slice(None), *, with_families: bool = True) -> str:
+        ids = self.ids[rows]
+        if with_families and self.families is not None:
+            ids = self.families[rows] + " " + ids
+        return listed_names(dict.fromkeys(ids), 4)
 
 
-def match_by_position(table: Table, rows: Rows, features: Features) -> Indices:
-    count = rows.notes.rows_read
-    if features.rows != count:
-        advice = "Name the column that tells them apart in id."
-        if features.count == count:
-            advice = "If an array has a row for each feature, set transposed."
-        raise InputError(
-            f"{features.title} have {features.rows:,} rows, but the data have {count:,}, so they cannot be "
-            f"matched by position. {advice}"
-        )
-    _refuse_other_order(table, features)
-    return rows.kept
+@dataclass(frozen=True, eq=False)
+class Match:
+    """Two lists of people, in which each person has one number."""
+
+    own: Indices
+    theirs: Indices
+    by_family: bool
+    in_other_family: int  # how many were matched by id alone, though their families differ
+
+    @property
+    def places(self) -> Indices:
+        """Their row for each of our own, or -1."""
+        rows = np.full(len(self.own) + len(self.theirs), -1)
+        rows[self.theirs] = np.arange(len(self.theirs))
+        return rows[self.own]
+
+    @property
+    def is_ambiguous(self) -> Flags:
+        """Our own rows for which they have several."""
+        return np.bincount(self.theirs, minlength=len(self.own) + len(self.theirs))[self.own] > 1
+
+    @property
+    def shared(self) -> int:
+        """The number of people in both lists."""
+        return len(np.unique(self.own[np.isin(self.own, self.theirs)]))
+
+    @property
+    def is_hardly_any(self) -> bool:
+        found = np.count_nonzero(self.places >= 0)
+        return bool(found < max(1, _FEWEST_SHARED * min(len(self.own), len(self.theirs))))
+
+    @property
+    def is_in_order(self) -> bool:
+        return np.array_equal(self.own, self.theirs)
 
 
-def _refuse_other_order(table: Table, features: Features) -> None:
-    """Where both sides have ids, they must not show that matching by position pairs the wrong rows."""
-    pairs = {name: _comparable(_texts(own), _texts(theirs)) for name, own, theirs in _ids_of(table, features)}
-    shared = {name: (own, theirs) for name, (own, theirs) in pairs.items() if own.isin(theirs).mean() > 0.5}
-    if shared and not any(own.equals(theirs) for own, theirs in shared.values()):
-        raise InputError(
-            f"The data have the features' ids in {next(iter(shared))}, but in another order. "
-            "To match the rows by them, name their column in id."
-        )
+def match(own: People, theirs: People, *, needs_family: bool = False) -> Match:
+    """By family and id if both sides have families, and either that is asked or the ids alone will not do."""
+    ids, count = _numbered(own.ids, theirs.ids), len(own)
+    by_id = Match(ids[:count], ids[count:], False, 0)
+    if own.families is None or theirs.families is None:
+        return by_id
+    pairs = pd.factorize(ids * len(ids) + _numbered(own.families, theirs.families))[0]
+    by_pair = Match(pairs[:count], pairs[count:], True, 0)
+    sides = (by_id.own, by_pair.own, by_id.theirs), (by_id.theirs, by_pair.theirs, by_id.own)
+    if needs_family or any(_is_in_several_families(*side) for side in sides):
+        return by_pair
+    return Match(by_id.own, by_id.theirs, False, int(((by_id.places >= 0) & (by_pair.places < 0)).sum()))
 
 
-def _ids_of(table: Table, features: Features) -> Iterator[tuple[str, Sequence[Any], Sequence[Any]]]:
-    """Each place in the data that may hold ids, what it holds, and the features' ids to hold that against."""
-    likely = [name for j, name in enumerate(table.positions) if j == 0 or _LOOKS_LIKE_AN_ID.search(name)]
-    likely = [name for name in likely if table.source.names.count(name) < 2]
-    if features.ids is not None:
-        for name in likely:
-            with suppress(InputError):  # a column that cannot be read holds no ids
-                yield repr(name), ids_in(table, name), features.ids
-        if table.source.index.dtype.kind not in "iu":
-            yield "their index", table.source.index.tolist(), features.ids
-    # Ids that are numbers pass for one more feature.
-    for j, name in enumerate(features.names or ()):
-        if name in likely and pd.Index(table.cells(name)).is_unique:
-            yield repr(name), ids_in(table, name), features.source.read(j, j + 1)[:, 0].tolist()
+def _is_in_several_families(ids: Indices, pairs: Indices, wanted: Indices) -> bool:
+    """Whether any of the wanted ids is."""
+    one_pair = np.empty(ids.max(initial=0) + 1, np.int64)
+    one_pair[ids] = pairs
+    return bool(np.isin(ids[one_pair[ids] != pairs], wanted).any())
 
 
-def _comparable(own: "pd.Index[str]", theirs: "pd.Index[str]") -> tuple["pd.Index[str]", "pd.Index[str]"]:
-    """A spreadsheet or a reader may have taken 007 for the number 7."""
-    if own.isin(theirs).all():
-        return own, theirs
-    return own.str.replace(_ZEROS, r"\1\2", regex=True), theirs.str.replace(_ZEROS, r"\1\2", regex=True)
+def _numbered(own: Texts, theirs: Texts) -> Indices:
+    """Both, one after the other. A spreadsheet or a reader may have taken 007 for the number 7."""
+    codes, texts = pd.factorize(np.concatenate([own, theirs]))
+    found = np.isin(codes[: len(own)], codes[len(own) :])
+    if found.all():
+        return codes
+    bare = np.array([_ZEROS.sub(r"\1\2", t) if t[:1] == "0" or "." in t else t for t in texts], object)
+    if not (is_padded := bare != texts).any():
+        return codes
+    merged = pd.factorize(bare)[0][codes]
+    found_bare = np.isin(merged[: len(own)], merged[len(own) :])
+    both_kept_zeros = is_padded[codes[: len(own)][found]].any()
+    return merged if found_bare.all() or (found_bare.sum() > found.sum() and not both_kept_zeros) else codes
 
 
-def _texts(ids: Sequence[Any]) -> "pd.Index[str]":
-    return pd.Index(
-        ["" if pd.api.types.is_scalar(each) and pd.isna(each) else level_name(each) for each in ids],
-        dtype=object,
+def _texts(ids: Sequence[Any]) -> Texts:
+    kinds = set(map(type, ids))
+    if kinds == {int} or (kinds == {str} and "".join(ids).isascii()):  # ten times as fast
+        return np.array([*map(str.strip, map(str, ids))], object)
+    return np.array(
+        ["" if pd.api.types.is_scalar(each) and pd.isna(each) else level_name(each) for each in ids], object
     )

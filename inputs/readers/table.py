@@ -80,7 +80,8 @@ class Table:
 
     @cached_property
     def _by_key(self) -> dict[str, str]:
-        return self.aliases | {_lookup_key(name): name for name in self.positions}
+        plink = {name[1:]: name for name in ("#FID", "#IID") if name in self.positions}  # # marks its header
+        return plink | self.aliases | {_lookup_key(name): name for name in self.positions}
 
     @cached_property
     def _counts(self) -> Counter[str]:

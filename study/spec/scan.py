@@ -1,13 +1,14 @@
 """The arguments of `scan`: a study without targets, and how to read its features."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from orthoqr.common.errors import InputError
+from orthoqr.study.spec.arguments import as_clusters
 from orthoqr.study.spec.options import RULES
-from orthoqr.study.spec.study import Name, Names, Study, checked
+from orthoqr.study.spec.study import Location, Names, Study, checked
 
 #: The options of the method that a scan reads.
 OPTIONS = (
@@ -25,6 +26,7 @@ _SHARED = (
         "preset",
         "always",
         "weights",
+        "cluster",
         "cache",
         "factors",
         "reference",
@@ -42,8 +44,6 @@ _SHARED = (
     *("date_format", "earliest_year", "variables_in", "header_row", "sheet", "r_object", *OPTIONS),
 )
 _WHY_NOT = {
-    "cluster": ": its p-values need independent rows. Keep one row of each cluster, or scan without clusters "
-    "to make a shortlist, and give that to fit.",
     "absorb": ". Put the factor among the controls, as in C(batch).",
     "frequency_weights": ": each row is one person.",
     "by": ". Scan each group's rows on their own.",
@@ -64,7 +64,16 @@ class ScanStudy(Study):
     needs_targets: ClassVar[bool] = False
 
     targets: Names = ()
-    id: Name | None = Field(None, description="The column to match the rows by. By default, their position.")
+    id: Annotated[str | tuple[str, ...], BeforeValidator(as_clusters)] | None = Field(
+        None,
+        description="The column to match the rows by, or two such as FID,IID. By default, IID or position.",
+    )
+    cluster: Annotated[str | tuple[str, ...], BeforeValidator(as_clusters)] | None = Field(
+        None, description="The column that says which rows belong together, such as a family's."
+    )
+    loco: Location | None = Field(
+        None, description="regenie's predictions from step 1: the outcome's .loco file, or the _pred.list."
+    )
     feature_ids: str | None = Field(
         None, description="The column with the ids in a table of features, if it is not called as id is."
     )

@@ -114,7 +114,7 @@ NUMBERS = 5000 + 3 * np.arange(203)
 PADDED = [f"{each:06}" for each in NUMBERS]
 
 
-@pytest.mark.parametrize("name", ["IID", "SEQN"])
+@pytest.mark.parametrize("name", ["sample", "SEQN"])
 @pytest.mark.parametrize("form", ["bed", "parquet", "csv"])
 def test_ids_that_are_numbers_also_show_another_order(name, form, tmp_path):
     table = TABLE.assign(**{name: NUMBERS})[[name, *TABLE]]
@@ -151,11 +151,16 @@ def test_255_looks_like_a_code_among_genotypes_and_not_among_counts():
     [
         (TABLE, CALLS[1:], {}, "have 202 rows, but the data have 203"),
         (TABLE, FRAME[::-1], {}, "different row labels"),
-        (NAMED[::-1], stored({}), {"controls": "age"}, "ids in 'IID', but in another order"),
+        (TABLE.assign(who=IDS[::-1]), stored({}), {}, "ids in 'who', but in another order"),
         (NAMED, CALLS, {"id": "IID"}, "have no ids"),
-        (NAMED, CALLS, {"feature_ids": IDS}, "feature_ids needs id"),
+        (TABLE, CALLS, {"feature_ids": IDS}, "feature_ids needs id"),
         (NAMED, CALLS, {"id": "IID", "feature_ids": IDS[1:]}, "202 ids for 203 rows"),
-        (NAMED.replace("p5", "q5"), stored({}), {"id": "IID"}, "lack 1 of the 203 ids in 'IID': 'q5'"),
+        (
+            NAMED.replace("p", "q", regex=True),
+            stored({}),
+            {"id": "IID"},
+            "lack 203 of the data's 203 ids: 'q0'",
+        ),
         (TABLE.assign(k=NUMBERS + 1), CALLS, {"id": "k", "feature_ids": PADDED}, "own are '005000'"),
         (NAMED.replace("p5", "p6"), stored({}), {"id": "IID"}, "data have several rows with one id: 'p6'"),
         (NAMED.replace("p5", None), stored({}), {"id": "IID"}, "is missing in row 6"),
@@ -167,7 +172,7 @@ def test_255_looks_like_a_code_among_genotypes_and_not_among_counts():
         (TABLE, FRAME.assign(who=IDS), {}, "the column 'who' has values such as"),
         (TABLE, zarr.group(), {}, "a zarr group"),
         (TABLE, "absent.bed", {}, "absent.bed do not exist"),
-        (NAMED, CALLS, {"cluster": "IID"}, "does not take cluster"),
+        (NAMED, CALLS, {"cluster": "IID,age"}, "does not take two-way clusters"),
         (NAMED, CALLS, {"absorb": "IID"}, "does not take absorb"),
         (NAMED, CALLS, {"controls": "age | IID"}, "does not take absorb"),
         (TABLE, CALLS, {"draws": 500}, "does not take draws"),

@@ -61,8 +61,8 @@ def test_the_command_writes_the_functions_numbers_and_a_page(tmp_path, monkeypat
     page = (tmp_path / "runs/scan/report.html").read_text("utf-8")
     assert page.count("<img") == 3 and "&lt;b&gt;$^$" in page and "<b>$" not in page
 
-    refused = CliRunner().invoke(main, [*words, "--cluster", "IID"])
-    assert refused.exit_code == 2 and "does not take cluster" in refused.output
+    refused = CliRunner().invoke(main, [*words, "--absorb", "IID"])
+    assert refused.exit_code == 2 and "does not take absorb" in refused.output
 
 
 def test_a_scan_with_nothing_to_test_is_still_shown_and_saved(tmp_path):
