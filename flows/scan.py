@@ -13,6 +13,7 @@ from orthoqr.inputs.design.for_scan import ScanDesign
 from orthoqr.inputs.features.in_memory import ArraySource
 from orthoqr.inputs.features.labels import labels_of
 from orthoqr.report.run_page import scan_page_markdown
+from orthoqr.stats.estimands.scan.scanner import Testing
 from orthoqr.study.scan.assemble import assemble_scan
 from orthoqr.study.scan.result import Scan
 from orthoqr.tasks.keys import digest_of_sample
@@ -30,6 +31,7 @@ def plan_scan(scan: ScanDesign, engine: Engine) -> tuple[Plan, ScanGraph]:
         **{role.name: getattr(design.sample, role.name) for role in fields(design.sample)},
         sources=tuple(part.source for part in scan.parts),
         feature_rows=tuple(scan.feature_rows),
+        people=tuple(part.rows for part in scan.parts),
     )
     if study.cache is None:
         fingerprints = [f"{run} {number}" for number in range(len(scan.blocks))]
@@ -42,7 +44,7 @@ def plan_scan(scan: ScanDesign, engine: Engine) -> tuple[Plan, ScanGraph]:
         fingerprints,
         study.quantiles,
         study.options,
-        saddlepoint=study.saddlepoint,
+        testing=Testing(study.saddlepoint, study.ranks),
         is_checked=study.cache is not None,
     )
     about = {"rows": sample.n, "outcome": design.outcome, "columns": design.names}
@@ -75,7 +77,7 @@ def run_scan(scan: ScanDesign, engine: Engine, out: str | os.PathLike[str] | Non
             scan.design,
             labels=[*labels_of(scan.parts)],
             densities=records_of(plan.stages["density"]),
-            fits=records_of(plan.stages["null_fit"]),
+            fits=records_of(graph.fits[0]),
             blocks=records_of(graph.blocks),
             stages=counts,
             data_digest=plan.data,

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from orthoqr.flows.graphs.study import Stages, by_stage
 from orthoqr.inputs.features.blocks import Block
 from orthoqr.stats.estimands.scan.graph import STAGES, null_fit_at
-from orthoqr.stats.estimands.scan.records import ScannedBlock
+from orthoqr.stats.estimands.scan.records import NullFit, ScannedBlock
+from orthoqr.stats.estimands.scan.scanner import Testing
 from orthoqr.stats.options import Options
 from orthoqr.tasks.from_graph import GraphUnits
 from orthoqr.tasks.stages import scan_block
@@ -17,6 +18,7 @@ from orthoqr.tasks.units import Units
 class ScanGraph:
     stages: Stages
     blocks: list[Units[ScannedBlock]]  # in the features' order; blocks of equal content share one
+    fits: list[list[Units[NullFit]]]  # for each block, at each quantile
 
 
 def scan_graph(
@@ -27,17 +29,20 @@ def scan_graph(
     quantiles: Sequence[float],
     options: Options,
     *,
-    saddlepoint: bool,
+    testing: Testing,
     is_checked: bool,
 ) -> ScanGraph:
     """With `is_checked`, a block that no longer has its fingerprint is an error."""
-    graph, nodes = (
-        GraphUnits(sample_digest, options),
-        [null_fit_at(tau, sample, options) for tau in quantiles],
-    )
-    fits, densities = [graph.of(fit) for fit, _ in nodes], [graph.if_any(each) for _, each in nodes]
-    units_of = scan_block.units_for(sample, fits, densities, options, saddlepoint)
+    graph, offsets = GraphUnits(sample_digest, options), [block.offset or "" for block in blocks]
+    nodes = {
+        name: [null_fit_at(tau, sample, name, options) for tau in quantiles]
+        for name in dict.fromkeys(offsets)
+    }
+    fits = {name: [graph.of(fit) for fit, _ in own] for name, own in nodes.items()}
+    densities = [graph.if_any(density) for _, density in nodes[offsets[0]]]
+    units_of = scan_block.units_for(sample, fits, densities, options, testing)
     distinct: dict[str, Units[ScannedBlock]] = {}
     every = (units_of(*each, is_checked) for each in zip(blocks, fingerprints, strict=True))
     scanned = [distinct.setdefault(units.key.digest, units) for units in every]
-    return ScanGraph(by_stage(scanned, [stage.name for stage in STAGES] + [scan_block.STAGE.name]), scanned)
+    stages = by_stage(scanned, [stage.name for stage in STAGES] + [scan_block.STAGE.name])
+    return ScanGraph(stages, scanned, [fits[name] for name in offsets])

@@ -1,8 +1,8 @@
 """A scan's stage 5: a unit for each block of features, at all the quantiles."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -12,7 +12,7 @@ from orthoqr.inputs.features.source import Source, changed
 from orthoqr.stats.arrays import Indices
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.estimands.scan.records import NullFit, ScannedBlock
-from orthoqr.stats.estimands.scan.scanner import Scanner
+from orthoqr.stats.estimands.scan.scanner import Scanner, Testing
 from orthoqr.stats.options import Options
 from orthoqr.stats.records import Density
 from orthoqr.tasks.keys import digest_of, digest_of_arrays
@@ -33,39 +33,53 @@ class SampleWithFeatures(Sample):
 
     sources: tuple[Source, ...]
     feature_rows: tuple[Indices, ...]  # for each source, its row for each of the sample's
+    people: tuple[int, ...]  # and how many rows it has
 
 
 @dataclass(frozen=True)
 class _Setting:
-    """What the blocks of one source share."""
+    """What the blocks of one source and one offset share."""
 
     digest: str
     fits: list[NullFit]
     densities: list[Density | None]
     options: Options
-    saddlepoint: bool
+    testing: Testing
 
 
 def units_for(
     sample: SampleWithFeatures,
-    fits: Sequence[Units[NullFit]],
+    fits: Mapping[str, Sequence[Units[NullFit]]],
     densities: Sequence[Units[Density] | None],
     options: Options,
-    saddlepoint: bool,
+    testing: Testing,
 ) -> Callable[[Block, str, bool], Units[ScannedBlock]]:
-    """Gives a block's unit from its fingerprint, or from any name of its own if that is not to be checked."""
-    inputs: list[Units[Any]] = [*fits, *filter(None, densities)]
-    common = STAGE.key(options, _READERS, saddlepoint, *(fit.key for fit in fits))
-    rows = [*map(digest_of_arrays, sample.feature_rows)]
+    """Gives a block's unit from its fingerprint, or from any name of its own if that is not to be checked.
+
+    `fits` has those of each offset, or of "" for none.
+    """
+    inputs: dict[str, list[Units[Any]]] = {
+        name: [*own, *filter(None, densities)] for name, own in fits.items()
+    }
+    keys = {
+        name: STAGE.key(options, _READERS, astuple(testing), *(fit.key for fit in own))
+        for name, own in fits.items()
+    }
+    rows = [*map(digest_of, map(digest_of_arrays, sample.feature_rows), sample.people)]
 
     def units(block: Block, fingerprint: str, is_checked: bool) -> Units[ScannedBlock]:
+        offset = block.offset or ""
+
         def work(_: Sequence[int]) -> Work[ScannedBlock]:
-            records = [fit.record for fit in fits], [each.record if each else None for each in densities]
-            setting = _Setting(digest_of(common.digest, rows[block.part]), *records, options, saddlepoint)
+            records = (
+                [fit.record for fit in fits[offset]],
+                [each.record if each else None for each in densities],
+            )
+            setting = _Setting(digest_of(keys[offset].digest, rows[block.part]), *records, options, testing)
             return single(_scan_block, block, fingerprint if is_checked else None, setting)
 
-        key = STAGE.key(options, common, digest_of(fingerprint, rows[block.part], block.missing_call))
-        return Units(STAGE, key, work, inputs=inputs)
+        key = STAGE.key(options, keys[offset], digest_of(fingerprint, rows[block.part], block.missing_call))
+        return Units(STAGE, key, work, inputs=inputs[offset])
 
     return units
 
@@ -77,15 +91,14 @@ def _scan_block(
     values = source.read(block.start, block.stop)
     if fingerprint is not None and source.fingerprint(block.start, block.stop, values) != fingerprint:
         raise changed(source.location or "memory")
-    return _scanner(sample, sample.feature_rows[block.part], setting).scan(values, block.missing_call)
+    return _scanner(sample, block.part, setting).scan(values, block.missing_call)
 
 
-def _scanner(sample: Sample, rows: Indices, setting: _Setting) -> Scanner:
+def _scanner(sample: SampleWithFeatures, part: int, setting: _Setting) -> Scanner:
     known = _SCANNERS.get(sample)
     if known is None or known[0] != setting.digest:
         # The scanner gets a copy: one that held the sample itself would keep it in this table for good.
-        scanner = Scanner(
-            copy(sample), rows, setting.fits, setting.densities, setting.options, setting.saddlepoint
-        )
+        rows, fitted = (sample.feature_rows[part], sample.people[part]), (setting.fits, setting.densities)
+        scanner = Scanner(copy(sample), *rows, *fitted, setting.options, setting.testing)
         _SCANNERS[sample] = known = setting.digest, scanner
     return known[1]

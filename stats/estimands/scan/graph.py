@@ -13,9 +13,9 @@ STAGES = (PENALIZED_QR, REFIT, DENSITY, NULL_FIT)
 
 
 def null_fit_at(
-    quantile: float, sample: Sample, options: Options
+    quantile: float, sample: Sample, offset: str, options: Options
 ) -> tuple[Node[NullFit], Node[Density] | None]:
-    """And its density, which a sample without controls lacks."""
+    """And its density, which a sample without controls lacks. All the offsets share that."""
     density = density_at(quantile, sample.n, options) if sample.p else None
     refit = density and refit_at(quantile, options)
-    return NULL_FIT.once(fit_without_features, quantile, refit, density, options), density
+    return NULL_FIT.once(fit_without_features, quantile, refit, density, offset, options), density

@@ -25,7 +25,12 @@ _MOST_LUCK = 1 / 3
 
 
 def fit_without_features(
-    sample: Sample, quantile: float, refit: SparseFit | None, density: Density | None, options: Options
+    sample: Sample,
+    quantile: float,
+    refit: SparseFit | None,
+    density: Density | None,
+    offset: str,
+    options: Options,
 ) -> NullFit:
     """A sample without controls has neither `refit` nor `density`."""
     if not sample.reaches(quantile):
@@ -37,7 +42,8 @@ def fit_without_features(
     if sample.n < _FEWEST_ROWS_PER_COEFFICIENT * len(projection.basis):
         return NullFit(quantile, "too few rows: the fit needs two for each control that it keeps")
     random = np.random.default_rng([options.seed, 5])
-    centre, outcome = _without_ties(sample.outcome, random)
+    scale = _residual_deviation(sample, projection.basis) if offset else 0.0
+    centre, outcome = _without_ties(less_offset(sample, offset, scale), random)
     weights = projection.score_weights
     try:
         fit = solve_quantile(projection.basis[1:].T, outcome, quantile, weights=weights)
@@ -56,7 +62,19 @@ def fit_without_features(
         on_fit_signs=fit.dual[on_fit],
         sign_variance=_squared_signs(fit, quantile, weights, sample.weights) / projection.squares_left(),
         density_level=level,
+        offset=offset,
+        offset_scale=scale,
     )
+
+
+def less_offset(sample: Sample, offset: str, scale: float) -> Floats:
+    return sample.outcome - scale * sample.roles[offset] if offset else sample.outcome
+
+
+def _residual_deviation(sample: Sample, basis: Floats) -> float:
+    """regenie predicts the outcome's least-squares residual, in units of its standard deviation."""
+    residuals = sample.outcome - (basis @ (sample.weights * sample.outcome) / sample.n) @ basis
+    return float(np.sqrt(sample.weights @ residuals**2 / (sample.n - len(basis))))
 
 
 def signs_of(fit: NullFit, n: int) -> Floats:

@@ -23,22 +23,30 @@ class Projection:
         return self.score_weights * self.density
 
     @cached_property
-    def _inverse(self) -> Floats:
+    def slope_moments(self) -> Floats:
+        return self._moments(self.slope_weights)
+
+    @cached_property
+    def square_moments(self) -> Floats:
+        return self._moments(self.score_weights**2)
+
+    @cached_property
+    def inverse(self) -> Floats:
         # Rows of zero density may be all that tell a control.
-        return np.asarray(np.linalg.pinv(self._moments(self.slope_weights), hermitian=True))
+        return np.asarray(np.linalg.pinv(self.slope_moments, hermitian=True))
 
     def _moments(self, weights: Floats) -> Floats:
         return (self.basis * weights) @ self.basis.T
 
     def residual(self, feature: Floats) -> Floats:
         """v."""
-        return feature - (self._inverse @ (self.basis @ (self.slope_weights * feature))) @ self.basis
+        return feature - (self.inverse @ (self.basis @ (self.slope_weights * feature))) @ self.basis
 
     def squares_left(self) -> float:
         """The expected Σ(score weight·v)² of a feature that is noise of variance 1."""
         squares, slopes = self.score_weights**2, self.slope_weights
-        taken = np.trace(self._inverse @ self._moments(slopes * squares))
-        added = np.trace(self._inverse @ self._moments(squares) @ self._inverse @ self._moments(slopes**2))
+        taken = np.trace(self.inverse @ self._moments(slopes * squares))
+        added = np.trace(self.inverse @ self.square_moments @ self.inverse @ self._moments(slopes**2))
         return float(squares.sum() - 2 * taken + added)
 
 

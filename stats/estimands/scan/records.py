@@ -26,7 +26,8 @@ class Status(IntEnum):
 
 STATUS_TEXTS = {
     Status.OK: OK,
-    Status.TOO_RARE: "too rare: too few rows hold the feature's variation for this quantile",
+    Status.TOO_RARE: "too rare: too few rows hold the feature's variation for this quantile"
+    " (for a skewed one, set ranks=True)",
     Status.SPANNED: SPANNED,
     Status.CONSTANT: "constant: the feature has one value in the rows used",
     Status.MOSTLY_MISSING: "missing: more than half of the feature's values are",
@@ -47,6 +48,8 @@ class NullFit:
     on_fit_signs: Floats = empty(np.float64)
     sign_variance: float = nan  # near τ(1 − τ)
     density_level: float = nan  # the mean of f, as refitting measures it
+    offset: str = ""  # the role, if any, that is taken from the outcome
+    offset_scale: float = 0.0  # times this
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +69,9 @@ class ScannedBlock:
     statistic: Floats
     p_value: Floats
     refitted: Flags
+    # One for each feature again, to tell a code for a missing call from a count.
+    stray: Floats  # its one value outside 0 to 2; NaN if it has none, and infinite if it has several
+    expected_fours: Floats  # if it were a Poisson count, by its numbers of ones, twos and threes
 
 
 def joined(blocks: Sequence[ScannedBlock]) -> ScannedBlock:

@@ -1,15 +1,16 @@
 """The tails of a score Σ sign·loading, which are far from normal where few rows hold the loadings.
 
-Signs are independent, and negative with chance τ. The fit makes their weighted sum zero, so the law is taken
-given that: Skovgaard's double saddlepoint, in Barndorff-Nielsen's form.
+Signs are negative with chance τ. The fit makes their weighted sum zero, so the law is taken given that:
+Skovgaard's double saddlepoint, in Barndorff-Nielsen's form. In a cluster, each sign copies
+one common sign with the chance √ρ, and is otherwise drawn alone, so that any two have the correlation ρ.
 """
 
 from math import erfc, exp, log, pi, sqrt
 
 import numpy as np
 
-from orthoqr.stats.arrays import Floats
-from orthoqr.stats.compiled import kernel, subroutine
+from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.compiled import in_place, kernel, subroutine
 
 #: This share of the variance is taken as normal. The score then has no largest value for a sample to pass.
 _SMOOTHED = 0.01
@@ -18,59 +19,114 @@ _SMALL_TILT = 0.3
 #: Where the correction to log p must be less than this, Edgeworth's series gives it, for far less work.
 _SMALL_CORRECTION = 0.25
 _MOST_STEPS = 100
+#: With loadings c and weights w: Σc², Σcw and Σw², or a covariance of the two sums in that order.
+Moments = tuple[float, float, float]
+#: K(t, u) = log E exp(t·score + u·Σ sign·weight), and its derivatives by t, u, tt, tu and uu.
+Cumulants = tuple[float, float, float, float, float, float]
+_NO_KIN = np.empty(0, np.int64), np.empty(0)
 
 
-def saddlepoint_p_value(statistic: float, loadings: Floats, weights: Floats, quantile: float) -> float:
-    """The chance of a standardised score at least this far from zero, on either side."""
+def saddlepoint_p_value(
+    statistic: float,
+    loadings: Floats,
+    weights: Floats,
+    quantile: float,
+    rest: Moments = (0.0, 0.0, 0.0),
+    kin: tuple[Indices, Floats] | None = None,
+) -> float:
+    """The chance of a standardised score at least this far from zero, on either side.
+
+    `rest` is of further rows, whose loadings are so many and so small that their sums are normal. `kin` has
+    each row's cluster, with those of one together, and its correlation.
+    """
     z, variance = abs(statistic), quantile * (1 - quantile)
-    centred, (cubes, fourths, along_weights) = _standardized(loadings, weights)
     if z < 1:
         return erfc(z / sqrt(2))
-    if (z**6 / 72 + z**4 / 6) * fourths / variance < _SMALL_CORRECTION:  # cubes² is at most fourths
+    clusters, correlations = kin or _NO_KIN
+    centred, rest, whole, (cubes, fourths, along_weights) = _standardized(
+        loadings, weights, rest, clusters, correlations
+    )
+    # cubes² is at most fourths
+    if kin is None and (z**6 / 72 + z**4 / 6) * fourths / variance < _SMALL_CORRECTION:
         skew = (1 - 2 * quantile) ** 2 / variance
         kurtosis = (1 / variance - 6) * fourths - 3 * skew * along_weights**2
         terms = kurtosis / 24 * (z**3 - 3 * z) + skew * cubes**2 / 72 * (z**5 - 10 * z**3 + 15 * z)
         return erfc(z / sqrt(2)) + sqrt(2 / pi) * exp(-(z**2) / 2) * terms
-    centred *= sqrt((1 - _SMOOTHED) / variance)
-    return min(sum(_upper_tail(z, side, weights, quantile) for side in (centred, -centred)), 1.0)
+    unit, tails = sqrt((1 - _SMOOTHED) / variance), 0.0
+    for side in (unit, -unit):
+        normal = _SMOOTHED + variance * side**2 * rest[0], variance * side * rest[1], variance * rest[2]
+        law = side * centred, weights, quantile, normal, clusters, correlations
+        tails += _upper_tail(z, variance * whole, *law)
+    return min(tails, 1.0)
 
 
 @kernel
-def _standardized(loadings: Floats, weights: Floats) -> tuple[Floats, tuple[float, float, float]]:
-    """c, of length 1 and orthogonal to the weights w; and Σc³, Σc⁴ and Σc²w/‖w‖."""
-    along = length = squares = cubes = fourths = mixed = 0.0
+def _standardized(
+    loadings: Floats, weights: Floats, rest: Moments, clusters: Indices, correlations: Floats
+) -> tuple[Floats, Moments, float, tuple[float, float, float]]:
+    """c, of length 1 and orthogonal to the weights w; the rest to match; ‖w‖²; and Σc³, Σc⁴ and Σc²w/‖w‖.
+
+    With clusters, lengths and angles are under the signs' correlation.
+    """
+    length = _product(weights, weights, clusters, correlations) + rest[2]
+    slope = (_product(loadings, weights, clusters, correlations) + rest[1]) / length
+    centred = np.empty(len(weights))
     for i in range(len(weights)):
-        along, length = along + loadings[i] * weights[i], length + weights[i] ** 2
-    centred, slope = np.empty(len(weights)), along / length
+        centred[i] = loadings[i] - slope * weights[i]
+    left = rest[0] - 2 * slope * rest[1] + slope**2 * rest[2]
+    unit = 1 / sqrt(_product(centred, centred, clusters, correlations) + left)
+    cubes = fourths = mixed = 0.0
     for i in range(len(weights)):
-        centred[i] = c = loadings[i] - slope * weights[i]
-        squares, cubes, fourths, mixed = (
-            squares + c**2,
-            cubes + c**3,
-            fourths + c**4,
-            mixed + c**2 * weights[i],
+        centred[i] = c = centred[i] * unit
+        cubes, fourths, mixed = cubes + c**3, fourths + c**4, mixed + c**2 * weights[i]
+    matched = left * unit**2, (rest[1] - slope * rest[2]) * unit, rest[2]
+    return centred, matched, length, (cubes, fourths, mixed / sqrt(length))
+
+
+@subroutine
+def _product(first: Floats, second: Floats, clusters: Indices, correlations: Floats) -> float:
+    total = earlier_first = earlier_second = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    for i in range(1, len(clusters)):
+        same = 1.0 if clusters[i] == clusters[i - 1] else 0.0
+        earlier_first, earlier_second = (
+            same * (earlier_first + first[i - 1]),
+            same * (earlier_second + second[i - 1]),
         )
-    unit = 1 / sqrt(squares)
-    for i in range(len(weights)):
-        centred[i] *= unit
-    return centred, (cubes * unit**3, fourths * unit**4, mixed * unit**2 / sqrt(length))
+        total += correlations[i] * (first[i] * earlier_second + second[i] * earlier_first)
+    return total
 
 
 @kernel
-def _upper_tail(score: float, loadings: Floats, weights: Floats, quantile: float) -> float:
-    """Newton's method maximises t·score − K(t, u), and halves any step that does not raise it."""
-    untilted = 0.0
-    for i in range(len(weights)):
-        untilted += quantile * (1 - quantile) * weights[i] ** 2
+def _upper_tail(
+    score: float,
+    untilted: float,
+    loadings: Floats,
+    weights: Floats,
+    quantile: float,
+    normal: Moments,
+    clusters: Indices,
+    correlations: Floats,
+) -> float:
+    """Newton's method maximises t·score − K(t, u), and halves any step that does not raise it.
+
+    `untilted` is the variance of Σ sign·weight.
+    """
     t = u = best = step_u = 0.0
     step_t, determinant = score, untilted
     for _ in range(_MOST_STEPS):
-        k, k_t, k_u, k_tt, k_tu, k_uu = _cumulants(t + step_t, u + step_u, loadings, weights, quantile)
-        value = (t + step_t) * score - k
+        next_t, next_u = t + step_t, u + step_u
+        if len(clusters):
+            of_rows = _of_clusters(next_t, next_u, loadings, weights, quantile, clusters, correlations)
+        else:
+            of_rows = _of_rows(next_t, next_u, loadings, weights, quantile)
+        k, k_t, k_u, k_tt, k_tu, k_uu = _with_normal(of_rows, next_t, next_u, normal)
+        value = next_t * score - k
         if not value > best:
             step_t, step_u = step_t / 2, step_u / 2
             continue
-        t, u, best, determinant = t + step_t, u + step_u, value, k_tt * k_uu - k_tu**2
+        t, u, best, determinant = next_t, next_u, value, k_tt * k_uu - k_tu**2
         step_t = (k_uu * (score - k_t) + k_tu * k_u) / determinant
         step_u = -(k_tu * (score - k_t) + k_tt * k_u) / determinant
         if step_t * (score - k_t) - step_u * k_u < 1e-4 or best > 800:  # or the tail underflows anyway
@@ -82,15 +138,18 @@ def _upper_tail(score: float, loadings: Floats, weights: Floats, quantile: float
 
 
 @subroutine
-def _cumulants(
-    t: float, u: float, loadings: Floats, weights: Floats, quantile: float
-) -> tuple[float, float, float, float, float, float]:
-    """K(t, u) = log E exp(t·score + u·Σ sign·weight), and its first and second derivatives."""
+def _with_normal(of_rows: Cumulants, t: float, u: float, normal: Moments) -> Cumulants:
+    (k, k_t, k_u, k_tt, k_tu, k_uu), (tt, tu, uu) = of_rows, normal
+    by_t, by_u = t * tt + u * tu, t * tu + u * uu
+    return k + (t * by_t + u * by_u) / 2, k_t + by_t, k_u + by_u, k_tt + tt, k_tu + tu, k_uu + uu
+
+
+@subroutine
+def _of_rows(t: float, u: float, loadings: Floats, weights: Floats, quantile: float) -> Cumulants:
     c2 = quantile * (1 - quantile)
     c3, c4 = c2 * (2 * quantile - 1), c2 * (1 - 6 * c2)
     c5, c6 = c3 * (1 - 12 * c2), c2 * (1 - 30 * c2 + 120 * c2**2)
-    k, k_t, k_tt = _SMOOTHED * t * t / 2, _SMOOTHED * t, _SMOOTHED
-    k_u = k_tu = k_uu = large = 0.0
+    k = k_t = k_u = k_tt = k_tu = k_uu = large = 0.0
     for i in range(len(weights)):  # without a branch, so that it vectorises
         c, w = loadings[i], weights[i]
         small = 1.0 if abs(t * c + u * w) < _SMALL_TILT else 0.0
@@ -112,4 +171,63 @@ def _cumulants(
             k += (1 - favoured) * abs(x) + log(favoured + other)
             k_t, k_u = k_t + first * c, k_u + first * w
             k_tt, k_tu, k_uu = k_tt + second * c * c, k_tu + second * c * w, k_uu + second * w * w
+    return k, k_t, k_u, k_tt, k_tu, k_uu
+
+
+@subroutine
+def _of_clusters(
+    t: float,
+    u: float,
+    loadings: Floats,
+    weights: Floats,
+    quantile: float,
+    clusters: Indices,
+    correlations: Floats,
+) -> Cumulants:
+    """Given its common sign, a cluster's rows are independent. So its law is a mixture of two."""
+    k = k_t = k_u = k_tt = k_tu = k_uu = 0.0
+    start = 0
+    while start < len(clusters):
+        stop, copying = start + 1, sqrt(correlations[start])
+        while stop < len(clusters) and clusters[stop] == clusters[start]:
+            stop += 1
+        alone = (1 - copying) * quantile
+        low = _given(t, u, loadings, weights, start, stop, quantile, alone + copying)
+        high = _given(t, u, loadings, weights, start, stop, quantile, alone)
+        larger = max(low[0], high[0])
+        if_low, if_high = quantile * exp(low[0] - larger), (1 - quantile) * exp(high[0] - larger)
+        p, q = if_low / (if_low + if_high), if_high / (if_low + if_high)
+        gap_t, gap_u = low[1] - high[1], low[2] - high[2]
+        k += larger + log(if_low + if_high)
+        k_t, k_u = k_t + p * low[1] + q * high[1], k_u + p * low[2] + q * high[2]
+        k_tt += p * low[3] + q * high[3] + p * q * gap_t * gap_t
+        k_tu += p * low[4] + q * high[4] + p * q * gap_t * gap_u
+        k_uu += p * low[5] + q * high[5] + p * q * gap_u * gap_u
+        start = stop
+    return k, k_t, k_u, k_tt, k_tu, k_uu
+
+
+@in_place
+def _given(
+    t: float,
+    u: float,
+    loadings: Floats,
+    weights: Floats,
+    start: int,
+    stop: int,
+    quantile: float,
+    chance: float,
+) -> Cumulants:
+    """Of some rows whose signs are independent, and negative with this chance."""
+    k = k_t = k_u = k_tt = k_tu = k_uu = 0.0
+    for i in range(start, stop):
+        c, w = loadings[i], weights[i]
+        x = t * c + u * w
+        damped = exp(-abs(x))
+        below, above = (chance * damped, 1 - chance) if x > 0 else (chance, (1 - chance) * damped)
+        share = below / (below + above)
+        first, second = quantile - share, share * (1 - share)
+        k += (quantile if x > 0 else quantile - 1) * x + log(below + above)
+        k_t, k_u = k_t + first * c, k_u + first * w
+        k_tt, k_tu, k_uu = k_tt + second * c * c, k_tu + second * c * w, k_uu + second * w * w
     return k, k_t, k_u, k_tt, k_tu, k_uu

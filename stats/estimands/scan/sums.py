@@ -1,16 +1,17 @@
-"""The sums over the rows that every feature needs. They are nearly all of a scan's arithmetic.
+"""The screen's sums over the rows, for features of any values.
 
 They are taken in single precision over short stretches, and added up in double. BLAS would round by the shape
 of a batch; here every feature takes the same path, so its numbers do not depend on its neighbours.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from orthoqr.stats.arrays import Floats
+from orthoqr.stats.arrays import Floats, Indices
 from orthoqr.stats.compiled import in_place, kernel
 
 Singles = NDArray[np.float32]
@@ -47,13 +48,23 @@ class Summands:
         parts = basis, basis * (weights / len(weights)), linear, squared
         return cls(len(weights), _in_groups(weights[None])[0], *map(_in_groups, parts))
 
-    def sums(self, lines: Singles, count: int) -> Sums:
-        """For the standardised features in the first rows of `empty_lines`, which are overwritten."""
+    def sums(self, lines: Singles, count: int, residuals: Singles) -> tuple[Sums, Floats]:
+        """And Σ(w·r)², for the standardised features in the first rows of `empty_lines`.
+
+        Those are overwritten. `residuals` gets r, unless it is empty.
+        """
         lines[count:] = lines[:, self.n :] = 0.0
-        features = lines[: count + -count % _GROUP]
-        found = _sums(features, self.weights, self.basis, self.weighted_basis, self.linear, self.squared)
+        features, vectors = lines[: count + -count % _GROUP], (self.linear, self.squared)
+        found = _sums(features, self.weights, self.basis, self.weighted_basis, *vectors, residuals)
         linear, squared, (plain, second, fourth) = found[0][:count], found[1][:count], found[2][:, :count]
-        return Sums(linear, squared, plain / self.n, second**2 / fourth)
+        return Sums(linear, squared, plain / self.n, second**2 / fourth), second
+
+
+def distinct_rows(vectors: Sequence[Floats]) -> tuple[Floats, Indices]:
+    """Those that differ, and each one's place among them. Without sampling weights many repeat."""
+    distinct: dict[bytes, int] = {}
+    places = np.array([distinct.setdefault(each.tobytes(), len(distinct)) for each in vectors], np.int64)
+    return np.frombuffer(b"".join(distinct)).reshape(len(distinct), -1 if distinct else 0), places
 
 
 def _in_groups(vectors: Floats) -> Singles:
@@ -72,7 +83,13 @@ def empty_lines(count: int, length: int) -> Singles:
 
 @kernel
 def _sums(
-    features: Singles, weights: Singles, basis: Singles, weighted: Singles, linear: Singles, squared: Singles
+    features: Singles,
+    weights: Singles,
+    basis: Singles,
+    weighted: Singles,
+    linear: Singles,
+    squared: Singles,
+    residuals: Singles,
 ) -> tuple[Floats, Floats, Floats]:
     count, n = features.shape
     coef, moments = np.zeros((count, len(basis))), np.zeros((3, count))
@@ -83,6 +100,7 @@ def _sums(
     for start in range(0, n, _STRETCH):
         stop = start + _STRETCH
         _subtract_fit(features, basis, start, stop, coef)
+        _copy(features, start, stop, residuals)
         _add_products(features, linear, start, stop, firsts)
         _square(features, weights, start, stop, moments)
         _add_products(features, squared, start, stop, seconds)
@@ -121,6 +139,14 @@ def _subtract_fit(features: Singles, basis: Singles, start: int, stop: int, coef
             b2, b3 = np.float32(coef[j, k + 2]), np.float32(coef[j, k + 3])
             for i in range(len(line)):
                 line[i] -= b0 * v0[i] + b1 * v1[i] + b2 * v2[i] + b3 * v3[i]
+
+
+@in_place
+def _copy(features: Singles, start: int, stop: int, out: Singles) -> None:
+    for j in range(min(len(features), len(out))):
+        line, copy = features[j][start:stop], out[j][start:stop]
+        for i in range(len(line)):
+            copy[i] = line[i]
 
 
 @in_place
