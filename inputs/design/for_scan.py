@@ -15,11 +15,13 @@ from orthoqr.common.text import counted, listed_names
 from orthoqr.common.warnings import MissingRowsWarning, OrthoqrWarning
 from orthoqr.inputs.arrays import check_same_labels
 from orthoqr.inputs.design.build import finish_design
+from orthoqr.inputs.design.covariates import join_covariates
 from orthoqr.inputs.design.from_table import draft_from_table, open_table
 from orthoqr.inputs.design.groupings import cluster_columns, with_bar_as_absorb
 from orthoqr.inputs.design.id_columns import IdColumns, id_columns, plink_ids
 from orthoqr.inputs.design.joins import Join
-from orthoqr.inputs.design.offsets import join_predictions, offsets, without_prediction
+from orthoqr.inputs.design.offsets import offsets_for
+from orthoqr.inputs.design.outcome import atom_of
 from orthoqr.inputs.design.pairing import Pairing, pair_rows
 from orthoqr.inputs.design.vectors import attach_vectors
 from orthoqr.inputs.features.blocks import Block, blocks_of
@@ -42,17 +44,26 @@ class ScanDesign:
 
 
 def design_of_scan(
-    data: Any, features: Any, feature_names: Any = None, feature_ids: Any = None, **arguments: Any
+    data: Any,
+    features: Any,
+    feature_names: Any = None,
+    feature_ids: Any = None,
+    covariates: Any = None,
+    **arguments: Any,
 ) -> ScanDesign:
     """From the arguments of `scan`."""
     refuse_other_keys(arguments)
     data, arguments = attach_vectors(data, arguments)
     id_column, ids = (feature_ids, None) if isinstance(feature_ids, str) else (None, feature_ids)
-    path = data if isinstance(data, str | os.PathLike) else None
-    study = make_scan_study(data=path, feature_ids=id_column, **arguments)
+    study = make_scan_study(
+        data=_path(data), covariates=_path(covariates), feature_ids=id_column, **arguments
+    )
     table = open_table(data, study)
-    _refuse_groupings(table, study)
+    table.has_plink_code = table.is_plink
     columns = id_columns(table, study)
+    second = None if covariates is None else join_covariates(covariates, table, columns, study)
+    whole = second.joined if second else table
+    _check_names(whole, study)
     if feature_ids is not None and columns is None:
         raise InputError("feature_ids needs id, the column of the data to match them with.")
     parts = open_features(features, _their_id_columns(columns, study), study.transposed)
@@ -61,27 +72,32 @@ def design_of_scan(
     if not pairing.joins and isinstance(features, pd.DataFrame | pd.Series):
         check_same_labels(data=data, features=features)
 
-    joins, absent, predictions = [*pairing.joins], {"features": pairing.absent}, None
+    joins, absent = [*pairing.joins], {"features": pairing.absent}
+    reserved = [*(columns.names if columns else ()), *plink_ids(whole), *pairing.holding_ids]
+    if second:
+        joins.append(second.join)
+        absent["covariates"] = second.join.absent
+        reserved += second.others if study.controls is None else []
+    loco = None
     if study.loco is not None:
-        predictions = read_predictions(
-            study.loco, table.find(study.outcome) or study.outcome, parts, study.memory_limit
-        )
-        joins.append(
-            join_predictions(predictions, [pairing.people, columns.people_in(table) if columns else None])
-        )
-        absent["a prediction in loco"] = without_prediction(predictions, joins[-1])
-    reserved = [*(columns.names if columns else ()), *plink_ids(table), *pairing.holding_ids]
-    draft = draft_from_table(table, study, reserved, absent.items())
+        outcome = table.find(study.outcome) or study.outcome
+        predictions = read_predictions(study.loco, outcome, parts, study.memory_limit)
+        loco = offsets_for(predictions, [pairing.people, columns.people_in(table) if columns else None])
+        joins.append(loco.join)
+        absent["a prediction in loco"] = loco.absent
+    draft = draft_from_table(whole, study, reserved, absent.items())
     for join in joins:
         join.require_one_row_each(draft.rows)
 
     blocks = blocks_of(
-        parts, study.block_size, study.missing_call, predictions.role_for if predictions else None
+        parts, study.block_size, study.missing_call, loco.predictions.role_for if loco else None
     )
+    remarks = [f"In covariates: {each}" for each in dict.fromkeys(second.own.remarks)] if second else []
+    remarks += [*_matching_remarks(parts, pairing, joins), *_chunk_remarks(parts, blocks)]
     draft = replace(
         draft,
-        roles=offsets(predictions, joins[-1], draft.rows.kept) if predictions else {},
-        remarks=[*draft.remarks, *_matching_remarks(parts, pairing, joins), *_chunk_remarks(parts, blocks)],
+        roles=loco.roles(draft.rows.kept) if loco else {},
+        remarks=[*draft.remarks, *remarks],
         warnings=[*draft.warnings, *_most_rows_lost(draft.rows.notes)],
     )
     # Rows with equal content stay in the order in which they come, which must not be the table's.
@@ -89,7 +105,13 @@ def design_of_scan(
     return ScanDesign(study, design, parts, [places[design.table_rows] for places in pairing.places], blocks)
 
 
-def _refuse_groupings(table: Table, study: ScanStudy) -> None:
+def _path(table: Any) -> Any:
+    return table if isinstance(table, str | os.PathLike) else None
+
+
+def _check_names(table: Table, study: ScanStudy) -> None:
+    """Before the features are opened. A file without a header would seem to lack one of their rows."""
+    atom_of("outcome", table, study)
     if with_bar_as_absorb(table, study).absorb:
         raise InputError(REFUSED["absorb"])
     if len(ways := [":".join(columns) for columns in cluster_columns(table, study)]) > 1:

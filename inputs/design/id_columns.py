@@ -20,6 +20,12 @@ class IdColumns:
     def names(self) -> list[str]:
         return [self.id] if self.family is None else [self.family, self.id]
 
+    def found_in(self, other: Table) -> "IdColumns":
+        """The same columns of another table, which may have no families."""
+        family = self.family or "FID"
+        name = other.find(self.id) or other.require(self.id.removeprefix("#"), "id")
+        return IdColumns(name, other.find(family) or other.find(family.removeprefix("#")))
+
     def people_in(self, table: Table) -> People:
         table.load(self.names, codes=self.names)
         return People.of(ids_in(table, self.id), None if self.family is None else ids_in(table, self.family))

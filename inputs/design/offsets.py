@@ -1,6 +1,7 @@
 """regenie's predictions for the rows of a scan's table."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +12,22 @@ from orthoqr.inputs.features.loco import Predictions, role_of
 from orthoqr.stats.arrays import Flags, Floats, Indices
 
 
-def join_predictions(predictions: Predictions, namings: Sequence[People | None]) -> Join:
+@dataclass(frozen=True, eq=False)
+class Offsets:
+    predictions: Predictions
+    join: Join
+
+    @property
+    def absent(self) -> Flags:
+        gaps = np.any([np.isnan(values) for values in self.predictions.by_chromosome.values()], axis=0)
+        return np.asarray(self.join.absent | np.append(gaps, False)[self.join.match.places])
+
+    def roles(self, kept: Indices) -> dict[str, Floats]:
+        places = self.join.match.places[kept]
+        return {role_of(number): values[places] for number, values in self.predictions.by_chromosome.items()}
+
+
+def offsets_for(predictions: Predictions, namings: Sequence[People | None]) -> Offsets:
     """`namings` are the table's people as the features call them, and as the table does."""
     theirs = People.of(predictions.people)
     joins = [
@@ -22,17 +38,7 @@ def join_predictions(predictions: Predictions, namings: Sequence[People | None])
         raise InputError("loco needs the people's ids, but neither the data nor the features have any.")
     join = min(joins, key=lambda join: np.count_nonzero(join.match.places < 0))
     join.require_overlap()
-    return join
-
-
-def without_prediction(predictions: Predictions, join: Join) -> Flags:
-    gaps = np.any([np.isnan(values) for values in predictions.by_chromosome.values()], axis=0)
-    return np.asarray(join.absent | np.append(gaps, False)[join.match.places])
-
-
-def offsets(predictions: Predictions, join: Join, kept: Indices) -> dict[str, Floats]:
-    places = join.match.places[kept]
-    return {role_of(number): values[places] for number, values in predictions.by_chromosome.items()}
+    return Offsets(predictions, join)
 
 
 def _labels(namings: Sequence[People]) -> Iterator[Texts]:

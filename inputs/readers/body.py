@@ -23,6 +23,8 @@ from orthoqr.inputs.readers.source import Cells
 
 #: Bytes parsed at a time, unless a line is longer.
 _BLOCK = 1 << 20
+#: Without these, a space is a delimiter like any other.
+_PADDING = (b"\t", b"  ", b"\n ", b" \n", b" \r")
 #: A cell with a digit has a value, whatever the type of its column.
 has_digit = re.compile(r"\d").search
 
@@ -30,10 +32,14 @@ has_digit = re.compile(r"\d").search
 class Body:
     def __init__(self, text: Content, dialect: Dialect, decimal: str | None, remarks: list[str]) -> None:
         self._text, self._dialect, self._decimal, self._remarks = text, dialect, decimal, remarks
-        self._is_regular = dialect.delimiter != " "  # so far, each line is a row, and no quotes are padded
+        self._is_regular = True  # so far, each line is a row, and no quotes are padded
         self._block, lines, quotes = _BLOCK, 0, 0
         for piece in text.pieces():
             self._block = max(self._block, len(piece))
+            if dialect.delimiter == " " and self._is_regular:
+                self._is_regular = not (
+                    piece.startswith(b" ") or piece.endswith(b" ") or any(each in piece for each in _PADDING)
+                )
             if b'"' in piece:
                 quotes += _count(piece, '"')
                 self._is_regular &= not _has_padded_quote(

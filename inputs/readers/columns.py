@@ -39,9 +39,10 @@ from orthoqr.inputs.readers.missing import (
     remarks_on,
 )
 from orthoqr.inputs.readers.options import ReadingOptions
+from orthoqr.inputs.readers.plink_table import MISSING_CODE, has_missing_code
 from orthoqr.inputs.readers.table import Table
 from orthoqr.inputs.readers.words import Words
-from orthoqr.stats.arrays import Flags
+from orthoqr.stats.arrays import Flags, Indices
 
 _NO_CODEBOOK = Codebook()
 
@@ -64,6 +65,11 @@ class Column:
     def gaps(self) -> Flags:
         gaps = np.asarray(pd.isna(self.numbers if self.levels is None else self.levels))
         return gaps if self.grouping is None else gaps | self.grouping.isna()
+
+    def at(self, rows: Indices) -> "Column":
+        """Of one that is freshly read."""
+        numbers, levels = (None if each is None else each.take(rows) for each in (self.numbers, self.levels))
+        return Column(numbers, levels, is_time=self.is_time)
 
 
 def read_columns(
@@ -97,6 +103,24 @@ def read_column(
 
     `codes` is None if the study does not say what is missing in this column.
     """
+    if name in table.borrowed:
+        home, rows = table.borrowed[name]
+        return read_column(home, name, options, as_factor=as_factor, codes=codes).at(rows)
+    column = _read(table, name, options, as_factor, codes)
+    if not table.has_plink_code or codes is not None or column.numbers is None or column.is_time:
+        return column
+    if has_missing_code(column.numbers.to_numpy(np.float64, na_value=np.nan)):
+        table.remarks.append(
+            f"{MISSING_CODE} in {name!r} was read as missing, as PLINK reads it. If it is a real value, set "
+            "missing to NA."
+        )
+        return _read(table, name, options, as_factor, [Code("", name, str(MISSING_CODE), MISSING_CODE)])
+    return column
+
+
+def _read(
+    table: Table, name: str, options: ReadingOptions, as_factor: bool, codes: Sequence[Code] | None
+) -> Column:
     cells, codebook = table.cells(name), table.codebooks.get(name, _NO_CODEBOOK)
     if isinstance(cells, np.ndarray):
         if not (as_factor or codes or options.date_format) and codebook is _NO_CODEBOOK:

@@ -1,6 +1,7 @@
 """CSV and its relatives: the header at once, and the cells of the columns that are asked for."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -23,6 +24,7 @@ from orthoqr.inputs.readers.layout import (
 from orthoqr.inputs.readers.numbers import stated_mark
 from orthoqr.inputs.readers.options import ReadingOptions
 from orthoqr.inputs.readers.other_formats import FIXED_WIDTH, refuse_other_format
+from orthoqr.inputs.readers.plink_table import plink_delimiter
 from orthoqr.inputs.readers.source import Cells
 from orthoqr.inputs.readers.table import Table
 from orthoqr.stats.arrays import Indices
@@ -43,7 +45,8 @@ def read_delimited(content: Content, options: ReadingOptions) -> Table:
 def _table(content: Content, options: ReadingOptions) -> Table:
     remarks: list[str] = []
     text = as_text(content, options, remarks)
-    dialect = detect_dialect(lines_of(text), options)
+    plink = plink_delimiter(text)
+    dialect = detect_dialect(lines_of(text), replace(options, delimiter=options.delimiter or plink))
     if not dialect.sample:
         raise InputError("It has no rows of data below a header.")
     if dialect.title_lines and options.header_row is None:
@@ -56,6 +59,7 @@ def _table(content: Content, options: ReadingOptions) -> Table:
     table = Table(
         source, remarks, "line {} of the file", False, decimal, dialect.delimiter, as_text=source.as_text
     )
+    table.is_plink = plink is not None
     if not has_key_column(dialect.header, options):
         if _is_of_fixed_width([*islice(lines_of(text), 20)]):
             table.advice = FIXED_WIDTH

@@ -18,6 +18,7 @@ from orthoqr.common.text import listed_names
 from orthoqr.inputs.readers.codebook import Codebook
 from orthoqr.inputs.readers.numbers import marks_shown, read_numeral
 from orthoqr.inputs.readers.source import Cells, Source
+from orthoqr.stats.arrays import Indices
 
 #: What pandas, R and Arrow call a saved index.
 _UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__")
@@ -45,6 +46,10 @@ class Table:
     as_text: set[int] | None = None  # shared with a source that would otherwise turn text into numbers
     rounded_from: float = math.inf  # the size from which the format rounds even whole numbers
     is_transposed: bool = False  # the reader has already applied variables_in='rows'
+    is_plink: bool = False  # text with the header of PLINK's phenotype files
+    has_plink_code: bool = False  # and is read by a scan, which takes its -9 as PLINK does
+    #: Columns that another table's rules read, each with that table and its row for each of these.
+    borrowed: dict[str, tuple["Table", Indices]] = field(default_factory=dict)
     advice: str = ""  # for a user whose outcome is not among the names
     reading: Callable[[], AbstractContextManager[None]] = nullcontext  # explains a failure of the source
     _loaded: dict[int, Cells] | None = field(default=None, init=False)
@@ -120,7 +125,12 @@ class Table:
         hint = hint or did_you_mean(name, self.positions)
         if not hint:
             hint = f" The columns are {listed_names(self.positions, most=13) or 'none'}."
-            if not self.has_types and role == "outcome":
+            if not self.has_types and any(map(read_numeral, self.source.names)):
+                hint += (
+                    " Those look like data: the file seems to have no header. Give it a first line of names, "
+                    "as in 'FID IID height'. If it has one elsewhere, set header_row, delimiter or encoding."
+                )
+            elif not self.has_types and role == "outcome":
                 hint += " If those are not the names, set header_row, delimiter or encoding."
         return InputError(f"The data have no column {name!r}, named in {role}.{hint}")
 

@@ -68,6 +68,9 @@ class ScanStudy(Study):
         None,
         description="The column to match the rows by, or two such as FID,IID. By default, IID or position.",
     )
+    covariates: Location | None = Field(
+        None, description="A second file, joined by the ids. Its columns are then the default controls."
+    )
     cluster: Annotated[str | tuple[str, ...], BeforeValidator(as_clusters)] | None = Field(
         None, description="The column that says which rows belong together, such as a family's."
     )

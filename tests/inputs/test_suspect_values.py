@@ -38,6 +38,10 @@ def messages(values, **arguments):
         (NORMAL, ["-9"]),
         (NORMAL + 25, ["-999"]),
         ((NORMAL * 4 + 25).astype("f4"), ["99.9"]),
+        (NORMAL * 5, ["-9"]),
+        (NORMAL * 80, ["-99"]),
+        ((NORMAL * 80).astype("f4"), ["-99.9"]),
+        (NORMAL * 900, ["-999", "-9"]),
         (cycle(1, 2), ["7", "9"]),
         (cycle(1, 2, 3, 4, 5), ["9"]),
         (cycle(*range(31)), ["77", "88", "99"]),
@@ -65,10 +69,22 @@ def test_a_code_is_named_with_its_column(values, codes):
         cycle(*range(1000)),
         np.append(RANDOM.poisson(1, N - 1), 9),
         NORMAL.clip(-1, 1),
+        np.append(NORMAL[1:] * 5, -9),
+        cycle(*range(-12, 12)),
+        cycle(*range(-30, 30, 3)),
+        (NORMAL * 3 - 9).round(),
+        np.where(np.arange(N) % 2, NORMAL * 2 - 9, (NORMAL * 2 - 9).round()),
     ],
 )
 def test_ordinary_columns_hold_no_code(values):
     assert messages(values) == []
+
+
+@pytest.mark.parametrize("decimals", [0, 1])
+@pytest.mark.parametrize("role", [{}, {"outcome": "v"}], ids=str)
+def test_a_heap_among_rounded_values_is_a_code(decimals, role):
+    (message,) = messages(np.where(np.arange(N) < 60, -9, (NORMAL * 5).round(decimals)), **role)
+    assert "-9 in 'v'" in message
 
 
 @pytest.mark.parametrize(
