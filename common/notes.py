@@ -20,6 +20,10 @@ class DataNotes:
     #: A scan's rows that another file lacks, by what they lack. Each is counted once, and not in `missing`.
     unmatched: dict[str, int] = field(default_factory=dict)
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """An earlier release's pickle lacks the later fields."""
+        vars(self).update({"unmatched": {}} | state)
+
 
 def rows_missing(notes: DataNotes) -> int:
     others = notes.zero_weight_rows + notes.singleton_rows + sum(notes.unmatched.values())
