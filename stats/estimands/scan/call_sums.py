@@ -130,7 +130,8 @@ def _totals_by_call(lines: Bytes, table: Singles, totals: Floats, bits_of: Place
             for j in range(len(lines)):
                 _copy_stretch(lines[j, stretch * len(in_bytes) :], usual[j], in_bytes)
                 for pair in range(4):
-                    if pair != usual[j] and (count := _mark(words, pair, masks)):
+                    count = 0 if pair == usual[j] else _mark(words, pair, masks)
+                    if count:
                         _list_marked(masks, count, bits_of, places)
                         sum_rows(summands, places, count, total)
                         own = out[j, pair, group * LANES :]
