@@ -114,10 +114,9 @@ def distribution(requirement):
 
 
 def test_every_package_that_the_source_imports_is_declared():
-    declared, providers = (
-        set(map(distribution, [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["word"]])),
-        packages_distributions(),
-    )
+    extras = PROJECT["optional-dependencies"]
+    declared = set(map(distribution, [*PROJECT["dependencies"], *extras["genotypes"], *extras["word"]]))
+    providers = packages_distributions()
     packages = {name.partition(".")[0] for layer in LAYERS for _, name in imports(layer)}
     foreign = packages - sys.stdlib_module_names - {"orthoqr"}
     assert {"numpy", "uvicorn"} < foreign  # the second is imported inside a function

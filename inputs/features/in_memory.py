@@ -1,18 +1,22 @@
 """Features that are held whole: an array, a DataFrame, or a small file of any kind that a study reads."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from orthoqr.common.errors import InputError
 from orthoqr.common.text import listed_names
 from orthoqr.inputs.arrays import as_array, as_numbers
-from orthoqr.inputs.features.ids import ids_in
 from orthoqr.inputs.features.source import Features, Values, check_matrix, digest_of_values
+from orthoqr.inputs.features.table_ids import PLINK_IDS, features_among, with_people
 from orthoqr.inputs.readers.columns import read_column
 from orthoqr.inputs.readers.files import read_table
+from orthoqr.inputs.readers.layout import is_word
 from orthoqr.inputs.readers.options import ReadingOptions
 from orthoqr.inputs.readers.table import Table
 
@@ -42,18 +46,21 @@ def open_array(given: Any, transposed: bool, title: str = "The features") -> Fea
     return Features(source, title, values.shape[0], values.shape[1], values.itemsize)
 
 
-def open_table(given: Any, id_column: str | None, title: str) -> Features:
-    """Every column but the ids' is a feature."""
-    options = ReadingOptions(key_column=id_column or "")
+def open_table(given: Any, id_columns: Sequence[str], title: str) -> Features:
+    options = ReadingOptions(key_column=id_columns[-1] if id_columns else "")
     table = read_table(given, options)
-    found = None if id_column is None else table.find(id_column)
-    names = [name for name in table.ordinary if name != found]
-    table.load(names if found is None else [found, *names], codes=[found] if found else ())
+    repeated = [name for name, count in Counter(table.source.names).items() if count > 1]
+    if not isinstance(given, pd.DataFrame) and not all(map(is_word, repeated)):
+        raise InputError(
+            f"{title} have no header: their first row is {listed_names(table.source.names, 6)}. "
+            "Add a row that names each column."
+        )
+    ids = [*filter(None, map(table.find, (*id_columns, *PLINK_IDS)))]
+    names = features_among(table.ordinary, ids)
+    table.load([*ids, *names], codes=ids)
     columns = [_numbers(table, name, options, title) for name in names]
     values = np.stack(columns).T if columns else np.empty((table.count_rows(), 0))
-    index = table.source.index
-    ids = ids_in(table, found) if found else None if index.dtype.kind in "iu" else index.tolist()
-    return replace(open_array(values, False, title), names=names, ids=ids)
+    return with_people(replace(open_array(values, False, title), names=names), table, id_columns)
 
 
 def _numbers(table: Table, name: str, options: ReadingOptions, title: str) -> Values:

@@ -1,22 +1,28 @@
 """The one way in for features: see what kind they are, and hand them to their reader."""
 
 import os
+import posixpath
 import sys
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import fsspec
 import pandas as pd
 
 from orthoqr.common.errors import InputError
-from orthoqr.common.spelling import did_you_mean
+from orthoqr.common.passwords import without_password
 from orthoqr.inputs.features.in_memory import open_array, open_table
+from orthoqr.inputs.features.paths import locations_of
 from orthoqr.inputs.features.source import Features, reading
+from orthoqr.inputs.features.xarray_object import open_xarray
 from orthoqr.inputs.readers.arrow import as_pandas
 
 _OTHER_FORMATS = (".vcf", ".bcf", ".bgen", ".pgen", ".ped")
+_ZARR_FILES = ("zarr.json", ".zarray", ".zgroup")
 
 
 def open_features(given: Any, id_columns: Sequence[str], transposed: bool) -> list[Features]:
@@ -24,9 +30,12 @@ def open_features(given: Any, id_columns: Sequence[str], transposed: bool) -> li
 
     `id_columns` are those that tell a table's people: none, the id's, or the family's and the id's.
     """
-    id_column = id_columns[-1] if id_columns else None
     is_several = isinstance(given, list | tuple) and all(map(_is_a_set_of_features, given))
-    parts = [_open(each, id_column, transposed) for each in (given if is_several else [given])]
+    parts = [
+        _open(each, id_columns, transposed)
+        for item in (given if is_several else [given])
+        for each in (locations_of(item) if isinstance(item, str | os.PathLike) else [item])
+    ]
     files = Counter(part.title for part in parts if os.path.exists(part.source.location or ""))
     if twice := [title for title, count in files.items() if count > 1]:
         raise InputError(f"{twice[0]} are given more than once.")
@@ -60,48 +69,78 @@ def _as_list(labels: Any, role: str) -> list[Any]:
 
 
 def _is_a_set_of_features(item: Any) -> bool:
-    return isinstance(item, str | os.PathLike) or len(getattr(item, "shape", ())) == 2
+    is_a_container = isinstance(
+        item, (str, os.PathLike, *_types("zarr", "Group"), *_types("xarray", "Dataset"))
+    )
+    return is_a_container or len(getattr(item, "shape", ())) == 2
 
 
-def _open(given: Any, id_column: str | None, transposed: bool) -> Features:
+def _types(library: str, *names: str) -> tuple[type, ...]:
+    """There can be no objects of a library that has not been imported."""
+    return tuple(getattr(sys.modules[library], name) for name in names if sys.modules.get(library))
+
+
+def _open(given: Any, id_columns: Sequence[str], transposed: bool) -> Features:
     """Each reader's library is loaded only when it is needed."""
-    if isinstance(given, str | os.PathLike):
-        given = str(given) if "://" in str(given) else os.path.abspath(os.path.expanduser(given))
-    zarr = sys.modules.get("zarr")
-    is_place = isinstance(given, str) and ("://" in given or os.path.isdir(given))
-    if is_place or (zarr and isinstance(given, zarr.Array | zarr.Group)):
+    if isinstance(given, _types("zarr", "Array", "Group")) or (isinstance(given, str) and _is_zarr(given)):
         from orthoqr.inputs.features.zarr_array import open_zarr
 
-        return open_zarr(given, transposed)
+        return open_zarr(given, id_columns, transposed)
+    if isinstance(given, _types("xarray", "DataArray", "Dataset")):
+        return open_xarray(given, id_columns, transposed)
     given = as_pandas(given, "the features")
     if not isinstance(given, str | pd.DataFrame | pd.Series):
         return open_array(given, transposed)
+    if isinstance(given, str):
+        features = _open_file(given, id_columns)
+    else:
+        features = open_table(pd.DataFrame(given), id_columns, "The features")
     if transposed:
         raise InputError("transposed is for arrays and zarr arrays. A table needs a column for each feature.")
-    if isinstance(given, str):
-        return _open_file(Path(given), id_column)
-    return open_table(pd.DataFrame(given), id_column, "The features")
+    return features
 
 
-def _open_file(path: Path, id_column: str | None) -> Features:
-    bed = path.with_suffix(".bed") if path.suffix in (".bim", ".fam") else Path(f"{path}.bed")
-    if (path.suffix in (".bim", ".fam") or not path.exists()) and bed.exists():  # as PLINK's --bfile takes it
-        path = bed
-    if not path.exists():
-        neighbours = os.listdir(path.parent) if path.parent.is_dir() else []
-        raise InputError(f"The features {path} do not exist.{did_you_mean(path.name, neighbours)}")
-    if any(suffix.lower() in _OTHER_FORMATS for suffix in path.suffixes[-2:]) and path.suffix != ".bed":
-        raise InputError(
-            f"The format of {path} is not read. Convert it with `plink2 --make-bed`, or to zarr."
-        )
-    if path.suffix.lower() == ".bed":
-        from orthoqr.inputs.features.plink import open_plink
+def _is_zarr(location: str) -> bool:
+    if "://" not in location:
+        return any(os.path.isfile(os.path.join(location, name)) for name in _ZARR_FILES)
+    with reading(location):
+        system, root = fsspec.url_to_fs(location)
+        return any(system.exists(posixpath.join(root, name)) for name in _ZARR_FILES)
 
-        return open_plink(str(path))
-    with reading(str(path)), path.open("rb") as file:
-        is_parquet = file.read(4) == b"PAR1" and path.suffix.lower() not in (".csv", ".tsv", ".txt")
-    if is_parquet:
+
+def _open_file(location: str, id_columns: Sequence[str]) -> Features:
+    suffixes = [suffix.lower() for suffix in Path(location).suffixes[-2:]] or [""]
+    if suffixes[-1] in (".bed", ".pgen", ".bgen"):
+        return _open_genotypes(location, suffixes[-1])
+    if "://" in location or os.path.isdir(location) or _is_parquet(location, suffixes[-1]):
         from orthoqr.inputs.features.parquet import open_parquet
 
-        return open_parquet(str(path), id_column)
-    return open_table(path, id_column, f"The features in {path}")
+        return open_parquet(location, id_columns)
+    if any(suffix in _OTHER_FORMATS for suffix in suffixes):
+        raise InputError(
+            f"The format of {location} is not read. Convert it with `plink2 --make-pgen`, or to zarr."
+        )
+    return open_table(Path(location), id_columns, f"The features in {location}")
+
+
+def _is_parquet(path: str, suffix: str) -> bool:
+    with reading(path), open(path, "rb") as file:
+        return file.read(4) == b"PAR1" and suffix not in (".csv", ".tsv", ".txt")
+
+
+def _open_genotypes(path: str, suffix: str) -> Features:
+    if "://" in path:
+        raise InputError(f"Only zarr and Parquet are read from a URL. Download {without_password(path)}.")
+    if suffix == ".bed":
+        from orthoqr.inputs.features.plink import open_bed
+
+        return open_bed(path)
+    if find_spec(library := "pgenlib" if suffix == ".pgen" else "bgen") is None:
+        raise InputError(f"Reading {path} needs {library}. Install it with pip install 'orthoqr[genotypes]'.")
+    if suffix == ".pgen":
+        from orthoqr.inputs.features.pgen import open_pgen
+
+        return open_pgen(path)
+    from orthoqr.inputs.features.bgen_file import open_bgen
+
+    return open_bgen(path)

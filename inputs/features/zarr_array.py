@@ -2,8 +2,11 @@
 
 import json
 import os
+import posixpath
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
+from functools import partial
+from itertools import pairwise, product
 from math import ceil
 from typing import Any
 
@@ -11,12 +14,15 @@ import fsspec
 import numpy as np
 import zarr
 from xxhash import xxh3_128
+from zarr.buffer.cpu import NDBuffer
 from zarr.storage import LocalStore
 
-from orthoqr.common.errors import InputError
 from orthoqr.common.passwords import without_password
-from orthoqr.common.text import listed_names
+from orthoqr.inputs.features.coordinates import only_matrix, with_coordinates
+from orthoqr.inputs.features.decoding import Decoding, decoding_of
 from orthoqr.inputs.features.source import Features, Values, changed, check_matrix, digest_of_values, reading
+
+_BYTES_AT_ONCE = 2**23
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +33,28 @@ class ZarrSource:
     array: Any
     shape: tuple[int, ...]
     axis: int  # along which the features lie
+    decoding: Decoding
 
     def read(self, start: int, stop: int) -> Values:
         with reading(self.place):
             array = self._open()
-            return np.asarray(array[:, start:stop]) if self.axis else np.asarray(array[start:stop]).T
+            shape = (self.shape[0], stop - start) if self.axis else (stop - start, self.shape[1])
+            values, before = np.empty(shape, array.dtype, array.order), (slice(None),) * self.axis
+            step = self._at_once(array)
+            for first, last in pairwise([start, *range(start - start % step + step, stop, step), stop]):
+                room = NDBuffer.from_numpy_array(values[*before, first - start : last - start])
+                array.get_basic_selection((*before, slice(first, last)), out=room)
+            values = self.decoding.apply(values)
+        return values if self.axis else values.T
+
+    def _at_once(self, array: Any) -> int:
+        """zarr decodes many chunks before it copies any. Only a network repays that much fresh memory."""
+        if "://" in self.place:
+            return self.shape[self.axis]
+        width = array.chunks[self.axis]
+        return int(
+            width * max(_BYTES_AT_ONCE // (width * self.shape[1 - self.axis] * array.dtype.itemsize), 1)
+        )
 
     def fingerprint(self, start: int, stop: int, values: Values | None = None) -> str:
         """Of the stored bytes where the block is made of whole files, which saves decompressing them."""
@@ -45,7 +68,7 @@ class ZarrSource:
     def _digest_of_files(self, array: Any, stored: tuple[int, ...], start: int, stop: int) -> str:
         width, rows = stored[self.axis], self.shape[1 - self.axis]
         coding = {k: v for k, v in array.metadata.to_dict().items() if k not in ("shape", "attributes")}
-        layout = [coding, rows, self.axis, start % width, stop - start]
+        layout = [coding, self.decoding, rows, self.axis, start % width, stop - start]
         digest = xxh3_128(json.dumps(layout, sort_keys=True, default=repr).encode())
         files, root = fsspec.url_to_fs(self.location)
         down, across = range(ceil(rows / stored[1 - self.axis])), range(start // width, ceil(stop / width))
@@ -71,28 +94,61 @@ class ZarrSource:
         return self.location or "the zarr array"
 
 
-def open_zarr(given: Any, transposed: bool) -> Features:
-    """The attributes "names" and "ids" may label the features and the rows."""
+def open_zarr(given: Any, id_columns: Sequence[str], transposed: bool) -> Features:
+    """The attributes "names" and "ids" may label the features and the rows, or else xarray's coordinates."""
     location = given if isinstance(given, str) else _folder_of(given)
     title = "The features" if location is None else f"The features in {without_password(location)}"
     with reading(location or "the zarr array"):
         array = given if location is None else zarr.open(location, mode="r")
         if isinstance(array, zarr.Group):
-            held = listed_names(sorted(array.array_keys())) or "none"
-            raise InputError(f"{title} are a zarr group. Name one array in it; it has {held}.")
-    check_matrix(array.shape, array.dtype, title)
-    axis, attributes = 0 if transposed else 1, array.attrs.asdict()
-    names, ids = (each if isinstance(each := attributes.get(key), list) else None for key in ("names", "ids"))
-    return Features(
-        ZarrSource(location, array if location is None else None, array.shape, axis),
-        title,
-        rows=array.shape[1 - axis],
-        count=array.shape[axis],
-        itemsize=array.dtype.itemsize,
-        stored_together=array.chunks[axis],
-        names=names,
-        ids=ids,
-    )
+            name = only_matrix(dict(array.arrays()), f"{title} are a zarr group")
+            inner = array[name] if location is None else f"{location.rstrip('/')}/{name}"
+            return open_zarr(inner, id_columns, transposed)
+        check_matrix(array.shape, array.dtype, title)
+        axis, attributes, decoding = 0 if transposed else 1, array.attrs.asdict(), _decoding(array, title)
+        names, ids = (
+            own if isinstance(own := attributes.get(key), list) else None for key in ("names", "ids")
+        )
+        features = Features(
+            ZarrSource(location, array if location is None else None, array.shape, axis, decoding),
+            title,
+            rows=array.shape[1 - axis],
+            count=array.shape[axis],
+            itemsize=decoding.type_for(array.dtype).itemsize,
+            stored_together=array.chunks[axis],
+            names=names,
+            ids=ids,
+        )
+        if len(dimensions := _dimensions(array)) != 2 or not all(dimensions):
+            return features
+        along = partial(_neighbour, array, location)
+        return with_coordinates(features, (dimensions[1 - axis], dimensions[axis]), along, id_columns)
+
+
+def _dimensions(array: Any) -> list[str]:
+    return list(getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS", ()))
+
+
+def _decoding(array: Any, title: str) -> Decoding:
+    """In format 2, xarray keeps its _FillValue as the fill value. But zarr puts 0 there unasked."""
+    attributes = array.attrs.asdict()
+    decoding, fill = decoding_of(attributes, title), array.metadata.fill_value
+    if array.metadata.zarr_format == 2 and _dimensions(array) and (fill != 0 or decoding.is_scaled):
+        return decoding_of({"_FillValue": fill} | attributes, title)
+    return decoding
+
+
+def _neighbour(array: Any, location: str | None, name: str, dimension: str) -> Any:
+    """The values of an array in the same group, if it lies along that dimension alone."""
+    if location is None:
+        store, group = array.store, posixpath.dirname(array.path)
+    else:
+        store, group = (posixpath if "://" in location else os.path).dirname(location.rstrip("/")), ""
+    try:
+        found = zarr.open_array(store, path=posixpath.join(group, name), mode="r")
+    except (FileNotFoundError, zarr.errors.NodeTypeValidationError):
+        return None
+    return found[:] if _dimensions(found) == [dimension] else None
 
 
 def _folder_of(array: Any) -> str | None:

@@ -1,11 +1,15 @@
-"""The cache on S3, against moto's server on loopback."""
+"""The cache and a scan's features on S3, against moto's server on loopback."""
 
 import boto3
+import numpy as np
+import pandas as pd
 import pytest
+import zarr
 from moto.server import ThreadedMotoServer
 from s3fs import S3FileSystem
 
 import orthoqr
+from support.genotype_files import opened, values_of
 from support.pipeline import SMALL_UNITS, assert_same_numbers, command, computed, fit
 from support.processes import free_port
 
@@ -68,3 +72,14 @@ def test_a_server_that_is_not_there_is_an_error(monkeypatch):
     monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")
     with pytest.raises(orthoqr.CacheError, match="cannot be read: Could not connect"):
         fit(cache=CACHE)
+
+
+def test_features_on_s3(endpoint):
+    boto3.resource("s3", endpoint_url=endpoint).create_bucket(Bucket="features")
+    frame = pd.DataFrame(np.arange(12).reshape(4, 3)).add_prefix("rs")
+    for j in range(2):
+        with S3FileSystem().open(f"features/parts/{j}.parquet", "wb") as file:
+            frame[2 * j : 2 * j + 2].to_parquet(file)
+    zarr.create_array("s3://features/array", data=frame.to_numpy(), dimension_names=["sample", "variant"])
+    for name, rows in [("parts", 4), ("parts/", 4), ("parts/0.parquet", 2), ("array", 4)]:
+        assert values_of(opened(f"s3://features/{name}")).tolist() == frame[:rows].to_numpy().tolist()
