@@ -10,7 +10,7 @@ import pandas as pd
 from orthoqr.common.errors import InputError
 from orthoqr.common.text import listed_names
 from orthoqr.inputs.features.source import Features
-from orthoqr.inputs.features.table_ids import PLINK_IDS, with_people
+from orthoqr.inputs.features.table_ids import with_people
 from orthoqr.inputs.readers.source import FrameSource
 from orthoqr.inputs.readers.table import Table
 
@@ -42,7 +42,7 @@ def with_coordinates(
         features = replace(features, names=labels(of_features, of_features))
     if features.ids is not None:
         return features
-    columns = {name: cells for name in (*id_columns, *PLINK_IDS) if (cells := labels(name, of_people))}
+    columns = {name: cells for name in (*id_columns, "FID", "IID") if (cells := labels(name, of_people))}
     own = labels(of_people, of_people)
     frame = pd.DataFrame(columns, None if own is None else pd.Index(own, name=of_people))
     return (

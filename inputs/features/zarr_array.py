@@ -6,7 +6,7 @@ import posixpath
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise, product
+from itertools import product
 from math import ceil
 from typing import Any
 
@@ -14,15 +14,12 @@ import fsspec
 import numpy as np
 import zarr
 from xxhash import xxh3_128
-from zarr.buffer.cpu import NDBuffer
 from zarr.storage import LocalStore
 
 from orthoqr.common.passwords import without_password
 from orthoqr.inputs.features.coordinates import only_matrix, with_coordinates
 from orthoqr.inputs.features.decoding import Decoding, decoding_of
 from orthoqr.inputs.features.source import Features, Values, changed, check_matrix, digest_of_values, reading
-
-_BYTES_AT_ONCE = 2**23
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,23 +35,8 @@ class ZarrSource:
     def read(self, start: int, stop: int) -> Values:
         with reading(self.place):
             array = self._open()
-            shape = (self.shape[0], stop - start) if self.axis else (stop - start, self.shape[1])
-            values, before = np.empty(shape, array.dtype, array.order), (slice(None),) * self.axis
-            step = self._at_once(array)
-            for first, last in pairwise([start, *range(start - start % step + step, stop, step), stop]):
-                room = NDBuffer.from_numpy_array(values[*before, first - start : last - start])
-                array.get_basic_selection((*before, slice(first, last)), out=room)
-            values = self.decoding.apply(values)
+            values = self.decoding.apply(np.asarray(array[:, start:stop] if self.axis else array[start:stop]))
         return values if self.axis else values.T
-
-    def _at_once(self, array: Any) -> int:
-        """zarr decodes many chunks before it copies any. Only a network repays that much fresh memory."""
-        if "://" in self.place:
-            return self.shape[self.axis]
-        width = array.chunks[self.axis]
-        return int(
-            width * max(_BYTES_AT_ONCE // (width * self.shape[1 - self.axis] * array.dtype.itemsize), 1)
-        )
 
     def fingerprint(self, start: int, stop: int, values: Values | None = None) -> str:
         """Of the stored bytes where the block is made of whole files, which saves decompressing them."""
@@ -140,15 +122,23 @@ def _decoding(array: Any, title: str) -> Decoding:
 
 def _neighbour(array: Any, location: str | None, name: str, dimension: str) -> Any:
     """The values of an array in the same group, if it lies along that dimension alone."""
-    if location is None:
-        store, group = array.store, posixpath.dirname(array.path)
-    else:
-        store, group = (posixpath if "://" in location else os.path).dirname(location.rstrip("/")), ""
+    store, group = (
+        (array.store, posixpath.dirname(array.path)) if location is None else (_above(location), "")
+    )
     try:
         found = zarr.open_array(store, path=posixpath.join(group, name), mode="r")
-    except (FileNotFoundError, zarr.errors.NodeTypeValidationError):
+    except (FileNotFoundError, PermissionError, zarr.errors.NodeTypeValidationError):
         return None
     return found[:] if _dimensions(found) == [dimension] else None
+
+
+def _above(location: str) -> str:
+    """Of chained URLs, as in zip://array::s3://bucket/store.zip, the first has the array's path."""
+    if "://" not in location:
+        return os.path.dirname(location)
+    own, *outer = location.split("::")
+    protocol, mark, path = own.partition("://")
+    return "::".join([protocol + mark + posixpath.dirname(path.rstrip("/")), *outer])
 
 
 def _folder_of(array: Any) -> str | None:

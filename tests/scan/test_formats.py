@@ -1,8 +1,12 @@
 """Tables, Parquet and xarray's data give their true values, and their ids are never features."""
 
 import pickle
+import shutil
+import threading
 import traceback
 from decimal import Decimal
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import dask.array
 import numpy as np
@@ -13,7 +17,6 @@ import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from orthoqr import InputError
-from orthoqr.inputs.features import zarr_array
 from support.genotype_files import opened, values_of
 from support.scans import assert_same, genotypes, people, scan
 
@@ -119,14 +122,6 @@ def test_decimals_are_the_nearest_floats(form, tmp_path):
     assert_array_equal(values_of(opened(kept_as(form, frame, tmp_path))), DOSAGES)
 
 
-@pytest.mark.parametrize("transposed", [False, True])
-def test_a_block_of_zarr_may_begin_and_end_inside_chunks(transposed, monkeypatch):
-    monkeypatch.setattr(zarr_array, "_BYTES_AT_ONCE", 1)
-    calls = np.hstack([CALLS, 0 * CALLS])  # zarr stores no chunk of only zeros
-    array = zarr.array(calls.T, chunks=(2, 50)) if transposed else zarr.array(calls, chunks=(50, 2))
-    assert_array_equal(values_of(opened(array, transposed=transposed), 1, 11), calls[:, 1:11])
-
-
 def stored(folder, zarr_format=3, dataset=DATASET, **encoding):
     encoding = {"dosage": {"chunks": (50, 2)} | encoding}
     dataset.to_zarr(folder, encoding=encoding, zarr_format=zarr_format, consolidated=False)
@@ -160,6 +155,15 @@ class TestXarray:
         stored(store)
         features = opened(store if isinstance(store, str) else zarr.open_group(store))
         assert (features.ids, features.names) == (IDS, NAMES)
+
+    def test_coordinates_are_found_in_an_archive_and_on_a_web_server(self, tmp_path):
+        archive = shutil.make_archive(tmp_path / "g", "zip", stored(tmp_path / "g"))
+        assert opened(f"zip://dosage::file://{archive}").ids == IDS
+        handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
+        with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+            threading.Thread(target=server.serve_forever, daemon=True).start()
+            assert opened(f"http://127.0.0.1:{server.server_port}/g/dosage").ids == IDS
+            server.shutdown()
 
     @pytest.mark.parametrize("attributes", [{}, {"_ARRAY_DIMENSIONS": ["sample", "variant"]}])
     def test_zarrs_own_fill_value_is_no_missing_code(self, attributes, tmp_path):

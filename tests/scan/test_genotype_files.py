@@ -186,10 +186,13 @@ def test_one_changed_call_changes_only_its_blocks_fingerprint(name, copied):
     edit(copied / "g.vcf", lambda text: text[: (at := text.index(b"!"))] + b"./." + text[at + 4 :])
     plink2(copied, f"--vcf g.vcf --id-delim {EXPORTS[name]} --out g")
     assert np.equal(before, fingerprints(opened(copied / name).source)).tolist() == [True, False, True]
-    try:
-        assert fingerprints(source)[1] != before[1]  # not from an index that was loaded earlier
-    except InputError as error:
-        assert "changed during the scan" in str(error)
+
+
+def test_a_pgen_file_that_is_replaced_is_not_read_through_its_old_index(copied):
+    features = opened(copied / "unphased.pgen")
+    plink2(copied, "--pfile unphased --indiv-sort ascii --make-pgen --out sorted")
+    (copied / "sorted.pgen").replace(copied / "unphased.pgen")
+    assert_array_equal(values_of(features), COPIES[sorted(range(203), key=lambda i: (f"f{i // 2}", IDS[i]))])
 
 
 def test_each_thread_loads_a_pgen_files_index_once(made, monkeypatch):
