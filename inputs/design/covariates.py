@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from orthoqr.common.errors import InputError
+from orthoqr.common.text import listed_names
 from orthoqr.inputs.design.from_table import reading_options
 from orthoqr.inputs.design.id_columns import IdColumns, plink_ids
 from orthoqr.inputs.design.joins import Join
+from orthoqr.inputs.design.outcome import atom_of
 from orthoqr.inputs.features.ids import match
 from orthoqr.inputs.formulas.variables import numbers_of
 from orthoqr.inputs.readers.columns import Column, read_column
@@ -40,12 +42,17 @@ def join_covariates(given: Any, table: Table, columns: IdColumns | None, study: 
     if isinstance(given, list | tuple) or (isinstance(given, str) and table.find(given)):
         raise InputError("covariates takes a second file or DataFrame. Columns are named in controls.")
     if columns is None:
-        raise InputError("covariates needs id, the column that both tables have to match their rows by.")
+        atom_of("outcome", table, study)  # which tells of a file with no header
+        raise InputError(
+            "covariates needs id, the column to match the two tables' rows by. The data have no IID, "
+            f"but {listed_names(table.positions)}."
+        )
+    people = columns.people_in(table)
     options = replace(reading_options(study), variables_in="columns", **_LAYOUT)
     try:
         own = read_table(given, replace(options, key_column=columns.id.removeprefix("#")))
         their_columns = columns.found_in(own)
-        people, theirs = columns.people_in(table), their_columns.people_in(own)
+        theirs = their_columns.people_in(own)
     except InputError as error:
         raise InputError(f"In covariates: {error}") from None
     own.row_place = own.row_place.removesuffix(" of the file") + " of the covariates"

@@ -15,7 +15,7 @@ from orthoqr.inputs.features.source import Features
 from orthoqr.inputs.readers.table import Table
 from orthoqr.study.spec.scan import ScanStudy
 
-_LOOKS_LIKE_AN_ID = re.compile(r"(?i)id$|^sample|^subject|^person")
+_LOOKS_LIKE_AN_ID = re.compile(r"(?i)id$|^sample|^subject|^person|^fam")
 #: A wide file is searched for ids so many columns at a time.
 _AT_ONCE = 256
 _INDEX = "their index"
@@ -41,6 +41,12 @@ def check_positions(
         shared = _sharing(_likely_ids(table, likely), theirs)
         shared = shared or _sharing(_other_ids(table, study, likely, theirs), theirs)
         holding_ids += _require_same_order(shared)
+        if theirs.families is not None and not pd.Index(theirs.ids).is_unique:
+            # Members 1, 2 and 3 are in order however the families are, whose column may have any name.
+            own = (
+                (name, People(each.ids)) for name, each in _likely_ids(table, likely) if name not in shared
+            )
+            holding_ids += _require_same_order(_sharing(own, People(theirs.families)))
     return holding_ids
 
 

@@ -56,6 +56,10 @@ def test_families_in_another_order_are_not_taken_by_position(bed):
     assert_same(scan(table, bed(MEMBERS, FAMILIES)), scan(PLAIN, CALLS))
     with pytest.raises(InputError, match="another order"):
         design(table.rename(columns={"IID": "person"}), bed(MEMBERS, FAMILIES))
+    table = table.rename(columns={"IID": "iid", "FID": "family"})
+    assert_paired(design(table.sort_index(), bed(MEMBERS, FAMILIES)))
+    with pytest.raises(InputError, match="'family', but in another order"):
+        design(table, bed(MEMBERS, FAMILIES))
 
 
 def test_two_columns_of_any_name(bed):

@@ -82,6 +82,7 @@ def test_a_file_with_no_header_is_called_that(saved):
         lambda: design(path),
         lambda: design(PHENOTYPES, covariates=path),
         lambda: scan(path, CALLS),
+        lambda: scan(path, CALLS, covariates=COVARIATES),
     ):
         with pytest.raises(InputError, match=r"no header\. Give it a first line of names"):
             call()
