@@ -8,7 +8,7 @@ import numpy as np
 from orthoqr.common.errors import InputError
 from orthoqr.inputs.design.id_columns import IdColumns
 from orthoqr.inputs.design.joins import Join, distinct_people
-from orthoqr.inputs.design.row_order import check_positions
+from orthoqr.inputs.design.row_order import check_positions, may_be_row_numbers
 from orthoqr.inputs.features.ids import People, match
 from orthoqr.inputs.features.source import Features
 from orthoqr.inputs.readers.table import Table
@@ -57,4 +57,6 @@ def pair_rows(
 
 
 def _rules_out_position(join: Join) -> bool:
-    return len(join.own) != len(join.theirs) or not (join.match.is_in_order or join.match.is_hardly_any)
+    found = join.match
+    shows_nothing = found.is_hardly_any or may_be_row_numbers(join.theirs, found)
+    return len(join.own) != len(join.theirs) or not (found.is_in_order or shows_nothing)

@@ -33,7 +33,7 @@ def check_positions(
     holding_ids = []
     for number, (part, theirs) in enumerate(people):
         for other, others in people[:number]:
-            if _shares_most(found := match(others, theirs)) and not found.is_in_order:
+            if any(not found.is_in_order for found in _sharing([("", others)], theirs).values()):
                 raise InputError(
                     f"{other.title} and {part.title[0].lower()}{part.title[1:]} have the same people in "
                     "different orders, so they cannot be matched by position. Name the data's ids in id."
@@ -73,13 +73,20 @@ def _require_same_order(shared: dict[str, Match]) -> list[str]:
     return agreeing
 
 
-def _shares_most(found: Match) -> bool:
-    """Most of the features' people, so that ages do not pass for ids that are small numbers."""
-    return 2 * found.shared > len(np.unique(found.theirs))
+def may_be_row_numbers(theirs: People, found: Match) -> bool:
+    """An index or a coordinate from 0 up has most of any small ids. Only all of them show it to hold ids."""
+    is_counting = theirs.families is None and all(each == str(i) for i, each in enumerate(theirs.ids))
+    return is_counting and len(found.own) == len(theirs) and found.shared < len(theirs)
 
 
 def _sharing(candidates: Iterable[tuple[str, People]], theirs: People) -> dict[str, Match]:
-    return {name: found for name, own in candidates if _shares_most(found := match(own, theirs))}
+    """Those with most of the features' people, so that ages do not pass for ids that are small numbers."""
+    matches = ((name, match(own, theirs)) for name, own in candidates)
+    return {
+        name: found
+        for name, found in matches
+        if 2 * found.shared > len(np.unique(found.theirs)) and not may_be_row_numbers(theirs, found)
+    }
 
 
 def _likely_ids(table: Table, names: Sequence[str]) -> Iterator[tuple[str, People]]:

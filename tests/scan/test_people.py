@@ -148,6 +148,12 @@ def test_what_only_looks_like_small_ids_is_not_held_against_the_order(bed, tmp_p
         assert sorted(design(data, bed(ROW + 1), controls="age + rank").feature_rows[0]) == [*ROW]
 
 
+def test_an_index_that_counts_from_zero_is_not_joined_with_ids_from_one():
+    features = pd.DataFrame(CALLS).rename_axis("row")
+    assert_paired(design(PLAIN.assign(IID=ROW + 1), features))
+    assert_paired(design(shuffled(IID=ROW), features))
+
+
 def test_files_of_features_are_held_against_each_other(bed):
     with pytest.raises(InputError, match=r"a\.bed and the features in .*b\.bed have the same people in diff"):
         design(PLAIN, [bed(name="a"), CALLS, bed(rows=ORDER, name="b")])
