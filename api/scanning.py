@@ -25,11 +25,15 @@ def scan(
     controls: Names | None = None,
     quantiles: float | Iterable[float] = (0.5,),
     *,
-    id: str | None = None,
+    id: str | Iterable[str] | None = None,
+    covariates: pd.DataFrame | str | os.PathLike[str] | None = None,
+    cluster: str | ArrayLike | None = None,
+    loco: str | os.PathLike[str] | None = None,
     feature_ids: str | Iterable[Any] | None = None,
     feature_names: Iterable[str] | None = None,
     missing_call: float | None = None,
     transposed: bool = False,
+    ranks: bool = False,
     always: Names | None = None,
     weights: str | ArrayLike | None = None,
     weighting: Literal["density", "none"] = "density",
@@ -38,6 +42,7 @@ def scan(
     saddlepoint: bool = True,
     preset: str = "robust",
     seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
     cache: str | os.PathLike[str] | None = None,
     client: "Client | None" = None,
     workers: int | None = None,
@@ -46,20 +51,27 @@ def scan(
 ) -> Scan:
     """Test each of many features for an effect on quantiles of the outcome.
 
-    Each is adjusted for the controls, and not for the other features. Rows must be independent.
+    Each is adjusted for the controls, and not for the other features.
 
     Args:
         data: A DataFrame, or the path of a data file, with a row for each person.
         outcome: The outcome's column.
-        features: A column for each: an array, a DataFrame, a zarr array or its path or URL, or the path of a
-            PLINK .bed file, a Parquet file or a small table. A list of these is scanned in order.
-        controls: Columns, patterns or a formula, as in `fit`. None takes every other column but `id`.
+        features: A column for each: an array, a DataFrame, a zarr or xarray object, or the path of a .bed,
+            .pgen, BGEN or Parquet file, a zarr array or a small table. A list of these is scanned in order.
+        controls: Columns, patterns or a formula, as in `fit`. None takes the columns of `covariates`, or
+            without those every other column but the ids.
         quantiles: Each strictly between 0 and 1.
-        id: The column whose values tell which row of the features is whose. None matches them by position.
+        id: The column that tells which row of the features is whose, or two such as ["FID", "IID"]. None
+            takes PLINK's if both sides have them, and otherwise matches the rows by position.
+        covariates: A second table or file, which is joined by the ids.
+        cluster: Says which rows belong together, such as a family's: a column, or a value for each row.
+        loco: regenie's predictions from its step 1, as the `.loco` file or the `_pred.list`. For each
+            chromosome, the one that leaves it out is taken from the outcome.
         feature_ids: The id of each row of the features, or the column that holds them, if not as in `id`.
         feature_names: A name for each feature, in place of its own or its number.
         missing_call: The value that means missing, besides NaN. A feature's mean takes its place.
         transposed: The array has a row for each feature.
+        ranks: Test each feature's normal scores in place of its values, as skewed features need.
         always: Controls that are never penalised or dropped.
         weights: Sampling weights: a column, or a value for each row of the data.
         weighting: "density" is the most precise. "none" estimates what a plain quantile regression does.
@@ -68,6 +80,7 @@ def scan(
         saddlepoint: False gives the normal approximation's p-values, which are too small for rare features.
         preset: "robust" or "paper": how the density is estimated, and the outcome's controls selected.
         seed: Breaks ties in the outcome, and seeds the jitter.
+        out: A folder that the results are written to as they are made, so that they need not fit in memory.
         cache: A folder or an fsspec URL that keeps each block's results. None writes nothing.
         client: A Dask client to spread the blocks over. Its workers must be able to read the features' files.
         workers: Start so many processes on this machine for the length of the call. The numbers are the same.
@@ -100,6 +113,10 @@ def scan(
         controls=controls,
         quantiles=quantiles,
         id=id,
+        covariates=covariates,
+        cluster=cluster,
+        loco=loco,
+        ranks=ranks,
         missing_call=missing_call,
         transposed=transposed,
         always=always,
@@ -114,6 +131,6 @@ def scan(
         **options,
     )
     with engine_for_call(engine, workers, client) as runner:
-        result = run_scan(design, runner)
+        result = run_scan(design, runner, out)
     emit_warnings(result.warnings)
     return result

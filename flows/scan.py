@@ -2,7 +2,10 @@
 
 import os
 from dataclasses import fields, replace
+from functools import partial
+from io import BytesIO
 from pathlib import PurePath
+from typing import IO
 from uuid import uuid4
 
 from orthoqr.common.counts import Counts
@@ -14,15 +17,16 @@ from orthoqr.inputs.features.in_memory import ArraySource
 from orthoqr.inputs.features.labels import labels_of
 from orthoqr.report.run_page import scan_page_markdown
 from orthoqr.stats.estimands.scan.scanner import Testing
-from orthoqr.study.scan.assemble import assemble_scan
-from orthoqr.study.scan.result import Scan
+from orthoqr.study.run_folder.files import scratch_in
+from orthoqr.study.scan.assemble import Assembly, ScanRecords
+from orthoqr.study.scan.result import Scan, scan_of
 from orthoqr.tasks.keys import digest_of_sample
 from orthoqr.tasks.stages import fingerprint
 from orthoqr.tasks.stages.scan_block import SampleWithFeatures
 from orthoqr.tasks.units import records_of
 
 
-def plan_scan(scan: ScanDesign, engine: Engine) -> tuple[Plan, ScanGraph]:
+def plan_scan(scan: ScanDesign, engine: Engine, spill: IO[bytes] | None = None) -> tuple[Plan, ScanGraph]:
     """With a cache, this has the engine read every block, since the keys are made from their content."""
     study, design, run = scan.study, scan.design, uuid4().hex
     where = "" if study.data is None else f" in {PurePath(study.data).name}"
@@ -46,6 +50,7 @@ def plan_scan(scan: ScanDesign, engine: Engine) -> tuple[Plan, ScanGraph]:
         study.options,
         testing=Testing(study.saddlepoint, study.ranks),
         is_checked=study.cache is not None,
+        spill=spill,
     )
     about = {"rows": sample.n, "outcome": design.outcome, "columns": design.names}
     return Plan(name, graph.stages, digest, about, sample, _files(scan)), graph
@@ -68,22 +73,19 @@ def _fingerprints(scan: ScanDesign, name: str, run: str, engine: Engine) -> list
 
 
 def run_scan(scan: ScanDesign, engine: Engine, out: str | os.PathLike[str] | None = None) -> Scan:
-    """With `out`, saving the result is part of the run."""
-    plan, graph = plan_scan(scan, engine)
+    """With `out`, the results go to that folder as part of the run, and are never all in memory."""
+    with BytesIO() if out is None else scratch_in(out) as scratch:
+        plan, graph = plan_scan(scan, engine, None if out is None else scratch)
 
-    def conclude(counts: Counts) -> Scan:
-        result = assemble_scan(
-            scan.study,
-            scan.design,
-            labels=[*labels_of(scan.parts)],
-            densities=records_of(plan.stages["density"]),
-            fits=records_of(graph.fits[0]),
-            blocks=records_of(graph.blocks),
-            stages=counts,
-            data_digest=plan.data,
-        )
-        if out is not None:
-            result.save(out)
-        return result
+        def conclude(counts: Counts) -> Scan:
+            records = ScanRecords(
+                sum(part.count for part in scan.parts),
+                partial(labels_of, scan.parts),
+                lambda: (units.record for units in graph.blocks),
+                [*map(records_of, graph.fits)],
+                records_of(plan.stages["density"]),
+            )
+            assembly = Assembly(scan.study, scan.design, records, scratch)
+            return scan_of(assembly.pieces(), partial(assembly.the_rest, counts, plan.data), out)
 
-    return engine.run(plan, scan.study.cache, conclude, scan_page_markdown)
+        return engine.run(plan, scan.study.cache, conclude, scan_page_markdown)

@@ -25,6 +25,7 @@ from orthoqr.study.review.prediction import predict
 from orthoqr.study.review.sensitivity import Sensitivity, sensitivity
 from orthoqr.study.run_folder.files import read_run, write_run
 from orthoqr.study.run_folder.run_format import StoredGroups
+from orthoqr.study.scan.result import Scan, open_scan, scan_folder
 from orthoqr.study.views.figures import ResultFigures
 from orthoqr.study.views.tables import ResultTables
 from orthoqr.study.views.tests import ResultTests
@@ -281,17 +282,17 @@ class Result(ResultTables, ResultTests, ResultFigures):
         return same_findings(self, other)
 
 
-def load(folder: str | os.PathLike[str]) -> Result | Groups[Result]:
-    """Bring back what `orthoqr run`, `orthoqr fit` or `save` wrote to a folder.
+def load(folder: str | os.PathLike[str]) -> Result | Groups[Result] | Scan:
+    """Bring back what `orthoqr run`, `orthoqr fit`, `orthoqr scan` or `save` wrote to a folder.
 
     Args:
         folder: The folder, or its `run.json`.
 
     Returns:
-        The `Result`; or for a study with `by`, its `Groups`.
+        The `Result`; or for a study with `by`, its `Groups`; or the `Scan`.
 
     Raises:
-        InputError: The folder holds no finished run, or its `run.json` has been changed.
+        InputError: The folder holds no finished run, or its files have been changed.
 
     Examples:
         >>> import orthoqr
@@ -299,7 +300,7 @@ def load(folder: str | os.PathLike[str]) -> Result | Groups[Result]:
         >>> orthoqr.load("run").run.targets
         ['union']
     """
-    return from_stored(read_run(folder))
+    return open_scan(place) if (place := scan_folder(folder)) else from_stored(read_run(folder))
 
 
 def from_stored(stored: Findings | StoredGroups) -> Result | Groups[Result]:

@@ -1,6 +1,6 @@
 """What every stage is made of: keyed units, and the calls that compute them."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, MutableMapping, Sequence
 from dataclasses import dataclass, field, fields
 from operator import itemgetter
 from typing import Any, Generic, TypeVar
@@ -21,6 +21,7 @@ class Stage(Generic[Record]):
     record: type[Record]  # a flat dataclass
     reads: tuple[str, ...] = ()  # the options that can change its output, given its inputs
     stays_in_store: bool = False  # later stages take its records by `held`, and the result needs none
+    is_bulky: bool = False  # its entries are read a few at a time
 
     def key(self, options: Options, *inputs: object) -> Key:
         """The key of units made from these inputs: other units' keys, or plain JSON values."""
@@ -96,7 +97,7 @@ class Units(Generic[Record]):
     work: Callable[[Sequence[int]], Work[Record]]
     members: Sequence[int] = (0,)
     divisible: bool = True  # into several batches
-    records: dict[int, Record] = field(default_factory=dict)
+    records: MutableMapping[int, Record] = field(default_factory=dict)
     inputs: Sequence["Units[Any]"] = ()  # of earlier stages, whose records `work` reads
     entries: dict[int, str] = field(default_factory=dict)  # where in the store each member is known to be
 

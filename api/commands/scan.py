@@ -19,8 +19,7 @@ def _scan_flags(command: Callback) -> Callback:
     helps = {key: field.description for key, field in ScanStudy.model_fields.items()} | option_helps(OPTIONS)
     helps["adjustment"] = "How p-values are adjusted. Takes 'holm' or 'benjamini_hochberg'."
     offered = {key: text for key, text in helps.items() if key not in ("data", "cache", *REFUSED)}
-    # Taken only so that the answer can say why not.
-    command = click.option("--absorb", hidden=True)(command)
+    command = click.option("--absorb", hidden=True)(command)  # only so that the answer can say why not
     return with_flags(command, offered, switches=("transposed", "ranks", "saddlepoint"))
 
 
@@ -32,16 +31,23 @@ def _scan_flags(command: Callback) -> Callback:
     metavar="DIR",
     default=f"{RUNS}/scan",
     show_default=True,
-    help="Write estimates.parquet, tests.parquet and report.html here.",
+    help="Write estimates.parquet, tests.parquet, scan.json and report.html here.",
 )
+@click.option("--gwas-ssf", is_flag=True, help="Also write a file in the GWAS-SSF columns for each quantile.")
 @engine_flags("direct", cache_default="none")
 @_scan_flags
 def command(
-    file: str, features: tuple[str, ...], out: str, engine: "Engine", dry_run: bool, **keys: str | None
+    file: str,
+    features: tuple[str, ...],
+    out: str,
+    gwas_ssf: bool,
+    engine: "Engine",
+    dry_run: bool,
+    **keys: str | None,
 ) -> None:
     """Test each of the FEATURES for an effect on quantiles of --outcome, a column of the data in FILE.
 
-    FEATURES are PLINK .bed files, zarr arrays, Parquet files or small tables. For example:
+    FEATURES are .bed, .pgen or BGEN files, zarr arrays, Parquet files or small tables. For example:
 
     \b
     orthoqr scan people.csv chr*.bed --outcome bmi --id IID --quantiles 0.1,0.5,0.9
@@ -53,15 +59,20 @@ def command(
     from orthoqr.report.scan.text import scan_lines
     from orthoqr.report.terminal import print_lines
     from orthoqr.study.run_folder.files import check_writable
+    from orthoqr.study.scan.gwas_ssf import check_can_be_written
 
     if not dry_run:
         check_writable(out)
     design = design_of_scan(file, features, **keys)
     cache, console = design.study.cache, Console()
+    if gwas_ssf:
+        check_can_be_written(all(part.variants for part in design.parts), design.study.ranks)
     if dry_run:
         print_preview(preview(plan_scan(design, engine)[0], cache))
         return
     result = run_scan(design, engine, out)
+    if gwas_ssf:
+        result.to_gwas_ssf(out)
     print_lines(scan_lines(result, console.width), console)
     if cache is not None:
         print_stages(result.stages, cache)

@@ -1,7 +1,8 @@
 """The stage graph of a scan: its fit at each quantile, and then scan_block(block)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import IO
 
 from orthoqr.flows.graphs.study import Stages, by_stage
 from orthoqr.inputs.features.blocks import Block
@@ -10,6 +11,7 @@ from orthoqr.stats.estimands.scan.records import NullFit, ScannedBlock
 from orthoqr.stats.estimands.scan.scanner import Testing
 from orthoqr.stats.options import Options
 from orthoqr.tasks.from_graph import GraphUnits
+from orthoqr.tasks.spill import Spilled
 from orthoqr.tasks.stages import scan_block
 from orthoqr.tasks.units import Units
 
@@ -31,8 +33,12 @@ def scan_graph(
     *,
     testing: Testing,
     is_checked: bool,
+    spill: IO[bytes] | None,
 ) -> ScanGraph:
-    """With `is_checked`, a block that no longer has its fingerprint is an error."""
+    """With `is_checked`, a block that no longer has its fingerprint is an error.
+
+    With `spill`, the blocks' records are kept in that file.
+    """
     graph, offsets = GraphUnits(sample_digest, options), [block.offset or "" for block in blocks]
     nodes = {
         name: [null_fit_at(tau, sample, name, options) for tau in quantiles]
@@ -43,6 +49,8 @@ def scan_graph(
     units_of = scan_block.units_for(sample, fits, densities, options, testing)
     distinct: dict[str, Units[ScannedBlock]] = {}
     every = (units_of(*each, is_checked) for each in zip(blocks, fingerprints, strict=True))
+    if spill is not None:
+        every = (replace(units, records=Spilled(spill)) for units in every)
     scanned = [distinct.setdefault(units.key.digest, units) for units in every]
     stages = by_stage(scanned, [stage.name for stage in STAGES] + [scan_block.STAGE.name])
     return ScanGraph(stages, scanned, [fits[name] for name in offsets])

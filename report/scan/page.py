@@ -10,7 +10,7 @@ _CURVES, _LINES = 6, 30
 
 
 def scan_images(scan: ScanFindings) -> list[dict[str, str]]:
-    run, top = scan.run, strongest(scan, _CURVES)
+    run, top = scan.run, strongest(scan, _CURVES).index.to_numpy()
     with page_style():
         figures = [plots.plot_manhattan(scan), plots.plot_qq(scan)] if top.size else []
         if top.size and len(run.quantiles) > 1:
@@ -27,7 +27,7 @@ def scan_page(scan: ScanFindings) -> str:
         warnings=scan.warnings,
         figures=scan_images(scan),
         grid=text.strongest_grid(scan, _LINES),
-        statuses=scan.table["status"].value_counts().to_dict(),
+        statuses=scan._overview.statuses,
         main_notes=notes_but_columns(run.data, {}),
         data_notes=full_notes(run.data, {}),
         study={key: value for key, value in run.study.items() if key not in run.options},

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orthoqr.common.text import counted, label, level_label, quantile_label, quoted
+from orthoqr.common.text import counted, label, level_label, listed_names, quantile_label, quoted
 from orthoqr.report.captions import ADJUSTMENTS
 from orthoqr.report.data_notes import brief_notes
 from orthoqr.report.grids import Grid, GridColumn
 from orthoqr.report.markdown import markdown_grid
 from orthoqr.report.numbers import ABSENT, last_places, number_text
-from orthoqr.report.scan.findings import ScanFindings, by_quantile, strongest
+from orthoqr.report.scan.findings import ScanFindings, risk, rows_of, strongest
 from orthoqr.report.terminal import Line, note_lines, prose, table_lines, warning_lines
 
 _LINES, _MARKDOWN_LINES = 10, 50
@@ -23,32 +23,32 @@ def title(scan: ScanFindings) -> str:
         if len(quantiles) == 1
         else f"{len(quantiles)} quantiles"
     )
-    return f"Scan of {counted(len(scan.tests), 'feature')} at {where} of {label(scan.run.outcome)}"
+    return f"Scan of {counted(len(scan._tests), 'feature')} at {where} of {label(scan.run.outcome)}"
 
 
 def subtitle(scan: ScanFindings) -> str:
-    run, weights = scan.run, scan.run.study["weights"]
+    run, weights = scan.run, scan.run.study.get("weights")
+    if not run.data.rows_used:
+        return "Its settings were not saved."
     controls = counted(run.columns, "control")
     parts = [
         counted(run.data.rows_used, "row") + (f", weighted by {quoted(weights)}" if weights else ""),
         f"adjusted for {controls}" if run.keeps_all else f"adjusted for a selection among {controls}",
-        "without density weights" if run.options["weighting"] == "none" else "",
-        "on the jittered outcome" if run.options["jitter"] else "",
+        f"clustered by {listed_names(np.ravel(cluster))}" if (cluster := run.study.get("cluster")) else "",
+        "less the prediction from the other chromosomes" if run.study.get("loco") else "",
+        "of the features' normal scores" if run.study.get("ranks") else "",
+        "without density weights" if run.options.get("weighting") == "none" else "",
+        "on the jittered outcome" if run.options.get("jitter") else "",
         "" if run.study["saddlepoint"] else "with normal p-values",
     ]
     return "; ".join(filter(None, parts)) + "."
 
 
-def risk(scan: ScanFindings) -> float:
-    """The adjusted p-value below which a feature counts as found."""
-    return round(1 - float(scan.run.options["level"]), 12)
-
-
 def verdict(scan: ScanFindings) -> str:
-    tested = int(scan.tests["p_no_effect"].count())
+    tested, found = scan._overview.tested, scan._overview.found
     if not tested:
         return "No feature could be tested."
-    found, factors = int((scan.tests["p_adjusted"] < risk(scan)).sum()), list(scan.inflation.values())
+    factors = list(scan.inflation.values())
     low, high = (f"{extreme(factors):.2f}" for extreme in (np.nanmin, np.nanmax))
     rule = ADJUSTMENTS[scan.run.options["adjustment"]]
     return (
@@ -60,9 +60,10 @@ def verdict(scan: ScanFindings) -> str:
 
 def strongest_grid(scan: ScanFindings, most: int) -> Grid:
     """The top features, each at the quantile where its evidence is strongest."""
-    top, count = strongest(scan, most), len(scan.run.quantiles)
-    p_values, sizes = by_quantile(scan, "p_value")[top], np.abs(by_quantile(scan, "statistic")[top])
-    rows, tests = scan.table.iloc[top * count + np.lexsort((-sizes, p_values))[:, 0]], scan.tests.iloc[top]
+    tests, count = strongest(scan, most), len(scan.run.quantiles)
+    rows = rows_of(scan, tests.index.to_numpy())
+    p_values, sizes = (rows[name].abs().to_numpy().reshape(-1, count) for name in ("p_value", "statistic"))
+    rows = rows.iloc[np.arange(len(tests)) * count + np.lexsort((-sizes, p_values))[:, 0]]
     places = last_places(rows).tolist()
     labels = [GridColumn("feature", [*map(label, tests["target"])])]
     if "position" in tests:

@@ -1,13 +1,14 @@
 """The folder that holds a finished run: `estimates.csv`, `report.html` and `run.json`."""
 
+import errno
 import gzip
 import os
 import tempfile
 import zlib
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 import pandas as pd
 
@@ -68,27 +69,51 @@ def _write_run_files(folder: str | os.PathLike[str], estimates: str, report: str
 
 
 def write_files(folder: str | os.PathLike[str], contents: Mapping[str, bytes]) -> None:
-    """Earlier files stay whole until all the new ones are on the disk."""
+    with staged(folder, [*contents]) as staging:
+        for name, content in contents.items():
+            (staging / name).write_bytes(content)
+
+
+@contextmanager
+def staged(folder: str | os.PathLike[str], names: Sequence[str]) -> Iterator[Path]:
+    """A place to write these files. Earlier ones stay whole until all the new ones are on the disk."""
+    with _writing_to(folder) as place, tempfile.TemporaryDirectory(prefix=".saving-", dir=place) as staging:
+        yield Path(staging)
+        for name in names:
+            with Path(staging, name).open("ab") as file:
+                os.fsync(file.fileno())
+        for name in names:
+            Path(staging, name).replace(place / name)
+
+
+@contextmanager
+def scratch_in(folder: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """A file beside the results, which goes however the process ends."""
+    check_writable(folder)
+    with _writing_to(folder) as place:
+        scratch = tempfile.TemporaryFile(dir=place)  # noqa: SIM115
+    try:
+        with scratch:
+            yield scratch
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):  # the run has other faults too
+            raise
+        raise _unwritable(place, error.strerror) from error
+
+
+@contextmanager
+def _writing_to(folder: str | os.PathLike[str]) -> Iterator[Path]:
     place = Path(folder).expanduser()
     try:
         place.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".saving-", dir=place) as staging:
-            for name, content in contents.items():
-                _write_through(Path(staging, name), content)
-            for name in contents:
-                Path(staging, name).replace(place / name)
+        yield place
     except OSError as error:
-        raise _unwritable(place, error.strerror) from error
+        raise _unwritable(place, error.strerror or str(error)) from error
 
 
 def read_run(folder: str | os.PathLike[str]) -> Findings | StoredGroups:
     place = Path(folder).expanduser()
     file = place if place.name == RUN and place.is_file() else place / RUN
-    if not file.exists() and (place / SCAN_ESTIMATES).is_file():
-        raise InputError(
-            f"{place} holds a scan, and load opens the runs of fit. Read its {SCAN_ESTIMATES} and "
-            "tests.parquet with pandas.read_parquet."
-        )
     try:
         return from_json(file.read_text(encoding="utf-8-sig"), lambda name: _unpacked(file.with_name(name)))
     except OSError as error:
@@ -137,13 +162,6 @@ def _is_taken(path: Path) -> bool:
 
 def _unwritable(place: Path, cause: str | None) -> InputError:
     return InputError(f"Cannot write the results to {place}: {cause}.")
-
-
-def _write_through(file: Path, content: bytes) -> None:
-    with file.open("wb") as stream:
-        stream.write(content)
-        stream.flush()
-        os.fsync(stream.fileno())
 
 
 def _csv(table: pd.DataFrame) -> str:

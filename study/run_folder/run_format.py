@@ -127,19 +127,19 @@ def _unsealed(stored: dict[str, Any]) -> Any:
     results, checksum = stored.pop("results"), stored.pop("checksum")
     if _checksum(stored, _compact(results)) != checksum:
         raise ValueError("it has changed since it was written")
-    stored["data"] = DataNotes(**_fields_of(DataNotes, stored["data"]))
+    stored["data"] = DataNotes(**fields_of(DataNotes, stored["data"]))
     return results
 
 
 def _findings(stored: dict[str, Any]) -> Findings:
     results = _unsealed(stored)
     parts = stored.get("parts", {}).items()
-    stored["parts"] = {name: [Part(**_fields_of(Part, part)) for part in own] for name, own in parts}
-    run = Run(**_fields_of(Run, stored))
+    stored["parts"] = {name: [Part(**fields_of(Part, part)) for part in own] for name, own in parts}
+    run = Run(**fields_of(Run, stored))
     shape = len(run.methods), len(run.targets), len(run.quantiles)
     return Findings(
         **{name: _decode_frame(results[key]) for name in _FRAMES if (key := name.lstrip("_")) in results},
-        warnings=tuple(map(_decode_warning, stored["warnings"])),
+        warnings=tuple(map(decode_warning, stored["warnings"])),
         stages=stored["stages"],
         run=run,
         _correlation=_decode_floats(results["correlation"]).reshape(*shape, shape[-1]),
@@ -164,7 +164,7 @@ def _checksum(head: dict[str, Any], results: str) -> str:
     return hashlib.sha256((_compact(head) + results).encode()).hexdigest()
 
 
-def _fields_of(record: type[Run | DataNotes | Part], stored: dict[str, Any]) -> dict[str, Any]:
+def fields_of(record: type[Any], stored: dict[str, Any]) -> dict[str, Any]:
     """Keys can be added within a version: a later release's are passed over, and ours need defaults."""
     return {field.name: stored[field.name] for field in fields(record) if field.name in stored}
 
@@ -237,7 +237,7 @@ def _decode_column(column: dict[str, Any]) -> Any:
     return pd.Series(column["levels"], dtype="str").array.take(np.array(column["codes"], dtype=np.int64))
 
 
-def _decode_warning(stored: dict[str, Any]) -> OrthoqrWarning:
+def decode_warning(stored: dict[str, Any]) -> OrthoqrWarning:
     classes = {known.__name__: known for known in OrthoqrWarning.__subclasses__()}
     return classes.get(stored["name"], OrthoqrWarning)(
         stored["message"], stored["targets"], stored["quantiles"]

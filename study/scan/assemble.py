@@ -1,70 +1,86 @@
-"""From a scan's records to its result."""
+"""From a scan's records to its result, in two passes that each hold a few blocks at a time."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from orthoqr.common.counts import Counts
 from orthoqr.report.scan.findings import ScanRun
+from orthoqr.report.scan.tables import cut_evenly, features_at_once
 from orthoqr.stats.arrays import Floats
 from orthoqr.stats.data.design import Design
 from orthoqr.stats.estimands.scan.controls import keeps_all
-from orthoqr.stats.estimands.scan.records import STATUS_TEXTS, NullFit, ScannedBlock, Status, joined
+from orthoqr.stats.estimands.scan.multiplicity import SortedRuns
+from orthoqr.stats.estimands.scan.records import STATUS_TEXTS, NullFit, ScannedBlock, Status, joined, part_of
 from orthoqr.stats.estimands.scan.summary import cauchy_combination, inflation_factor
-from orthoqr.stats.inference.simultaneous.multiplicity import benjamini_hochberg, holm
 from orthoqr.stats.records import Density
 from orthoqr.study.results.assemble import versions
-from orthoqr.study.scan.result import Scan
 from orthoqr.study.spec.scan import OPTIONS, ScanStudy
 from orthoqr.study.warnings.scan_rules import find_scan_warnings
+from orthoqr.study.warnings.scan_tally import Tally
 
 
-def assemble_scan(
-    study: ScanStudy,
-    design: Design,
-    *,
-    labels: Sequence[Mapping[str, Any]],
-    densities: Sequence[Density],
-    fits: Sequence[NullFit],
-    blocks: Sequence[ScannedBlock],
-    stages: Counts,
-    data_digest: str,
-) -> Scan:
-    """`labels` has, for each set of features, their names as "target" and any other columns about them."""
-    found, features = joined(blocks), pd.concat(map(pd.DataFrame, labels), ignore_index=True)
-    count, adjustment = len(study.quantiles), study.options.adjustment
-    table = pd.DataFrame(
-        {
-            "target": features["target"].array.repeat(count),
-            "quantile": np.tile(study.quantiles, len(features)),
-            "estimate": found.estimate,
-            "std_error": found.std_error,
-            "p_value": found.p_value,
-            "p_adjusted": _adjusted(found.p_value, adjustment),
-            "status": _status_texts(found.status, fits),
-            "statistic": found.statistic,
-            "refitted": found.refitted,
-        },
-        copy=False,
-    )
-    p_values = found.p_value.reshape(-1, count)
-    p_no_effect = cauchy_combination(p_values)
-    tests = features[["target"]].assign(
-        p_no_effect=p_no_effect,
-        p_adjusted=_adjusted(p_no_effect, adjustment),
-        mean=found.mean,
-        missing=found.missing,
-    )
-    return Scan(
-        table=table,
-        tests=tests.join(features.drop(columns="target")),
-        inflation=dict(zip(study.quantiles, map(inflation_factor, p_values.T), strict=True)),
-        warnings=find_scan_warnings(study, design, densities, fits, found, table),
-        stages=stages,
-        run=ScanRun(
+@dataclass(frozen=True)
+class ScanRecords:
+    count: int  # of the features
+    labels: Callable[[], Iterator[pd.DataFrame]]  # their names as "target", and any other columns about them
+    blocks: Callable[[], Iterator[ScannedBlock]]
+    fits: Sequence[Sequence[NullFit]]  # for each block
+    densities: Sequence[Density]
+
+
+class Assembly:
+    """Adjusted p-values need all the raw ones, so making this takes the first pass."""
+
+    def __init__(self, study: ScanStudy, design: Design, records: ScanRecords, scratch: IO[bytes]) -> None:
+        self._study, self._design, self._records = study, design, records
+        self._fits = list({id(fit): fit for own in records.fits for fit in own}.values())
+        self._texts = list(dict.fromkeys([*STATUS_TEXTS.values(), *(fit.status for fit in self._fits)]))
+        self._tally = Tally(study.quantiles, self._texts, records.count)
+        single, combined = SortedRuns(scratch, len(study.quantiles)), SortedRuns(scratch, 1)
+        for found in self._evenly_cut():
+            single.add(self._by_quantile(found))
+            combined.add(cauchy_combination(self._by_quantile(found))[:, None])
+            self._tally.count(found)
+        self._adjust_single, self._adjust_combined = (
+            each.adjustment(study.options.adjustment) for each in (single, combined)
+        )
+        self._inflation = {tau: inflation_factor(single.median(t)) for t, tau in enumerate(study.quantiles)}
+
+    def pieces(self) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+        """Of the table, and of the tests."""
+        quantiles, is_used = self._study.quantiles, self._tally.statuses.any(axis=0)
+        statuses, codes = pd.Index(np.array(self._texts, object)[is_used]), np.cumsum(is_used) - 1
+        labels = cut_evenly(self._records.labels(), features_at_once(len(quantiles)))
+        for found, features in zip(self._evenly_cut(), labels, strict=True):
+            self._tally.name_strays(found, features["target"])
+            table = {
+                "target": features["target"].array.repeat(len(quantiles)),
+                "quantile": np.tile(quantiles, len(features)),
+                "estimate": found.estimate,
+                "std_error": found.std_error,
+                "p_value": found.p_value,
+                "p_adjusted": self._adjust_single(found.p_value),
+                "status": pd.Categorical.from_codes(codes[found.status], statuses),
+                "statistic": found.statistic,
+                "refitted": found.refitted,
+            }
+            p_no_effect = cauchy_combination(self._by_quantile(found))
+            tests = features[["target"]].assign(
+                p_no_effect=p_no_effect,
+                p_adjusted=self._adjust_combined(p_no_effect),
+                mean=found.mean,
+                missing=found.missing,
+            )
+            yield pd.DataFrame(table, copy=False), tests.join(features.drop(columns="target"))
+
+    def the_rest(self, stages: Counts, data_digest: str) -> dict[str, Any]:
+        """The other fields of the `Scan`, once the pieces have been taken."""
+        study, design = self._study, self._design
+        run = ScanRun(
             outcome=design.outcome,
             quantiles=list(study.quantiles),
             columns=design.sample.p,
@@ -74,20 +90,25 @@ def assemble_scan(
             study=study.settings(),
             options={name: getattr(study.options, name) for name in OPTIONS},
             versions=dict(versions()),
-        ),
-    )
+        )
+        warnings = find_scan_warnings(study, design, self._records.densities, self._fits, self._tally)
+        return {"inflation": self._inflation, "warnings": warnings, "stages": stages, "run": run}
 
+    def _by_quantile(self, found: ScannedBlock) -> Floats:
+        return found.p_value.reshape(len(found.mean), -1)
 
-def _adjusted(p_values: Floats, adjustment: str) -> Floats:
-    """For the number of those that are not NaN."""
-    adjusted, tested = p_values.copy(), ~np.isnan(p_values)
-    adjusted[tested] = (holm if adjustment == "holm" else benjamini_hochberg)(p_values[tested])
-    return adjusted
-
-
-def _status_texts(status: NDArray[np.int8], fits: Sequence[NullFit]) -> pd.Categorical:
-    """Categorical, since there may be a hundred million."""
-    by_code = [[STATUS_TEXTS.get(code, fit.status) for code in Status] for fit in fits]
-    codes, texts = pd.factorize(np.ravel(by_code).astype(object))
-    chosen = codes.astype(np.int16).reshape(len(fits), -1)[range(len(fits)), status.reshape(-1, len(fits))]
-    return pd.Categorical.from_codes(chosen.ravel(), pd.Index(texts)).remove_unused_categories()
+    def _evenly_cut(self) -> Iterator[ScannedBlock]:
+        """As the labels are. A status becomes the place of its text, since a fit's depends on the block."""
+        size, waiting = features_at_once(len(self._study.quantiles)), list[ScannedBlock]()
+        for block, fits in zip(self._records.blocks(), self._records.fits, strict=True):
+            texts = [
+                [self._texts.index(STATUS_TEXTS.get(code, fit.status)) for code in Status] for fit in fits
+            ]
+            places = np.array(texts, np.int16)[range(len(fits)), block.status.reshape(-1, len(fits))]
+            waiting.append(replace(block, status=places.ravel()))
+            if (held := sum(len(each.mean) for each in waiting)) >= size:
+                whole, stop = joined(waiting), held - held % size
+                yield from (part_of(whole, start, start + size) for start in range(0, stop, size))
+                waiting = [part_of(whole, stop, held)] * (held > stop)
+        if waiting:
+            yield joined(waiting)

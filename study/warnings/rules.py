@@ -24,7 +24,7 @@ def find_warnings(estimand: Estimand, cube: EstimateCube) -> tuple[OrthoqrWarnin
     design = cube.design
     is_explained = any(isinstance(each, warnings.MissingRowsWarning) for each in design.warnings)
     lost = None if is_explained else missing_rows(design.notes)
-    of_data = lost, *design.warnings, _wild_value(design), _few_clusters(design.sample)
+    of_data = lost, *design.warnings, _wild_value(design), few_clusters(design.sample)
     of_estimates = omitted_controls(cube), _no_estimate(cube)
     found = filter(None, [*of_data, *of_estimates, *estimand.warnings(cube)])
     return gathered(sorted(found, key=lambda warning: warnings.GRAVEST_FIRST.index(type(warning))))
@@ -82,7 +82,7 @@ def _no_estimate(cube: EstimateCube) -> OrthoqrWarning | None:
     )
 
 
-def _few_clusters(sample: Sample) -> OrthoqrWarning | None:
+def few_clusters(sample: Sample) -> OrthoqrWarning | None:
     if sample.clusters is None:
         return None
     effective = diagnostics.effective_clusters(sample)

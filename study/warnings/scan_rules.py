@@ -3,23 +3,20 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from orthoqr.common import warnings
-from orthoqr.common.text import counted, legible, listed_names, listed_quantiles, quoted
+from orthoqr.common.text import counted, legible, listed, listed_names, listed_quantiles, quoted
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.stats.checks.outcome import crossed_quantiles, point_mass, rounding_text, sticky_errors
 from orthoqr.stats.data.design import Design
 from orthoqr.stats.data.diagnostics import tail_share
 from orthoqr.stats.data.rounding import steps_at
-from orthoqr.stats.estimands.scan.records import NullFit, ScannedBlock
+from orthoqr.stats.estimands.scan.records import NullFit
 from orthoqr.stats.records import OK, Density
 from orthoqr.stats.summaries import effective_rows
 from orthoqr.study.spec.scan import ScanStudy
 from orthoqr.study.warnings import rules
-
-#: What genotype files use for a missing call.
-_USUAL_CODES = (-1, -9, -99, -127, -128, -999)
+from orthoqr.study.warnings.scan_tally import Tally
 
 #: Stricter than a study's, since a scan reads its p-values far out in the tails.
 FEWEST_TAIL_ROWS, FEWEST_TAIL_ROWS_PER_COEFFICIENT = 20, 2.5
@@ -30,55 +27,47 @@ def find_scan_warnings(
     design: Design,
     densities: Sequence[Density],
     fits: Sequence[NullFit],
-    found: ScannedBlock,
-    table: pd.DataFrame,
+    tally: Tally,
 ) -> tuple[OrthoqrWarning, ...]:
     """Every warning that applies, the gravest first."""
     every = (
         rules.missing_rows(design.notes),
         *design.warnings,
-        _undeclared_code(found, table["target"].array[:: len(fits)]),
-        _no_estimate(table),
+        _undeclared_code(tally),
+        _no_estimate(tally, study.quantiles),
+        rules.few_clusters(design.sample),
         _few_tail_rows(design, fits),
         point_mass(design, np.array(study.quantiles)),
-        _rounded_outcome(design, study.quantiles, found),
+        _rounded_outcome(design, study.quantiles, tally),
         crossed_quantiles(design.sample, densities),
     )
     return rules.gathered(every)
 
 
-def _undeclared_code(found: ScannedBlock, names: "pd.api.extensions.ExtensionArray") -> OrthoqrWarning | None:
-    """Genotypes run from 0 to 2, or from −1 to 1."""
-    is_code = (
-        np.isin(found.lowest, _USUAL_CODES)
-        & (found.highest <= 2)
-        & ((found.lowest < -1) | (found.highest == 2))
-    )
-    # Counts reach 255 too, but they also stop at other values above 2.
-    is_byte = (found.highest == 255) & (np.mean((found.highest > 2) & (found.highest != 255)) < 0.5)
-    suspect = np.flatnonzero((is_code | (is_byte & (found.mean < 20))) & (found.missing == 0))
-    if not suspect.size:
+def _undeclared_code(tally: Tally) -> OrthoqrWarning | None:
+    if not tally.named:
         return None
-    code = found.lowest[suspect[0]] if is_code[suspect[0]] else 255
+    (code, names), *others = tally.named.items()
+    where = listed_names(names[:4]) + " and others" * (len(names) > 4)
+    more = f" The same goes for {listed([f'{other:g}' for other, _ in others], 4)}." if others else ""
     return warnings.MissingCodeWarning(
-        f"The value {code:g} in {listed_names([*names[suspect]], 4)} looks like a code for a missing call, "
-        f"but was taken as a number. If it is a code, set missing_call={code:g}.",
-        names[suspect],
+        f"The value {code:g} in {where} looks like a code for a missing call, but was taken as a number. "
+        f"If it is a code, set missing_call={code:g}.{more}",
+        [name for each in tally.named.values() for name in each],
     )
 
 
-def _no_estimate(table: pd.DataFrame) -> OrthoqrWarning | None:
-    reasons = table["status"].value_counts().drop(OK, errors="ignore")
-    if not reasons.sum():
+def _no_estimate(tally: Tally, quantiles: Sequence[float]) -> OrthoqrWarning | None:
+    lacking = tally.statuses * (np.array(tally.texts) != OK)
+    if not lacking.any():
         return None
-    reason = "The reason" if len(reasons) == 1 else "The commonest reason"
-    is_rare = str(reasons.idxmax()).startswith("too rare")
-    advice = " Outliers or a few heavy weights do that too; logs or ranks of skewed features help." * is_rare
+    reasons, rows = lacking.sum(axis=0), counted(int(tally.statuses.sum()), "row")
+    reason = "The reason" if np.count_nonzero(reasons) == 1 else "The commonest reason"
     return warnings.NoEstimateWarning(
-        f"There is no estimate in {reasons.sum():,} of the table's {counted(len(table), 'row')}. {reason}: "
-        f"{legible(str(reasons.idxmax())).rstrip('.')}.{advice} Each row's status says why, and the tests "
+        f"There is no estimate in {reasons.sum():,} of the table's {rows}. {reason}: "
+        f"{legible(tally.texts[reasons.argmax()]).rstrip('.')}. Each row's status says why, and the tests "
         "and adjusted p-values leave those rows out.",
-        quantiles=np.unique(table["quantile"][table["status"] != OK]),
+        quantiles=np.unique(np.array(quantiles)[lacking.any(axis=1)]),
     )
 
 
@@ -91,19 +80,16 @@ def _few_tail_rows(design: Design, fits: Sequence[NullFit]) -> OrthoqrWarning | 
     if not thin.any():
         return None
     return warnings.FewTailRowsWarning(
-        f"Few rows lie beyond {listed_quantiles(quantiles[thin].tolist())}: as few as "
+        f"Few rows lie beyond {listed_quantiles(np.unique(quantiles[thin]).tolist())}: as few as "
         f"{beyond[thin].min():.3g}, for a fit of {coefficients[thin].max():,} coefficients. Estimates and "
         "errors there are rough. Prefer quantiles nearer 0.5, or use more rows.",
-        quantiles=quantiles[thin],
+        quantiles=np.unique(quantiles[thin]),
     )
 
 
-def _rounded_outcome(
-    design: Design, quantiles: Sequence[float], found: ScannedBlock
-) -> OrthoqrWarning | None:
+def _rounded_outcome(design: Design, quantiles: Sequence[float], tally: Tally) -> OrthoqrWarning | None:
     steps = steps_at(design.sample.outcome, design.sample.weights, quantiles)
-    # Of a change of two standard deviations, as in a study.
-    errors = 2 * found.deviation[:, None] * found.std_error.reshape(len(found.mean), -1)
+    errors = np.concatenate(tally.errors)
     if not any(step.width for step in steps) or np.isnan(errors).all():
         return None
     coarse = np.flatnonzero(sticky_errors(steps) > np.nanmedian(errors)).tolist()

@@ -19,7 +19,7 @@ from orthoqr.tasks.keys import digest_of, digest_of_arrays
 from orthoqr.tasks.units import Stage, Units, Work, single
 from orthoqr.tasks.version import version_of
 
-STAGE = Stage("scan_block", version_of(Scanner.__module__), ScannedBlock, reads=("weighting",))
+STAGE = Stage("scan_block", version_of(Scanner.__module__), ScannedBlock, reads=("weighting",), is_bulky=True)
 
 #: A fingerprint may be of a file's bytes, so the code that turns them into numbers is part of the key.
 _READERS = digest_of_packages("orthoqr.inputs.features")

@@ -14,6 +14,8 @@ from orthoqr.tasks.store.files import PARTIAL
 from orthoqr.tasks.store.worker_store import WorkerStore, read_records, write_entry
 from orthoqr.tasks.units import Record, Units
 
+_BULKY_AT_ONCE = 8
+
 
 class Store:
     """Entries are named by their content, so two runs can only ever write the same bytes to one place."""
@@ -35,7 +37,9 @@ class Store:
         paths = [path for path in layout.entry_paths(self._files, folder) if layout.key_of(path) in by_key]
         if paths:
             self._groups[f"{folder}/{METADATA}"] = layout.STAGE_GROUP
-        for path, contents in layout.read_entries(self._files, paths).items():
+        step = _BULKY_AT_ONCE if any(units.stage.is_bulky for units in stage) else len(paths) + 1
+        some = (layout.read_entries(self._files, paths[k : k + step]) for k in range(0, len(paths), step))
+        for path, contents in (pair for entries in some for pair in entries.items()):
             if contents is None:
                 self._damaged.append(path)
                 continue

@@ -17,7 +17,8 @@ from orthoqr.stats.estimands.scan.lanes import AT_ONCE, LANES, count_bits, sum_r
 from orthoqr.stats.estimands.scan.packed import COPIES, NO_CALL, Bytes
 from orthoqr.stats.estimands.scan.sums import Singles, Sums, distinct_rows, empty_lines
 
-Words, Places = NDArray[np.uint64], NDArray[np.uint16]
+Words = NDArray[np.uint64]
+Places = NDArray[np.uint16]
 
 #: So many people's summands stay in the processor's cache while all of a block's variants go by.
 STRETCH = 4096

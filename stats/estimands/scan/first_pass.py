@@ -63,8 +63,8 @@ class FirstPass:
             if isinstance(values, PackedCalls)
             else (values.shape[1], code_in(values.dtype, missing_call))
         )
-        vectors = self.screen.linear, self.screen.squared
-        sums = Sums(*(np.empty((count, len(each))) for each in vectors), np.empty(count), np.empty(count))
+        linear, squared = (np.empty((count, len(each))) for each in (self.screen.linear, self.screen.squared))
+        sums = Sums(linear, squared, np.empty(count), np.empty(count))
         calls = None
         if self.packs and not self.ranks and len(self.rows) >= STRETCH:  # fewer rows would save little
             people = len(self._packed_rows)
@@ -72,7 +72,7 @@ class FirstPass:
                 calls = values
             else:
                 calls = PackedCalls(np.empty((count, (people + 3) // 4), np.uint8), people)
-        effects, counts = np.ones((count, len(vectors[0]))), np.zeros((count, 4), np.int64)
+        effects, counts = np.ones(linear.shape), np.zeros((count, 4), np.int64)
         passed = Passed(values, code, np.empty(count, SUMMARY), sums, effects, counts, calls)
         left = (
             np.arange(count)

@@ -1,16 +1,18 @@
 """Three steps for kernels that Numba would not vectorise. LLVM fits them to whatever machine there is."""
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 #: A row of so many singles is two lines of the cache, and is added in two to eight instructions.
 LANES = 32
 #: So many rows are added at once, each to a sum of its own, so that none waits for another.
 AT_ONCE = 4
+#: It hides a function's first argument from its callers, which no annotation can say.
+intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 
 def _start_of(context: Any, builder: Any, kind: Any, array: Any) -> Any:
@@ -47,7 +49,7 @@ def sum_rows(_: Any, table: Any, rows: Any, count: Any, out: Any) -> Any:
         row, whole = ir.VectorType(ir.FloatType(), LANES), given[2].type
         table, rows, out = (_start_of(context, builder, signature.args[k], given[k]) for k in (0, 1, 3))
         table = builder.bitcast(table, row.as_pointer())
-        sums = [cgutils.alloca_once_value(builder, row(None)) for _ in range(AT_ONCE)]
+        sums = [cgutils.alloca_once_value(builder, row(None)) for _ in range(AT_ONCE)]  # type: ignore[no-untyped-call]
         with cgutils.for_range_slice(builder, whole(0), given[2], whole(AT_ONCE)) as (first, _):
             for k, total in enumerate(sums):
                 chosen = builder.load(builder.gep(rows, [builder.add(first, whole(k))]))

@@ -32,7 +32,7 @@ class PackedCalls:
 
     def unpacked(self, variants: Indices) -> NDArray[np.int8]:
         """A column for each of these variants."""
-        return _UNPACKED.take(self.lines[variants]).view(np.int8)[:, : self.people].T
+        return np.asarray(_UNPACKED.take(self.lines[variants]).view(np.int8)[:, : self.people].T)
 
 
 def pack(features: NDArray[Any], code: float, lines: Bytes) -> Flags:

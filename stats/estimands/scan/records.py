@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum
 from math import nan
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,17 +64,23 @@ class ScannedBlock:
     highest: Floats
     missing: Indices
     # Flattened (feature, quantile). Where the status is not OK, the numbers are NaN.
-    status: NDArray[np.int8]
+    status: NDArray[np.integer[Any]]
     estimate: Floats
     std_error: Floats
     statistic: Floats
     p_value: Floats
     refitted: Flags
     # One for each feature again, to tell a code for a missing call from a count.
-    stray: Floats  # its one value outside 0 to 2; NaN if it has none, and infinite if it has several
+    stray: Floats  # its one value outside 0 to 2, if it has others inside; infinite if it has several
     expected_fours: Floats  # if it were a Poisson count, by its numbers of ones, twos and threes
 
 
 def joined(blocks: Sequence[ScannedBlock]) -> ScannedBlock:
     names = [column.name for column in fields(ScannedBlock)]
     return ScannedBlock(*(np.concatenate([getattr(block, name) for block in blocks]) for name in names))
+
+
+def part_of(block: ScannedBlock, start: int, stop: int) -> ScannedBlock:
+    """These of its features."""
+    columns = (getattr(block, column.name) for column in fields(ScannedBlock))
+    return ScannedBlock(*(each.reshape(len(block.mean), -1)[start:stop].ravel() for each in columns))

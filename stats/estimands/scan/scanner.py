@@ -166,7 +166,9 @@ class Scanner:
             np.where(status == Status.OK, stricter * found["p_value"], np.nan),
             feature.whole(sample.n),
         )
-        for t in np.flatnonzero(p_values < (np.inf if stricter * least < REFIT_ALL_BELOW else REFIT_BELOW)):
+        for t in np.flatnonzero(
+            p_values < (np.inf if stricter * least < REFIT_ALL_BELOW else REFIT_BELOW)
+        ).tolist():
             if exact := exact_fit(sample, models[t], whole, found["estimate"][t]):
                 found[["estimate", "std_error", "refitted"]][t] = (*exact, True)
 

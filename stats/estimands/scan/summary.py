@@ -1,7 +1,5 @@
 """Many p-values in one number: a feature's test over the quantiles, and a scan's inflation factor."""
 
-from math import nan
-
 import numpy as np
 from scipy.special import chdtri
 
@@ -20,7 +18,6 @@ def cauchy_combination(p_values: Floats) -> Floats:
     return combined
 
 
-def inflation_factor(p_values: Floats) -> float:
+def inflation_factor(median_p_value: float) -> float:
     """The median χ² over what it would be if no feature had an effect."""
-    tested = p_values[~np.isnan(p_values)]
-    return float(chdtri(1, np.median(tested)) / chdtri(1, 0.5)) if tested.size else nan
+    return float(chdtri(1, median_p_value) / chdtri(1, 0.5))

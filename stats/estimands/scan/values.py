@@ -22,18 +22,20 @@ SUMMARY = np.dtype(
 @kernel
 def extent(values: Any, code: float) -> tuple[float, float, float, float]:
     """The `lowest`, `highest`, `stray` and `expected_fours` of a `ScannedBlock`."""
-    lowest, highest = np.float64(inf), np.float64(-inf)
-    ones = twos = threes = outside = at_lowest = at_highest = 0
+    lowest, highest = inf, -inf
+    ones = twos = threes = inside = outside = at_lowest = at_highest = 0
     for i in range(len(values)):
         value = nan if values[i] == code else np.float64(values[i])
         lowest, highest = value if value < lowest else lowest, value if value > highest else highest
     for i in range(len(values)):  # without a branch, so that it vectorises
         value = nan if values[i] == code else np.float64(values[i])
         ones, twos, threes = ones + (value == 1), twos + (value == 2), threes + (value == 3)
-        outside += (value < 0) | (value > 2)
+        inside, outside = inside + ((value > 0) & (value <= 2)), outside + ((value < 0) | (value > 2))
         at_lowest, at_highest = at_lowest + (value == lowest), at_highest + (value == highest)
-    end, at_end = (lowest, at_lowest) if lowest < 0 else (highest, at_highest)
-    stray = nan if not outside else end if at_end == outside else inf
+    at_ends = at_lowest * (lowest < 0) + at_highest * (highest > (3 if lowest < 0 else 2))
+    stray = (
+        nan if not (inside and outside) else inf if outside > at_ends else lowest if lowest < 0 else highest
+    )
     from_twos = twos * (twos - 1) * (twos - 2) / (3 * (ones + 1) * (ones + 2))
     fours = max(from_twos, 0.75 * threes * (threes - 1) / (twos + 1))
     return (lowest, highest, stray, fours) if lowest <= highest else (nan, nan, nan, 0.0)
