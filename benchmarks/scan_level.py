@@ -36,12 +36,15 @@ class People:
     def noise(self) -> Any:
         return self.random.normal(size=len(self.table))
 
-    def genotypes(self, count: int, lowest: float, highest: float, drift: float = 0.1) -> Any:
+    def frequencies(self, count: int, lowest: float, highest: float, drift: float) -> Any:
         """Balding and Nichols's model, around frequencies that are uniform in their logarithm."""
         common = np.exp(self.random.uniform(np.log(lowest), np.log(highest), count))
         first, second = self.random.beta(common * (1 / drift - 1), (1 - common) * (1 / drift - 1), (2, count))
         share = self.table["ancestry"].to_numpy(np.float32)
-        chance = np.outer((first - second).astype(np.float32), share) + second.astype(np.float32)[:, None]
+        return np.outer((first - second).astype(np.float32), share) + second.astype(np.float32)[:, None]
+
+    def genotypes(self, count: int, lowest: float, highest: float, drift: float = 0.1) -> Any:
+        chance = self.frequencies(count, lowest, highest, drift)
         alleles = (self.random.random(chance.shape, np.float32) < chance for _ in range(2))
         return sum(each.view(np.int8) for each in alleles).T
 
@@ -50,6 +53,47 @@ class People:
 
     def column(self, name: str) -> Any:
         return self.table[name].to_numpy(np.float32)[:, None]
+
+
+@dataclass(frozen=True)
+class Relatives(People):
+    """Families that repeat a pattern of fathers, mothers, children and the identical twins of children."""
+
+    members: str  # each person's letter
+
+    @classmethod
+    def of(cls, people: People, pattern: str) -> "Relatives":
+        """Such as "FMC CT C": a trio, twins and someone alone. Ancestry is a family's."""
+        families = pattern.split() * len(people.table)
+        members = "".join(families)[: len(people.table)]
+        family = np.repeat(range(len(families)), [*map(len, families)])[: len(members)]
+        table = people.table.assign(family=family, ancestry=people.table["ancestry"].to_numpy()[family])
+        return cls(people.random, table, members)
+
+    def noise(self) -> Any:
+        """Half of it is inherited, and a quarter is the home's."""
+        family, (home, own, father, mother, chance) = (
+            self.table["family"],
+            self.random.normal(size=(5, len(self.table))),
+        )
+        child = (father + mother)[family] / 2 + chance * 0.5**0.5
+        genes = self._by_member(father[family], mother[family], child)
+        return 0.5**0.5 * genes + 0.5 * home[family] + 0.5 * own
+
+    def genotypes(self, count: int, lowest: float, highest: float, drift: float = 0.1) -> Any:
+        family = self.table["family"].to_numpy()
+        founders = People(self.random, self.table.drop_duplicates("family"))
+        chance = founders.frequencies(count, lowest, highest, drift)
+        a, b, c, d = (
+            (self.random.random(chance.shape, np.float32) < chance).view(np.int8)[:, family] for _ in "abcd"
+        )
+        first, second = self.random.integers(2, size=(2, *a.shape), dtype=bool)
+        return self._by_member(a + b, c + d, np.where(first, a, b) + np.where(second, c, d)).T
+
+    def _by_member(self, father: Any, mother: Any, child: Any) -> Any:
+        members = np.array([*self.members])
+        child = child[..., np.arange(len(members)) - (members == "T")]
+        return np.where(members == "F", father, np.where(members == "M", mother, child))
 
 
 def _confounded(people: People) -> Any:
@@ -78,6 +122,16 @@ def _rare(people: People, count: int) -> Any:
     return people.genotypes(count, 0.01, 0.01, drift=1e-5)
 
 
+def _sequenced(people: People, count: int) -> Any:
+    calls = people.genotypes(count, 0.001, 0.5, drift=0.02)
+    calls[people.random.integers(100, size=calls.T.shape, dtype=np.int8).T == 0] = -1
+    return calls
+
+
+def _proteins(people: People, count: int) -> Any:
+    return np.exp(2 * people.normals(count) + people.column("ancestry"))
+
+
 def _skewed(people: People, count: int) -> Any:
     return np.exp(people.normals(count)) + people.column("ancestry")
 
@@ -104,8 +158,10 @@ class Design:
     weights: Callable[[People], Any] | None = None  # of people who have their outcome
     arguments: dict[str, Any] = field(default_factory=dict)
     share: float = 1.0  # of the features asked for, where each is slow
+    families: str = ""  # their pattern
 
 
+_CLUSTERED, _MIXED = {"cluster": "family"}, "FMC FM CT CC FMCCCC C C C"
 DESIGNS = {
     "ancestry": Design(_confounded, _stratified),
     "faint ancestry": Design(_faintly_confounded, _tied_to_ancestry),
@@ -121,6 +177,12 @@ DESIGNS = {
     "500 rows": Design(_uneven, _stratified, rows=500),
     "500 rows, 100 controls": Design(_confounded, _stratified, rows=500, noise_columns=98),
     "500 rows, 600 controls": Design(_faintly_confounded, _tied_to_ancestry, 500, 598, share=0.2),
+    "10,000 rows, down to 0.1%": Design(_uneven, _sequenced, 10_000, arguments={"missing_call": -1}),
+    "very skewed, by ranks": Design(_uneven, _proteins, arguments={"ranks": True}),
+    "sibling pairs": Design(_confounded, _stratified, families="CC", arguments=_CLUSTERED),
+    "sibling pairs, all at 1%": Design(_uneven, _rare, families="CC", arguments=_CLUSTERED),
+    "sibling pairs, no clusters": Design(_confounded, _stratified, families="CC"),
+    "mixed families": Design(_confounded, _stratified, 5000, families=_MIXED, arguments=_CLUSTERED),
 }
 
 
@@ -128,10 +190,14 @@ def null_scans(design: Design, features: int, seed: int) -> list[orthoqr.Scan]:
     scans, count = [], int(FEATURES_PER_SAMPLE * design.share)
     for sample in range(max(features // FEATURES_PER_SAMPLE, 1)):
         people = People.draw(np.random.default_rng([seed, sample]), design.rows, design.noise_columns)
+        controls = [*people.table]
+        people = Relatives.of(people, design.families) if design.families else people
         table = people.table.assign(y=design.outcome(people))
         weights = design.weights and design.weights(People(people.random, table))
         arguments = design.arguments | {"weights": weights}
-        scans.append(orthoqr.scan(table, "y", design.features(people, count), None, QUANTILES, **arguments))
+        scans.append(
+            orthoqr.scan(table, "y", design.features(people, count), controls, QUANTILES, **arguments)
+        )
     return scans
 
 

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from orthoqr.stats.arrays import Flags, Floats, Indices
 from orthoqr.stats.compiled import in_place, kernel
-from orthoqr.stats.estimands.scan.lanes import AT_ONCE, LANES, count_bits, sum_rows, write_eight
+from orthoqr.stats.estimands.scan.lanes import AT_ONCE, LANES, count_bits, lowest_bit, sum_rows, write_eight
 from orthoqr.stats.estimands.scan.packed import COPIES, NO_CALL, Bytes
 from orthoqr.stats.estimands.scan.sums import Singles, Sums, distinct_rows, empty_lines
 
@@ -193,7 +192,7 @@ def _list_marked(masks: Words, count: int, bits_of: Places, places: Places) -> N
         stop = at + count_bits(mask)
         while True:
             for _ in range(_FEW_BITS):
-                places[np.uint64(at)] = 64 * k + trailing_zeros(mask)
+                places[np.uint64(at)] = 64 * k + lowest_bit(mask)
                 mask, at = mask & (mask - _ONE), at + 1
             if at >= stop:
                 break

@@ -1,4 +1,4 @@
-"""Three steps for kernels that Numba would not vectorise. LLVM fits them to whatever machine there is."""
+"""Steps for kernels that Numba lacks, or would not vectorise. LLVM fits them to the machine."""
 
 from collections.abc import Callable
 from typing import Any
@@ -22,6 +22,13 @@ def _start_of(context: Any, builder: Any, kind: Any, array: Any) -> Any:
 @intrinsic
 def count_bits(_: Any, word: Any) -> Any:
     return types.int64(types.uint64), lambda context, builder, signature, given: builder.ctpop(given[0])
+
+
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """Its place; 64 if there is none."""
+    is_defined_at_zero = ir.IntType(1)(0)
+    return types.int64(types.uint64), lambda _, builder, __, given: builder.cttz(given[0], is_defined_at_zero)
 
 
 @intrinsic
