@@ -44,7 +44,9 @@ class Join:
             if repeated.any():
                 shown = self.own.shown(rows.kept[repeated], with_families=self.match.by_family)
                 advice = (
-                    "" if self.match.by_family else " If ids repeat across families, both sides need FID."
+                    ""
+                    if self.own.families is not None and self.theirs.families is not None
+                    else " If ids repeat across families, both sides need FID."
                 )
                 raise InputError(
                     f"{owner} have several rows with one id: {shown}. A scan needs one row each.{advice}"
