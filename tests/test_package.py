@@ -76,7 +76,7 @@ def test_a_layer_imports_only_those_below_it(layer):
 
 def test_the_numerics_import_only_numpy_scipy_and_numba():
     packages = {name.partition(".")[0] for _, name in imports("stats")} - sys.stdlib_module_names
-    assert packages == {"numpy", "scipy", "numba", "orthoqr"}
+    assert packages == {"numpy", "scipy", "numba", "llvmlite", "orthoqr"}  # Numba compiles with llvmlite
 
 
 @pytest.mark.parametrize(("layer", "room"), [(layer, room) for layer in ROOMS for room in ROOMS[layer]])

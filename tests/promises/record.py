@@ -122,7 +122,11 @@ def write_stages(folder, cache, stages):
 
 def save(result, folder):
     result.save(folder)
-    (folder / "report.html").unlink()  # it is large, and nothing reads it
+    report = folder / "report.html"
+    if (folder / "tests.parquet").exists():  # only there does it say what nothing else does
+        report.write_text(re.sub(r'base64,[^"]*', "base64,", report.read_text("utf-8")), "utf-8")
+    else:
+        report.unlink()  # it is large, and nothing reads it
 
 
 def record_first(checkout):

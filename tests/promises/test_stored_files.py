@@ -191,6 +191,21 @@ def test_a_pickled_scan_opens_whole_and_saves_the_releases_folder(tmp_path):
         pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / file)[released.columns], released)
 
 
+def test_a_releases_scan_folder_opens_as_the_scan_that_saved_it(tmp_path):
+    saved, loaded = unpickled(SECOND, "scan"), orthoqr.load(SECOND / "scan")
+    loaded.save(tmp_path / "again")
+    for scan in (loaded, orthoqr.load(tmp_path / "again")):
+        pd.testing.assert_frame_equal(scan.table, saved.table)
+        pd.testing.assert_frame_equal(scan.tests, saved.tests)
+        assert scan.inflation == pytest.approx(saved.inflation) and scan.stages == saved.stages
+        assert [(w.name, w.message) for w in scan.warnings] == [(w.name, w.message) for w in saved.warnings]
+        assert repr(scan).partition("feature   ")[0] == repr(saved).partition("feature   ")[0]
+        assert (scan.run.versions, scan.run.data_digest) == (saved.run.versions, saved.run.data_digest)
+    tables = shutil.copytree(SECOND / "scan", tmp_path / "tables", ignore=shutil.ignore_patterns("*.html"))
+    assert "settings were not saved" in repr(orthoqr.load(tables))
+    orthoqr.load(tables).save(tables)
+
+
 def test_a_scan_folder_keeps_its_files_rows_and_columns(study_folder):
     survey_scan().save("scan")
     for file in ("estimates.parquet", "tests.parquet"):
