@@ -76,6 +76,7 @@ def test_memory_does_not_grow_with_the_features(tmp_path, monkeypatch):
     monkeypatch.setattr("orthoqr.report.scan.tables.ROWS_AT_ONCE", 6000)
     monkeypatch.setattr("orthoqr.study.warnings.scan_tally._MOST_SAMPLED", 6000)
     monkeypatch.setattr("orthoqr.study.scan.result._MOST_ROWS_READ_AT_ONCE", 0)
+    monkeypatch.setattr("orthoqr.inputs.features.labels._AT_ONCE", 2000)
     table, peaks = people(100), []
     for count in (2000, 10_000, 40_000):
         values = np.random.default_rng(0).integers(3, size=(100, count), dtype=np.int8)

@@ -111,6 +111,15 @@ def test_the_saddlepoint_gives_the_exact_tails_for_pairs(quantile, is_listed):
     assert len(checked) > 8
 
 
+def test_one_large_cluster_without_correlation_is_independent_rows():
+    loadings, weights = np.random.default_rng(0).exponential(size=6000) ** 3, np.ones(6000)
+    for clusters in (np.zeros(6000, int), np.arange(6000)):
+        found = saddlepoint_p_value(25, loadings, weights, 0.2, kin=(clusters, np.zeros(6000)))
+        assert np.log(found) == pytest.approx(
+            np.log(saddlepoint_p_value(25, loadings, weights, 0.2)), abs=0.02
+        )
+
+
 def test_each_chromosome_loses_its_own_prediction(tmp_path):
     """regenie's are in units of the residual's standard deviation."""
     table, random = people().assign(FID=range(400), IID=range(400)), np.random.default_rng(4)

@@ -18,7 +18,7 @@ _SMOOTHED = 0.01
 _SMALL_TILT = 0.3
 #: Where the correction to log p must be less than this, Edgeworth's series gives it, for far less work.
 _SMALL_CORRECTION = 0.25
-_MOST_STEPS = 100
+_MOST_STEPS, _TINY = 100, 1e-100
 #: With loadings c and weights w: Σc², Σcw and Σw², or a covariance of the two sums in that order.
 Moments = tuple[float, float, float]
 #: K(t, u) = log E exp(t·score + u·Σ sign·weight), and its derivatives by t, u, tt, tu and uu.
@@ -186,48 +186,45 @@ def _of_clusters(
 ) -> Cumulants:
     """Given its common sign, a cluster's rows are independent. So its law is a mixture of two."""
     k = k_t = k_u = k_tt = k_tu = k_uu = 0.0
-    start = 0
+    start, factor = 0, 1.0  # of exp(K), gathered since logarithms are slow
     while start < len(clusters):
-        stop, copying = start + 1, sqrt(correlations[start])
-        while stop < len(clusters) and clusters[stop] == clusters[start]:
-            stop += 1
+        stop, copying = start, sqrt(correlations[start])
         alone = (1 - copying) * quantile
-        low = _given(t, u, loadings, weights, start, stop, quantile, alone + copying)
-        high = _given(t, u, loadings, weights, start, stop, quantile, alone)
-        larger = max(low[0], high[0])
-        if_low, if_high = quantile * exp(low[0] - larger), (1 - quantile) * exp(high[0] - larger)
-        p, q = if_low / (if_low + if_high), if_high / (if_low + if_high)
-        gap_t, gap_u = low[1] - high[1], low[2] - high[2]
-        k += larger + log(if_low + if_high)
+        low, high = (quantile, 0.0, 0.0, 0.0, 0.0, 0.0), (1 - quantile, 0.0, 0.0, 0.0, 0.0, 0.0)
+        while stop < len(clusters) and clusters[stop] == clusters[start]:
+            c, w, stop = loadings[stop], weights[stop], stop + 1
+            x = t * c + u * w
+            # The tilts of the two signs, over the larger, so that nothing overflows.
+            damped = exp(-abs(x))
+            tilts = (damped, 1.0) if x > 0 else (1.0, damped)
+            k += (quantile if x > 0 else quantile - 1) * x
+            low = _with_row(low, c, w, tilts, quantile, alone + copying)
+            high = _with_row(high, c, w, tilts, quantile, alone)
+            both = low[0] + high[0]
+            if both < _TINY:
+                k += log(both)
+                low, high = (low[0] / both, *low[1:]), (high[0] / both, *high[1:])
+        factor *= low[0] + high[0]
+        if factor < _TINY:
+            k, factor = k + log(factor), 1.0
+        p = low[0] / (low[0] + high[0])
+        q, gap_t, gap_u = 1 - p, low[1] - high[1], low[2] - high[2]
         k_t, k_u = k_t + p * low[1] + q * high[1], k_u + p * low[2] + q * high[2]
         k_tt += p * low[3] + q * high[3] + p * q * gap_t * gap_t
         k_tu += p * low[4] + q * high[4] + p * q * gap_t * gap_u
         k_uu += p * low[5] + q * high[5] + p * q * gap_u * gap_u
         start = stop
-    return k, k_t, k_u, k_tt, k_tu, k_uu
+    return k + log(factor), k_t, k_u, k_tt, k_tu, k_uu
 
 
 @in_place
-def _given(
-    t: float,
-    u: float,
-    loadings: Floats,
-    weights: Floats,
-    start: int,
-    stop: int,
-    quantile: float,
-    chance: float,
+def _with_row(
+    so_far: Cumulants, c: float, w: float, tilts: tuple[float, float], quantile: float, chance: float
 ) -> Cumulants:
-    """Of some rows whose signs are independent, and negative with this chance."""
-    k = k_t = k_u = k_tt = k_tu = k_uu = 0.0
-    for i in range(start, stop):
-        c, w = loadings[i], weights[i]
-        x = t * c + u * w
-        damped = exp(-abs(x))
-        below, above = (chance * damped, 1 - chance) if x > 0 else (chance, (1 - chance) * damped)
-        share = below / (below + above)
-        first, second = quantile - share, share * (1 - share)
-        k += (quantile if x > 0 else quantile - 1) * x + log(below + above)
-        k_t, k_u = k_t + first * c, k_u + first * w
-        k_tt, k_tu, k_uu = k_tt + second * c * c, k_tu + second * c * w, k_uu + second * w * w
-    return k, k_t, k_u, k_tt, k_tu, k_uu
+    """One more row, whose sign is negative with this chance. Here exp(K) stands in the place of K."""
+    factor, k_t, k_u, k_tt, k_tu, k_uu = so_far
+    total = chance * tilts[0] + (1 - chance) * tilts[1]
+    share = chance * tilts[0] / total
+    first, second = quantile - share, share * (1 - share)
+    k_tt, k_tu, k_uu = k_tt + second * c * c, k_tu + second * c * w, k_uu + second * w * w
+    return factor * total, k_t + first * c, k_u + first * w, k_tt, k_tu, k_uu
