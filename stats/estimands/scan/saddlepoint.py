@@ -203,7 +203,7 @@ def _of_clusters(
             both = low[0] + high[0]
             if both < _TINY:
                 k += log(both)
-                low, high = (low[0] / both, *low[1:]), (high[0] / both, *high[1:])
+                low, high = _divided(low, both), _divided(high, both)
         factor *= low[0] + high[0]
         if factor < _TINY:
             k, factor = k + log(factor), 1.0
@@ -228,3 +228,9 @@ def _with_row(
     first, second = quantile - share, share * (1 - share)
     k_tt, k_tu, k_uu = k_tt + second * c * c, k_tu + second * c * w, k_uu + second * w * w
     return factor * total, k_t + first * c, k_u + first * w, k_tt, k_tu, k_uu
+
+
+@in_place
+def _divided(so_far: Cumulants, by: float) -> Cumulants:
+    factor, k_t, k_u, k_tt, k_tu, k_uu = so_far
+    return factor / by, k_t, k_u, k_tt, k_tu, k_uu
