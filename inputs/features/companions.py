@@ -3,6 +3,8 @@
 import io
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from xxhash import xxh3_64_intdigest
+from xxhash import xxh3_64_intdigest, xxh3_128_intdigest
 
 from orthoqr.common.errors import InputError
 from orthoqr.inputs.features.source import reading
@@ -25,6 +27,12 @@ _BIM = ("CHROM", "ID", "CM", "POS", "ALT", "REF")
 class Roster(NamedTuple):
     ids: list[str]
     families: list[str] | None = None
+
+
+@dataclass(frozen=True)
+class _Content:
+    digest: int
+    file: Path = field(compare=False)
 
 
 class _Lines(NamedTuple):
@@ -43,8 +51,14 @@ def beside(path: str, *suffixes: str) -> Path:
 
 
 def people_in_psam(file: Path) -> Roster:
-    """Or in a .fam file, which is one without a header."""
-    pieces = [each.columns for each in _lines(file, ["IID"], lambda _: _FAM, optional=["FID"])]
+    """Or in a .fam file, which is one without a header. Each chromosome has a copy, which is parsed once."""
+    with reading(str(file)):
+        return _people_in(_Content(xxh3_128_intdigest(file.read_bytes()), file))
+
+
+@lru_cache(maxsize=1)
+def _people_in(content: _Content) -> Roster:
+    pieces = [each.columns for each in _lines(content.file, ["IID"], lambda _: _FAM, optional=["FID"])]
     cells = {name: [cell for each in pieces for cell in each[name].to_pylist()] for name in pieces[0]}
     return Roster(cells["IID"], cells.get("FID"))
 
