@@ -91,7 +91,7 @@ def test_the_design_effect_is_that_of_plain_formulas():
 @pytest.mark.parametrize("quantile", [0.1, 0.5])
 @pytest.mark.parametrize("is_listed", [False, True])
 def test_the_saddlepoint_gives_the_exact_tails_for_pairs(quantile, is_listed):
-    """Of 400 pairs both carry in 20. Given the number below in all, that among the carriers has a known law."""
+    """Both carry in 20 of 400 pairs. Given all the rows below, the carriers below have a known law."""
     both = quantile**2 + 0.4 * quantile * (1 - quantile)
     of_pair, laws = [1 - 2 * quantile + both, 2 * (quantile - both), both], [np.ones(1)]
     for _ in range(380):
