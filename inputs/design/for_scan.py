@@ -53,6 +53,8 @@ def design_of_scan(
 ) -> ScanDesign:
     """From the arguments of `scan`."""
     refuse_other_keys(arguments)
+    if isinstance(data, list | tuple):
+        raise InputError("The data must be one table or file. Give a second one in covariates.")
     data, arguments = attach_vectors(data, arguments)
     id_column, ids = (feature_ids, None) if isinstance(feature_ids, str) else (None, feature_ids)
     study = make_scan_study(

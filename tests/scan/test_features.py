@@ -167,6 +167,7 @@ def test_255_looks_like_a_code_among_genotypes_and_not_among_counts():
         (NAMED[1:], CALLS, {"id": "IID", "feature_ids": ["p1", *IDS[1:]]}, "features have several rows"),
         (TABLE, CALLS, {"feature_names": ["a"]}, "1 names, but there are 21"),
         (TABLE, CALLS[:, :0], {}, "no features"),
+        ([TABLE, TABLE], CALLS, {}, "second one in covariates"),
         (TABLE, CALLS[None], {}, "two dimensions"),
         (TABLE, CALLS.astype(str), {}, "real numbers"),
         (TABLE, FRAME.assign(who=IDS), {}, "the column 'who' has values such as"),

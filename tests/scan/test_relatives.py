@@ -79,7 +79,7 @@ def test_the_design_effect_is_that_of_plain_formulas():
     modelled, squares = variance * (s * r * correlations) @ kin @ (s * r), (w * r) ** 2
     usual = correlations[sizes > 1].mean()
     noise = 2 * squares @ kin @ squares / squares.sum() ** 2 * (1 + usual * 0.6**2 / variance - usual**2)
-    trust, alone = 0.05**2 / (0.05**2 + noise), variance * np.sum((s * r) ** 2)
+    trust, alone = 0.05**4 / (0.05**4 + noise**2), variance * np.sum((s * r) ** 2)
     summands = np.array([s * signs, s * np.sqrt(correlations * variance)])
     families = Families.of(clusters, w, np.array([quantile]), summands, correlations[None])
     found = families.design_effects(r[None], np.array([alone]), np.array([squares.sum()]))

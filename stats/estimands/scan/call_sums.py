@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from orthoqr.stats.arrays import Flags, Floats, Indices
 from orthoqr.stats.compiled import in_place, kernel
 from orthoqr.stats.estimands.scan.lanes import AT_ONCE, LANES, count_bits, lowest_bit, sum_rows, write_eight
-from orthoqr.stats.estimands.scan.packed import COPIES, NO_CALL, Bytes
+from orthoqr.stats.estimands.scan.packed import COPIES, LOW_BITS, NO_CALL, Bytes
 from orthoqr.stats.estimands.scan.sums import Singles, Sums, distinct_rows, empty_lines
 
 Words = NDArray[np.uint64]
@@ -24,7 +24,7 @@ STRETCH = 4096
 #: A mask has a bit for 64 people: in turn one from the stretch's first half, and one from its second.
 _MASKS = STRETCH // 64
 _PERSON_AT = np.arange(STRETCH) // 2 + np.arange(STRETCH) % 2 * (STRETCH // 2)
-_LOW_BITS, _ONE = np.uint64(0x5555555555555555), np.uint64(1)
+_ONE = np.uint64(1)
 _BITS_OF = np.array([[*np.flatnonzero(byte >> np.arange(8) & 1), *[0] * 8][:8] for byte in range(256)], "u2")
 #: Masks with at most so many bits, on average, are read a bit at a time, and others a byte at a time.
 _FEW_BITS = 3
@@ -169,10 +169,10 @@ def _copy_stretch(line: Bytes, usual: int, out: Bytes) -> None:
 @in_place
 def _mark(words: Words, pair: int, masks: Words) -> int:
     """Set the bits of the people who have this pair, and count them."""
-    opposite, count = ~(_LOW_BITS * np.uint64(pair)), 0
+    opposite, count = ~(LOW_BITS * np.uint64(pair)), 0
     for k in range(_MASKS):
         first, second = words[k] ^ opposite, words[_MASKS + k] ^ opposite
-        masks[k] = (first & first >> _ONE & _LOW_BITS) | (second & second >> _ONE & _LOW_BITS) << _ONE
+        masks[k] = (first & first >> _ONE & LOW_BITS) | (second & second >> _ONE & LOW_BITS) << _ONE
         count += count_bits(masks[k])
     return count
 

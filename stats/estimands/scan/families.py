@@ -61,7 +61,8 @@ class Families:
         added, paired = _over_pairs(residuals, self.rows, self.clusters, self.weights, self.summands)
         seen, modelled = np.split(2 * added, 2, axis=1)
         noise = np.outer(4 * paired / squares**2, self.product_variances)
-        shrunk = modelled + (seen - modelled) * _DOUBT**2 / (_DOUBT**2 + noise)
+        # Squared, since a few pairs' products are largest just when the score is, and would mask it.
+        shrunk = modelled + (seen - modelled) / (1 + (noise / _DOUBT**2) ** 2)
         return np.asarray(np.maximum(1 + shrunk / variances, 1 - _HIGHEST_CORRELATION))
 
 

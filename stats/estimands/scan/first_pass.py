@@ -89,13 +89,13 @@ class FirstPass:
         if passed.calls is None or not counts.any():
             stored, feature = next(tiles_of(passed.columns(np.array([j])), self.rows, 1))[0], np.empty(n)
             self._standardize(stored, passed.code, feature)
-            return Feature(slice(None), feature[self._places])
+            return Feature(np.arange(n), feature[self._places])
         mean, deviation = passed.summaries[["mean", "deviation"]][j]
         values, usual = (COPIES - mean) / deviation, int(counts.argmax())
         values[NO_CALL], unusual = 0.0, n - counts[usual]
         rows, pairs = unusual_calls(passed.calls.lines[j], usual, self._sample_rows, unusual)
         listed = Feature(rows, (values - values[usual])[pairs], values[usual])
-        return listed if unusual <= _MOST_LISTED * n else Feature(slice(None), listed.whole(n))
+        return listed if unusual <= _MOST_LISTED * n else Feature(np.arange(n), listed.whole(n))
 
     def _by_calls(self, passed: Passed, calls: PackedCalls) -> Indices:
         """The features that this was enough for."""

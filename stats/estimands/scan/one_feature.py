@@ -9,13 +9,14 @@ import numpy as np
 
 from orthoqr.common.errors import SolverError
 from orthoqr.stats.arrays import Floats, Indices
+from orthoqr.stats.compiled import in_place, kernel
 from orthoqr.stats.data.dense import DenseMatrix
 from orthoqr.stats.data.sample import Sample
 from orthoqr.stats.estimands.scan.controls import SPANNED_SHARE
 from orthoqr.stats.estimands.scan.null_fit import less_offset
 from orthoqr.stats.estimands.scan.projection import Projection
 from orthoqr.stats.estimands.scan.records import NullFit
-from orthoqr.stats.estimands.scan.saddlepoint import saddlepoint_p_value
+from orthoqr.stats.estimands.scan.saddlepoint import Moments, saddlepoint_p_value
 from orthoqr.stats.inference.scores import standard_error
 from orthoqr.stats.records import NotEstimable
 from orthoqr.stats.selected_model.model import TARGET, SelectedModel
@@ -30,7 +31,7 @@ FINDING = np.dtype(
 class Feature(NamedTuple):
     """A standardised one: `usual` in every row, plus `values` in those that are listed."""
 
-    rows: Indices | slice
+    rows: Indices
     values: Floats
     usual: float = 0.0
 
@@ -65,45 +66,90 @@ def score_test(
     the fit, so their sums follow from the controls' moments.
     """
     projection, fit, (rows, values, _) = model.projection, model.fit, feature
-    basis, weights = projection.basis.T[rows], projection.score_weights[rows]
-    slopes, moments = projection.slope_weights[rows], projection.square_moments
-    pull = (slopes * values) @ basis
-    coef = projection.inverse @ pull
-    fitted = basis @ coef
-    residual, weighted_fit = values - fitted, weights * fitted
-    variation = float(slopes @ (residual**2 - fitted**2) + coef @ pull)
+    vectors = projection.score_weights, projection.density, model.signs, model.controls_scores
+    matrices = projection.basis.T, projection.inverse, projection.slope_moments, projection.square_moments
+    weights, weighted_fit, sums, unlisted = _regress(rows, values, feature.usual, *vectors, *matrices)
+    score, squares, variation, explained = sums
     if variation < SPANNED_SHARE * len(model.signs):
         return None
-    unlisted = float(coef @ moments @ coef - weighted_fit @ weighted_fit)
-    loadings, weighted = weights * residual, weights * values
-    score = float(model.signs[rows] @ weighted - coef @ model.controls_scores)
-    spread = sqrt(design_effect * fit.sign_variance * (loadings @ loadings + unlisted))
+    spread = sqrt(design_effect * fit.sign_variance * squares)
     statistic, slope = score / spread, fit.density_level * variation
     if not saddlepoint:
         return score / slope, spread / slope, statistic, erfc(abs(statistic) / sqrt(2)), False
-    real = _share_of_fit(projection, coef, feature.usual, variation)
-    rest = (
-        real**2 * unlisted,
-        -real * float(moments[0] @ coef - weights @ weighted_fit),
-        float(moments[0, 0] - weights @ weights),
+    # A fit on many controls smears a rare feature over all the rows, and its score would look more normal
+    # than it is. So for the law's shape, the residual gets back as much of the fit as chance would explain.
+    coefficients, n = projection.basis.shape
+    by_chance = variation * coefficients / (n - coefficients)
+    real = 1 - by_chance / explained if explained > by_chance else 0.0
+    shape, rest = (
+        weights * values - real * weighted_fit,
+        (real**2 * unlisted[0], -real * unlisted[1], unlisted[2]),
     )
     kin = (
         None if clusters is None or model.correlations is None else (clusters[rows], model.correlations[rows])
     )
-    p_value = saddlepoint_p_value(statistic, weighted - real * weighted_fit, weights, fit.quantile, rest, kin)
+    p_value = saddlepoint_p_value(statistic, shape, weights, fit.quantile, rest, kin)
     return score / slope, spread / slope, statistic, p_value, False
 
 
-def _share_of_fit(projection: Projection, coef: Floats, usual: float, variation: float) -> float:
-    """That which chance would not explain. The rest is given back to the residual, for the law's shape.
+@kernel
+def _regress(
+    rows: Indices,
+    values: Floats,
+    usual: float,
+    all_weights: Floats,
+    density: Floats,
+    signs: Floats,
+    controls_scores: Floats,
+    basis: Floats,
+    inverse: Floats,
+    slope_moments: Floats,
+    square_moments: Floats,
+) -> tuple[Floats, Floats, tuple[float, float, float, float], Moments]:
+    """With s the weights and g the fit of the listed values, it returns four things:
 
-    A fit on many controls smears a rare feature over all the rows, and its score would look more normal than
-    it is.
+    s and s·g in the listed rows; Σsav, Σs²v², Σsf·v² and Σsf·(usual + g)² over all the rows; and the
+    `Moments` of s·g and s in those that are not listed.
     """
-    (coefficients, n), moments = projection.basis.shape, projection.slope_moments
-    by_chance = variation * coefficients / (n - coefficients)
-    explained = float(coef @ moments @ coef + usual * (2 * moments[0] @ coef + usual * moments[0, 0]))
-    return 1 - by_chance / explained if explained > by_chance else 0.0
+    width = len(inverse)
+    pull, coef, weights, weighted_fit = (
+        np.zeros(width),
+        np.zeros(width),
+        np.empty(len(rows)),
+        np.empty(len(rows)),
+    )
+    score = variation = 0.0
+    for i in range(len(rows)):
+        weights[i] = all_weights[rows[i]]
+        term, controls = weights[i] * density[rows[i]] * values[i], basis[rows[i]]
+        score, variation = score + weights[i] * signs[rows[i]] * values[i], variation + term * values[i]
+        for k in range(width):
+            pull[k] += term * controls[k]
+    for k in range(width):
+        coef[k] = _dot(inverse[k], pull)
+    taken, fit_squares = _dot(coef, pull), 0.0
+    for k in range(width):
+        fit_squares += coef[k] * _dot(square_moments[k], coef)
+    squares, along, length = 0.0, _dot(square_moments[0], coef), square_moments[0, 0]
+    for i in range(len(rows)):
+        weighted_fit[i] = fitted = weights[i] * _dot(basis[rows[i]], coef)
+        squares += (weights[i] * values[i] - fitted) ** 2
+        fit_squares, along, length = (
+            fit_squares - fitted**2,
+            along - weights[i] * fitted,
+            length - weights[i] ** 2,
+        )
+    explained = taken + usual * (2 * pull[0] + usual * slope_moments[0, 0])
+    sums = score - _dot(coef, controls_scores), squares + fit_squares, variation - taken, explained
+    return weights, weighted_fit, sums, (fit_squares, along, length)
+
+
+@in_place
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for k in range(len(first)):
+        total += first[k] * second[k]
+    return total
 
 
 def exact_fit(sample: Sample, null: NullModel, feature: Floats, near: float) -> tuple[float, float] | None:

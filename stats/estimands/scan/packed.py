@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from orthoqr.stats.arrays import Flags, Indices
 from orthoqr.stats.compiled import kernel
+from orthoqr.stats.estimands.scan.lanes import lowest_bit
 
 Bytes = NDArray[np.uint8]
 
@@ -15,6 +16,8 @@ Bytes = NDArray[np.uint8]
 COPIES = np.array([2.0, np.nan, 1.0, 0.0])
 #: The pair that means missing, and what it is unpacked to.
 NO_CALL, MISSING = 1, -1
+#: The lower bit of each pair in a word.
+LOW_BITS, _ONE = np.uint64(0x5555555555555555), np.uint64(1)
 #: For each byte, its four calls as one word.
 _UNPACKED = (
     np.nan_to_num(COPIES, nan=MISSING)
@@ -67,11 +70,18 @@ def _pack(features: Any, code: Any, has_code: bool, lines: Bytes) -> Flags:
 def unusual_calls(line: Bytes, usual: int, places: Indices, most: int) -> tuple[Indices, Bytes]:
     """The places and pairs of the people whose pair is not the usual one, but for those at the place −1."""
     found, pairs, count = np.empty(most, np.int64), np.empty(most, np.uint8), 0
+    words = np.empty(len(line) // 8 + 1, np.uint64)
+    in_bytes, usuals = words.view(np.uint8), LOW_BITS * np.uint64(usual)
+    words[-1] = usuals
     for k in range(len(line)):
-        if line[k] != 0x55 * usual:
-            for person in range(4 * k, min(4 * k + 4, len(places))):
-                pair = line[k] >> 2 * (person % 4) & 3
-                if pair != usual and places[person] >= 0 and count < most:
-                    found[count], pairs[count] = places[person], pair
-                    count += 1
+        in_bytes[k] = line[k]
+    for k in range(len(words)):
+        others = words[k] ^ usuals
+        marks = (others | others >> _ONE) & LOW_BITS
+        while marks:
+            bit, marks = lowest_bit(marks), marks & (marks - _ONE)
+            person = 32 * k + bit // 2
+            if person < len(places) and places[person] >= 0 and count < most:
+                found[count], pairs[count] = places[person], words[k] >> np.uint64(bit) & np.uint64(3)
+                count += 1
     return found[:count], pairs[:count]

@@ -58,8 +58,7 @@ class Scanner:
         """The sample's row i is the features' row rows[i], of so many people."""
         self._sample, self._testing, order = sample, testing, np.argsort(rows)
         self._selects = not controls.keeps_all(sample)
-        # Each row's controls lie together, as a rare variant's few rows are looked up.
-        self._basis = np.asfortranarray(controls.orthonormal_rows(sample, controls.common_controls(sample)))
+        self._basis = self._basis_of(controls.common_controls(sample))
         self._fitted = np.array([fit.status == OK for fit in fits])
         self._models = [
             self._model(fit, density, options)
@@ -79,9 +78,13 @@ class Scanner:
             packs=not self._selects,
         )
 
+    def _basis_of(self, columns: Indices) -> Floats:
+        """Each row's controls lie together, as a rare variant's few rows are looked up."""
+        return np.asfortranarray(controls.orthonormal_rows(self._sample, columns))
+
     def _model(self, fit: NullFit, density: Density | None, options: Options) -> NullModel:
         sample = self._sample
-        basis = controls.orthonormal_rows(sample, fit.controls) if self._selects else self._basis
+        basis = self._basis_of(fit.controls) if self._selects else self._basis
         projection, signs = projection_on(sample, basis, density, options), signs_of(fit, sample.n)
         correlations = None
         if sample.clusters is not None:
@@ -150,7 +153,7 @@ class Scanner:
             effects = self._design_effects(models, feature.values)
         if sample.clusters is not None:
             order = np.argsort(sample.clusters[feature.rows], kind="stable")
-            feature = Feature(np.arange(sample.n)[feature.rows][order], feature.values[order], feature.usual)
+            feature = Feature(feature.rows[order], feature.values[order], feature.usual)
         least = 1.0
         for t in notable.nonzero()[0].tolist():
             if finding := score_test(
@@ -193,7 +196,7 @@ class Scanner:
         own, models = controls.feature_controls(self._sample, self._basis, feature), []
         for model in self._models:
             if (extra := np.setdiff1d(own, model.fit.controls)).size:
-                basis = controls.orthonormal_rows(self._sample, np.append(model.fit.controls, extra))
+                basis = self._basis_of(np.append(model.fit.controls, extra))
                 model = replace(model, projection=replace(model.projection, basis=basis))
             models.append(model)
         return models
