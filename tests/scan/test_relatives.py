@@ -63,11 +63,11 @@ def test_clusters_of_one_change_no_statistic():
 
 def test_the_design_effect_is_that_of_plain_formulas():
     random, quantile = np.random.default_rng(0), 0.2
-    clusters = random.permutation(np.repeat(range(420), np.tile([1, 2, 3, 4, 6, 9], 70)))
+    clusters = random.permutation(np.repeat(range(1500), np.tile([1, 2, 2, 2, 3, 6], 250)))
     n, variance = len(clusters), quantile * (1 - quantile)
     w, s = random.lognormal(0, 0.3, (2, n))
-    signs = quantile - (random.normal(size=420)[clusters] + random.normal(size=n) < -1.2)
-    r = (random.normal(size=420)[clusters] + random.normal(size=n)).astype(np.float32)
+    signs = quantile - (random.normal(size=1500)[clusters] + random.normal(size=n) < -1.2)
+    r = (random.normal(size=1500)[clusters] + random.normal(size=n)).astype(np.float32)
 
     kin, sizes = (clusters == clusters[:, None]) & ~np.eye(n, dtype=bool), np.bincount(clusters)[clusters]
     correlations = np.zeros(n)
