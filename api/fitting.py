@@ -251,8 +251,8 @@ def fit_groups(
         quantiles: As in `fit`.
         by: The column that gives the groups, or a label for each row.
         client: As in `fit`.
-        workers: As in `fit`. They are started anew for each group, so a `client` is quicker for many groups.
-        engine: As in `fit`. Under Prefect, each group is a flow run.
+        workers: As in `fit`.
+        engine: As in `fit`. Under Prefect, all the groups are one flow run.
         **options: Any other argument of `fit`.
 
     Returns:

@@ -30,7 +30,7 @@ def command() -> None:
 @command.command("list")
 @cache_flag
 def list_entries(cache: str) -> None:
-    """Show each data set's stages, with their units and sizes."""
+    """Show each data set's stages, with their units, sizes and dates."""
     files = open_existing_cache(cache)
     entries = list(upkeep.stored_entries(files))
     rows = []

@@ -16,7 +16,9 @@ def engine_flags(default: str, cache_default: str) -> Callable[[Callback], Callb
     """Add the flags to a command, which then takes `engine` (an `Engine`), `cache` and `dry_run`."""
     flags = (
         click.option("--cache", metavar="DIR|URL", help=f"Keep each stage here.  [default: {cache_default}]"),
-        click.option("--dry-run", is_flag=True, help="Print what is cached and what would be computed."),
+        click.option(
+            "--dry-run", is_flag=True, help="Print what is cached and what would be computed; write nothing."
+        ),
         click.option(
             "--engine",
             type=click.Choice(["prefect", "direct"]),

@@ -22,7 +22,8 @@ class Rule:
         if self.between is not None:
             low, high = self.between
             kind = "a whole number" if self.whole else "a number"
-            forms.append(f"{kind} above {low:g}" + (f" and below {high:g}" if high < float("inf") else ""))
+            below = f" and below {high:,.10g}" if high < float("inf") else ""
+            forms.append(f"{kind} above {low:g}{below}")
         return " or ".join(forms)
 
     def checked(self, name: str, value: object) -> Any:
@@ -43,42 +44,95 @@ _POSITIVE, _SHARE = (0.0, float("inf")), (0.0, 1.0)
 _RULES = {
     "jitter": Rule("Spread a whole-number or rounded outcome evenly over its step. The seed decides how."),
     "drop_singletons": Rule(
-        "Drop the rows that `absorb` or `always` fits exactly, such as units of one row."
+        "Drop and count the rows that `absorb` or `always` fits exactly, such as units of one row."
     ),
     "weighting": Rule(
-        "Weight the rows by their density, or not at all, as a plain quantile regression does."
+        "Weight the final fit's rows by their density. With 'none' it estimates what a plain quantile "
+        "regression does, such as R's rq or Stata's qreg."
     ),
     "joint_check": Rule(
-        "Search for the controls that both Lassos missed, and sum up the rest in a ridge index."
+        "Search for the controls that both selections missed, and sum up the rest in a ridge index."
     ),
-    "qr_penalty": Rule("Stage 1's penalty: the normal bound, or simulated."),
-    "qr_multiplier": Rule("c in stage 1's penalty.", between=_POSITIVE),
-    "penalty_risk": Rule("γ, the chance that noise outweighs a penalty.", between=_SHARE),
+    "qr_penalty": Rule(
+        "The penalty of the outcome's quantile regression: the normal bound, or simulated. Its draws number "
+        "20/penalty_risk, between 1,000 and 20,000, so they cannot resolve a risk much under 0.0001."
+    ),
+    "qr_multiplier": Rule(
+        "The constant c in the outcome's penalty. A larger one selects fewer controls.", between=_POSITIVE
+    ),
+    "penalty_risk": Rule(
+        "The chance, gamma, that noise outweighs the outcome's or the target's penalty.", between=_SHARE
+    ),
     "threshold": Rule(
-        "Drop coefficients below λ/n times a tenth of the residual scale, or below λ/n in the units of y."
+        "The refit drops coefficients under lambda/n times a tenth of the residual scale; or under lambda/n "
+        "itself, which depends on the outcome's units."
     ),
     "bandwidth": Rule(
-        "h, the distance between the quantiles whose gap gives the density.", between=(0.0, 0.5)
+        "The step h to the neighbouring quantiles, whose gap gives the density. A rule is cut to keep them "
+        "inside (0, 1), and a number that does not fit is an error.",
+        between=(0.0, 0.5),
     ),
-    "density_order": Rule("The order of the density's bias in h."),
-    "density_fits": Rule("Which fitted quantiles give the density."),
-    "density_shrinkage": Rule("Refit on one set of controls, shrink the gaps to their mean, and clip them."),
-    "auxiliary": Rule("How the target is regressed on the controls."),
-    "auxiliary_weights": Rule("The weights of that regression."),
-    "lasso_penalty": Rule("λ = 2c√n·Φ⁻¹, or the supplement's √n·Φ⁻¹/h."),
-    "lasso_multiplier": Rule("c in the Lasso's penalty.", between=_POSITIVE),
-    "loadings": Rule("Iterate the penalty loadings, or update them once."),
-    "reselect": Rule("It no longer does anything."),
-    "outcome_refit": Rule("Build the score on the refit of y, not on its penalised fit."),
-    "auxiliary_refit": Rule("Build the score on the refit of the target, not on its penalised fit."),
-    "score": Rule("Project the score off all the selected controls, or build it as printed."),
-    "std_error": Rule("The standard error. 'paper' is σ₂ for double selection and σ₃ for the score."),
-    "bias_correction": Rule("With absorbed effects, remove the bias of short panels by the jackknife."),
-    "level": Rule("The coverage of intervals and bands.", between=_SHARE),
-    "seed": Rule("Seeds the bands, the jitter and the pivotal penalty.", (0,), _POSITIVE, whole=True),
-    "draws": Rule("Draws behind bands and tests.", between=(99, 1e6 + 1), whole=True),
-    "adjustment": Rule("How p-values are adjusted."),
-    "score_region": Rule("Also invert the score test."),
+    "density_order": Rule(
+        "The order of the density's bias in h. 4 uses four neighbouring quantiles, for less bias and more "
+        "noise."
+    ),
+    "density_fits": Rule("Whether the refits or the penalised fits give those quantiles."),
+    "density_shrinkage": Rule(
+        "Shrink their gaps towards the mean, and clip them. The refits then share one set of controls."
+    ),
+    "auxiliary": Rule("How the target is regressed on the controls. The Lasso is the fastest."),
+    "auxiliary_weights": Rule(
+        "The weights of the target's regression. With 'none', the score is its residual over the density, "
+        "and double selection still weights its final fit."
+    ),
+    "lasso_penalty": Rule(
+        "The rule for the target's penalty. 'bandwidth' is the supplement's, which divides by h. It selects "
+        "far less, and ignores `lasso_multiplier`."
+    ),
+    "lasso_multiplier": Rule(
+        "The constant c in the target's standard penalty. A larger one selects fewer controls.",
+        between=_POSITIVE,
+    ),
+    "loadings": Rule(
+        "Update the penalty loadings until the selection settles, or once from the paper's upper bound."
+    ),
+    "reselect": Rule("It is accepted and does nothing. If you change it, a remark says so."),
+    "outcome_refit": Rule(
+        "Build the score on the outcome's refit, not on its penalised fit. Double selection's estimate "
+        "ignores this."
+    ),
+    "auxiliary_refit": Rule(
+        "Build the score, sigma1 and sigma3 on the target's refit, not on its penalised fit. Double "
+        "selection's estimate ignores this."
+    ),
+    "score": Rule(
+        "Build the score on all the selected controls; or as the paper prints it, with a search interval "
+        "that depends on the outcome's units."
+    ),
+    "std_error": Rule(
+        "The standard error. 'paper' is sigma2 for double selection and sigma3 otherwise. The methods naive "
+        "and full always use the sandwich."
+    ),
+    "bias_correction": Rule(
+        "With `absorb`, remove the bias of short panels by the jackknife. The methods naive and full never "
+        "do."
+    ),
+    "level": Rule("The coverage of intervals, bands and score regions.", between=_SHARE),
+    "seed": Rule("Seeds the draws, the jitter and the pivotal penalty.", (0,), _POSITIVE, whole=True),
+    "draws": Rule(
+        "The draws behind bands, step-down p-values and tests over quantiles. There must be at least 1/(1 - "
+        "level).",
+        between=(99, 1e6 + 1),
+        whole=True,
+    ),
+    "adjustment": Rule(
+        "How p-values are adjusted for the number of effects. The first two bound the chance of any false "
+        "finding, and the last the false discovery rate."
+    ),
+    "score_region": Rule(
+        "Also give the values that the score test accepts. With refitting, that is about 50 more fits for "
+        "each effect."
+    ),
     "score_refit": Rule("Refit the controls at each value that the score test tries."),
 }
 

@@ -4,7 +4,7 @@ import os
 import tomllib
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ByteSize, ConfigDict, Field, ValidationError, model_validator
 
@@ -55,85 +55,146 @@ class Study(BaseModel):
     model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
     needs_targets: ClassVar[bool] = True
 
-    data: Location | None = Field(None, description="The data file.")
-    outcome: Name = Field(description="The outcome's column, or a transform such as log(wage).")
-    targets: Names = Field(description="The columns whose effects are wanted: names, patterns, or 'all'.")
+    data: Location | None = Field(
+        None, description="The data file. In Python, also a pandas or polars DataFrame, or an Arrow table."
+    )
+    outcome: Name = Field(description="The outcome's column, or a transform such as `log(wage)`.")
+    targets: Names = Field(
+        description="The columns whose effects are wanted: names, patterns such as `gene_*`, terms, or 'all'."
+    )
     controls: Names | None = Field(
-        None, description="Names, patterns or a formula. By default, every other column."
+        None,
+        description="Names, patterns and terms, or a formula such as `(a + b + c)**2`. By default, every "
+        "other column.",
     )
     quantiles: Annotated[tuple[float, ...], BeforeValidator(forms.as_quantiles)] = Field(
-        (0.5,), description="The quantiles, each strictly between 0 and 1."
+        (0.5,), description="Up to 2,000 numbers strictly between 0 and 1."
     )
     method: Annotated[tuple[str, ...], BeforeValidator(forms.as_methods)] = Field(
         ("double_selection",),
         description=f"One or more of {listed([*ESTIMATORS], most=20)}.",
     )
     effect: Annotated[str, BeforeValidator(forms.as_effect)] = Field(
-        "conditional", description=f"Which effect: one of {listed([*ESTIMANDS], most=20)}."
+        "conditional",
+        description=f"Which effect: one of {listed([*ESTIMANDS], most=20)}. "
+        "An instrument, a limit or an event turns a conditional effect into the one that it belongs to.",
     )
     instrument: Annotated[str | tuple[str, ...], BeforeValidator(forms.as_clusters)] | None = Field(
-        None, description="Columns that move the target, and the outcome only through it."
+        None,
+        description="Columns or terms that move the target, and the outcome only through it. For compliers, "
+        "one binary column.",
     )
     censored_below: Limit | None = Field(None, description="The outcome's floor: a number or a column.")
     censored_above: Limit | None = Field(None, description="The outcome's ceiling: a number or a column.")
     event: Name | None = Field(
         None, description="For a duration: a column that is 1 where its end was seen, and 0 where it was not."
     )
-    mean_effect: bool = Field(False, description="Also estimate the effect on the outcome's mean.")
+    mean_effect: bool = Field(
+        False, description="Also estimate the effect on the outcome's mean, for tables and figures."
+    )
     preset: str = Field("robust", description="The set of options to start from: robust or paper.")
-    always: Names = Field((), description="Controls that are never penalised or dropped.")
-    weights: Name | None = Field(None, description="The column of sampling weights.")
+    always: Names = Field(
+        (),
+        description="Controls that are never penalised or dropped, written like targets. They join the "
+        "controls if need be.",
+    )
+    weights: Name | None = Field(
+        None,
+        description="The column of sampling weights. They are finite and not negative, and only their "
+        "ratios matter.",
+    )
     frequency_weights: Name | None = Field(
-        None, description="The column that says how many observations each row stands for."
+        None,
+        description="The column that says how many observations each row stands for, in whole numbers. The "
+        "result is that of repeating the rows.",
     )
     cluster: Annotated[str | tuple[str, ...], BeforeValidator(forms.as_clusters)] | None = Field(
-        None, description="The column that says which rows belong together, or two for two-way clusters."
+        None,
+        description="The column that says which rows belong together. Two columns give two-way clusters, "
+        "and `state:year` one cluster for each pair.",
     )
     absorb: Names = Field(
-        (), description="Factors whose levels get fixed effects, such as firm or firm:year."
+        (),
+        description="Factors whose levels get fixed effects, such as `firm` or `firm:year`. They may also "
+        "follow a bar in the controls.",
     )
-    by: Name | None = Field(None, description="The column whose groups each get effects of their own.")
+    by: Name | None = Field(
+        None,
+        description="The column whose groups each get effects of their own. In Python, call `fit_groups`.",
+    )
     density: dict[float, str] | None = Field(
-        None, description="Columns with your own conditional density: one, or one for each quantile."
+        None,
+        description="Columns with your own density of the outcome at its conditional quantile, used as "
+        "given. One name serves every quantile, a list follows the quantiles as you wrote them, and a "
+        "mapping from quantiles to names leaves the others to be estimated.",
     )
-    cache: Location | None = Field(None, description="A folder or an fsspec URL for the stages' output.")
+    cache: Location | None = Field(
+        None, description="A folder or an fsspec URL that keeps each stage's output."
+    )
 
-    factors: Names = Field((), description="Columns to treat as factors, whatever they hold.")
+    factors: Names = Field(
+        (), description="Names or patterns of columns to treat as factors, whatever they hold."
+    )
     reference: Annotated[dict[str, str | tuple[str, ...]], BeforeValidator(forms.as_references)] = Field(
-        default_factory=dict, description="Factors' reference levels, as column=level or rel=-1,missing."
+        default_factory=dict,
+        description="Factors' reference levels, as `region=west`. A column that is named becomes a factor. "
+        "Relative time may have several: `rel=-1,missing`.",
     )
     labels: Annotated[dict[str, str], BeforeValidator(forms.as_labels)] = Field(
         default_factory=dict,
-        description="Words for tables and figures, as name=label. As a flag, give it once for each label.",
+        description="Words for tables and figures, as `wage=Hourly wage`. As a flag, give it once for each "
+        "label.",
     )
     missing: Annotated[tuple[str, ...] | None, BeforeValidator(forms.as_missing_codes)] = Field(
-        None, description="The values that mean missing, such as -999 or 'refused', or smoke=9 in one column."
+        None,
+        description="The values that mean missing: `-999,refused` in every column, or `smoke=7,smoke=9` in "
+        "one.",
     )
     missing_controls: Literal["drop", "indicator"] = Field(
-        "drop", description="For a gap in a control: drop the row, or keep it and add an indicator."
+        "drop", description="For a gap in a control: 'drop' the row, or keep it and add an 'indicator'."
     )
-    max_levels: int = Field(1000, ge=2, description="The most levels that a factor may have.")
+    max_levels: int = Field(
+        1000, ge=2, description="The most levels that a factor may have, unless it is absorbed."
+    )
     memory_limit: Annotated[ByteSize, Field(gt=0)] | None = Field(
-        None, description="The largest design to build, such as 20GB. By default, a third of the memory."
+        None,
+        description="The largest design to build or file to unpack, in bytes or as 20GB. By default, a "
+        "third of the job's memory. A design takes 8 bytes a cell or, if sparse, 12 an entry and 500 a "
+        "column. It does not limit the columns read from a file, or Dask's workers.",
     )
 
-    file_format: FileFormat | None = Field(None, description="The file's format, if its name does not tell.")
+    file_format: FileFormat | None = Field(
+        None,
+        description="The format, if the file's content and name do not tell: "
+        f"one of {listed(get_args(FileFormat), most=20)}. Any delimited text is csv.",
+    )
     encoding: str | None = Field(None, description="The file's text encoding, such as cp1252.")
     delimiter: Annotated[str, BeforeValidator(forms.as_delimiter)] | None = Field(
         None, description="The character between cells, or 'tab' or 'space'."
     )
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark: a point or a comma.")
-    thousands: Literal[".", ","] | None = Field(
-        None, description="The thousands separator: a point or a comma."
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark: a point or a comma. The other then separates thousands."
     )
-    date_format: str | None = Field(None, description="How dates are written, such as %d/%m/%Y.")
+    thousands: Literal[".", ","] | None = Field(
+        None, description="The thousands separator: a point or a comma. The other is then the decimal mark."
+    )
+    date_format: str | None = Field(
+        None, description="How dates are written, in strptime's codes, such as `%d/%m/%Y`."
+    )
     earliest_year: int | None = Field(
-        None, ge=1, le=9900, description="The first year that two digits can stand for, such as 1925."
+        None,
+        ge=1,
+        le=9900,
+        description="The first year that two digits can stand for: with 1925, they mean 1925 to 2024.",
     )
     variables_in: Literal["columns", "rows"] = Field(
-        "columns", description="Whether the data have their variables in columns or in rows."
+        "columns",
+        description="'rows' reads a table with a row for each variable, named by the first column or by row "
+        "names that are text. It transposes an R file's matrices. This is never guessed.",
     )
-    header_row: int | None = Field(None, ge=1, description="The row with the columns' names, from 1.")
+    header_row: int | None = Field(
+        None, ge=1, description="The row with the columns' names in a text file or a sheet, from 1."
+    )
     sheet: Annotated[str, BeforeValidator(forms.as_sheet)] | None = Field(
         None, description="The sheet of a workbook: its name, or its number from 1."
     )
