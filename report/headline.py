@@ -2,6 +2,11 @@
 
 An effect counts as found only where its simultaneous band excludes zero, so that the many targets and
 quantiles are allowed for. An instrumented one is judged by the score tests, adjusted by Holm's method.
+
+It differs between quantiles where `p_same_effect` rejects after Bonferroni's adjustment for the targets,
+which is never said of an instrumented one; and between groups where their test rejects after Holm's. It is
+also given in percent, 100(exp(effect) − 1), if the outcome is a plain logarithm and the effect is at most 1
+in size. The findings are those of the first valid method.
 """
 
 import re

@@ -43,12 +43,16 @@ class Result(ResultTables, ResultTests, ResultFigures):
         table: A row for each method, target and quantile.
         tests: For each method and target, p-values of no effect at any quantile and of one effect at all.
         controls: A row for each control of each estimate, with the steps that chose it.
-        densities: For each quantile, the bandwidth and the rows that crossed or were clipped.
+        densities: For each quantile, the bandwidth and the rows that crossed or were clipped. It is empty if
+            no method uses a density.
         effects: With `absorb`, a row for each level's fixed effect in each fit; otherwise None.
-        details: A row for each of the table's, with what only this kind of effect has.
+        details: A row for each of the table's, with what only this kind of effect has. The conditional
+            effect's are `confounding_scale` and the measures behind its warnings: `unexplained`,
+            `weighting_p_value`, `other_weighting` and `periods`.
         profile: With instruments, the score test at each effect where it was read; otherwise None.
         mean_effects: With `mean_effect`, the effect on the mean for each method and target; otherwise None.
-        descriptives: The mean, spread and range of the outcome, the targets and the main controls.
+        descriptives: The mean, spread and range of the outcome, and of up to 20 targets and 20 controls. They
+            use any sampling weights. Like `details`, it is None in a result of an earlier release.
         warnings: Reasons to doubt the intervals.
         stages: The units of work that each stage computed, or found in the cache.
         run: The study, the resolved options, notes on the data, its digest and the software's versions.

@@ -1,4 +1,27 @@
-"""A `Result` as the text of `run.json`, and back. The format is described in docs/results.md."""
+"""A `Result` as the text of `run.json`, and back. The format is described in docs/results.md.
+
+`checksum` is the SHA-256 of two texts joined: the object without `checksum` and `results`, then `results`.
+Each is as `json.dumps` writes it with no spaces. A packed file holds a `run.json` of version 1 or 2, whose
+checksum starts with the digest in the file's name.
+
+Besides the tables, `results` has these. Arrays are in row-major order. Only `correlation` and
+`degrees_of_freedom` are always there.
+
+correlation: a flat list (method, target, quantile, quantile).
+degrees_of_freedom, kernel_rows: flat lists (method, target, quantile).
+roots: a short vector for each method, target and quantile, in `base64` with their NumPy `dtype`. The
+    correlation of two targets' estimates is the cosine of their vectors. `draws` is 0 unless they were
+    simulated.
+common_fits: each has a `method`, a `quantile`, and its `targets` as places in that list. `estimates`,
+    `std_errors`, `degrees_of_freedom`, `kernel_rows` and `correlation` are of its directions, and `transform`
+    (target, direction) turns those into the targets' effects.
+kept_rows: with a limit, flags of the `shape` (quantile, row of the data), as packed bits in `base64`.
+slopes, level_effects, recipe: for `predict`. The two tables have a column for each method and quantile, and
+    the recipe says how new rows are coded.
+
+A study by groups has only the keys `format_version`, `by`, `data`, `checksum` and `results`. There,
+`correlation` is a flat list (method, target, quantile, group, group), or null if the groups are independent.
+"""
 
 import hashlib
 import json

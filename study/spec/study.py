@@ -158,9 +158,9 @@ class Study(BaseModel):
     )
     memory_limit: Annotated[ByteSize, Field(gt=0)] | None = Field(
         None,
-        description="The largest design to build or file to unpack, in bytes or as 20GB. By default, a "
-        "third of the job's memory. A design takes 8 bytes a cell or, if sparse, 12 an entry and 500 a "
-        "column. It does not limit the columns read from a file, or Dask's workers.",
+        description="The largest design to build, in bytes or as 20GB. By default, a third of the job's "
+        "memory. A design takes 8 bytes a cell or, if sparse, 12 an entry and 500 a column. A higher limit "
+        "also lets a larger file be unpacked. It does not limit Dask's workers.",
     )
 
     file_format: FileFormat | None = Field(
