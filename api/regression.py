@@ -43,6 +43,7 @@ class QuantileFit(QuantileSolution):
         residuals: y less the fit; exactly 0.0 where the fit passes through a row.
         basis: The rows that define the fit, ascending.
         dual: For each row, τ above the fit, τ - 1 below it, and between on it. It proves the optimum.
+        pivots: The number of the solver's steps.
         effects: For each absorbed factor, its levels' effects by label, with a mean of zero over the rows.
         columns: The names of the columns, if x had them.
 
@@ -145,7 +146,7 @@ def quantile_regression(
         x: n rows and p columns, dense or sparse; or n values for one column. It is used as given, not
             standardised, and needs no intercept column.
             An unpenalised column that earlier ones span gets the coefficient 0.
-        y: n outcomes. Rows are matched by position.
+        y: n outcomes. Rows are matched by position, so pandas objects whose row labels differ are refused.
         quantile: Strictly between 0 and 1.
         penalty: One number, or one for each column. An infinite penalty leaves its column out.
         weights: n numbers, none negative. None weights the rows equally.
