@@ -67,7 +67,9 @@ class Relatives(People):
         families = pattern.split() * len(people.table)
         members = "".join(families)[: len(people.table)]
         family = np.repeat(range(len(families)), [*map(len, families)])[: len(members)]
-        table = people.table.assign(family=family, ancestry=people.table["ancestry"].to_numpy()[family])
+        table = people.table.assign(
+            family=family, site=family % 100, ancestry=people.table["ancestry"].to_numpy()[family]
+        )
         return cls(people.random, table, members)
 
     def noise(self) -> Any:
@@ -183,6 +185,7 @@ DESIGNS = {
     "sibling pairs, all at 1%": Design(_uneven, _rare, families="CC", arguments=_CLUSTERED),
     "sibling pairs, no clusters": Design(_confounded, _stratified, families="CC"),
     "mixed families": Design(_confounded, _stratified, 5000, families=_MIXED, arguments=_CLUSTERED),
+    "twins in 100 clusters": Design(_confounded, _stratified, families="CT", arguments={"cluster": "site"}),
 }
 
 

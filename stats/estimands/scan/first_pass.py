@@ -132,12 +132,12 @@ class FirstPass:
                 for j, stored, line in zip(some, tile, room, strict=False):
                     mean, deviation, missing = self._standardize(stored, passed.code, line)
                     passed.summaries[j] = mean, deviation, *extent(stored, passed.code), missing
-                sums, squares = self._summands.sums(room, len(some), residuals)
+                sums = self._summands.sums(room, len(some), residuals)
                 for whole, part in zip(passed.sums, sums, strict=True):
                     whole[some] = part if part.ndim == 1 else part[:, : whole.shape[1]]
                 if self.families is not None:
                     passed.design_effects[some] = self.families.design_effects(
-                        residuals[: len(some)], self.screen.variances(sums), squares
+                        residuals[: len(some)], self.screen.variances(sums)
                     )
 
     def _standardize(self, stored: NDArray[Any], code: float, out: NDArray[Any]) -> tuple[float, float, int]:

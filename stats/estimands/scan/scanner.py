@@ -183,11 +183,8 @@ class Scanner:
         residuals = np.array([model.projection.residual(feature) for model in models])
         loadings = residuals * [model.projection.score_weights for model in models]
         variances = self._screen.sign_variances * np.sum(loadings**2, axis=1)
-        squares, lines = (
-            residuals**2 @ self._sample.weights**2,
-            residuals[:, order].astype(np.float32, order="C"),
-        )
-        return families.design_effects(lines, variances, squares).diagonal()
+        lines = residuals[:, order].astype(np.float32, order="C")
+        return families.design_effects(lines, variances).diagonal()
 
     def _models_for(self, feature: Floats) -> list[NullModel]:
         """With the controls that predict the feature, after those that predict the outcome."""

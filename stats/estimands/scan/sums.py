@@ -48,8 +48,8 @@ class Summands:
         parts = basis, basis * (weights / len(weights)), linear, squared
         return cls(len(weights), _in_groups(weights[None])[0], *map(_in_groups, parts))
 
-    def sums(self, lines: Singles, count: int, residuals: Singles) -> tuple[Sums, Floats]:
-        """And Σ(w·r)², for the standardised features in the first rows of `empty_lines`.
+    def sums(self, lines: Singles, count: int, residuals: Singles) -> Sums:
+        """For the standardised features in the first rows of `empty_lines`.
 
         Those are overwritten. `residuals` gets r, unless it is empty.
         """
@@ -57,7 +57,7 @@ class Summands:
         features, vectors = lines[: count + -count % _GROUP], (self.linear, self.squared)
         found = _sums(features, self.weights, self.basis, self.weighted_basis, *vectors, residuals)
         linear, squared, (plain, second, fourth) = found[0][:count], found[1][:count], found[2][:, :count]
-        return Sums(linear, squared, plain / self.n, second**2 / fourth), second
+        return Sums(linear, squared, plain / self.n, second**2 / fourth)
 
 
 def distinct_rows(vectors: Sequence[Floats]) -> tuple[Floats, Indices]:
