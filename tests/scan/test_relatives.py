@@ -61,13 +61,14 @@ def test_clusters_of_one_change_no_statistic():
     np.testing.assert_allclose(clustered.table.statistic, plain.table.statistic, rtol=0.03)
 
 
-def test_the_design_effect_is_that_of_plain_formulas():
+@pytest.mark.parametrize("count, is_seen_larger", [(180, True), (1200, False)])
+def test_the_design_effect_is_that_of_plain_formulas(count, is_seen_larger):
     random, quantile = np.random.default_rng(0), 0.2
-    clusters = random.permutation(np.repeat(range(1500), np.tile([1, 2, 2, 2, 3, 6], 250)))
+    clusters = random.permutation(np.repeat(range(count), np.tile([1, 2, 2, 2, 3, 6], count // 6)))
     n, variance = len(clusters), quantile * (1 - quantile)
     w, s = random.lognormal(0, 0.3, (2, n))
-    signs = quantile - (random.normal(size=1500)[clusters] + random.normal(size=n) < -1.2)
-    r = (random.normal(size=1500)[clusters] + random.normal(size=n)).astype(np.float32)
+    signs = quantile - (random.normal(size=count)[clusters] + random.normal(size=n) < -1.2)
+    r = (random.normal(size=count)[clusters] + random.normal(size=n)).astype(np.float32)
 
     kin, sizes = (clusters == clusters[:, None]) & ~np.eye(n, dtype=bool), np.bincount(clusters)[clusters]
     correlations = np.zeros(n)
@@ -79,13 +80,21 @@ def test_the_design_effect_is_that_of_plain_formulas():
     modelled, squares = variance * (s * r * correlations) @ kin @ (s * r), (w * r) ** 2
     usual = correlations[sizes > 1].mean()
     noise = 2 * squares @ kin @ squares / squares.sum() ** 2 * (1 + usual * 0.6**2 / variance - usual**2)
-    trust, alone = 0.05**4 / (0.05**4 + noise**2), variance * np.sum((s * r) ** 2)
+    size = 1 + squares @ kin @ squares / np.sum(squares**2)
+    hidden = 0.1 * (np.log2(sizes) * w * r) @ kin @ (w * r) / squares.sum() + 0.05 * np.log2(max(size / 2, 1))
+    doubt, alone = max(hidden, 0.05) if seen > modelled else 0.05, variance * np.sum((s * r) ** 2)
+    trust = doubt**4 / (doubt**4 + noise**2)
     summands = np.array([s * signs, s * np.sqrt(correlations * variance)])
     families = Families.of(clusters, w, np.array([quantile]), summands, correlations[None])
-    found = families.design_effects(r[None], np.array([alone]), np.array([squares.sum()]))
-    assert 0.1 < trust < 0.9 and found.item() == pytest.approx(
-        1 + (trust * seen + (1 - trust) * modelled) / alone
-    )
+    found = families.design_effects(r[None], np.array([alone])).item()
+    assert 0.1 < trust < 0.9 and (seen > modelled) == is_seen_larger
+    assert found == pytest.approx(1 + (trust * seen + (1 - trust) * modelled) / alone)
+
+
+def test_close_kin_within_large_clusters_are_allowed_for():
+    table, calls = siblings(1000, 4000, 0.3)
+    table["family"] //= 12
+    assert excess(scan(table, calls[::2].repeat(2, axis=0), controls="age", cluster="family"), 0.01) < 4
 
 
 @pytest.mark.parametrize("quantile", [0.1, 0.5])
@@ -140,6 +149,8 @@ def test_each_chromosome_loses_its_own_prediction(tmp_path):
         np.testing.assert_allclose(numbers(result)[own][1, :, 0], numbers(expected)[own][1, :, 0], rtol=1e-6)
     assert result.stages["null_fit"]["computed"] == 4
     assert_same(scan(table, bed, loco=tmp_path / "y.loco", **arguments), result)
+    other = scan(table.assign(y=people(seed=1).y), bed, loco=tmp_path / "y.loco", **arguments)
+    assert other.table.status.str.contains("of another outcome or scale").all()
 
 
 def test_skewed_features_are_tested_by_their_normal_scores():

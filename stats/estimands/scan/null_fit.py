@@ -19,6 +19,8 @@ _TIE_BREAK = 1e-6
 #: So many made-up features measure the slope of the score.
 _PROBES = 4
 _FEWEST_ROWS_PER_COEFFICIENT = 2
+#: A prediction should shrink the residuals. One that widens them by more than this factor is the wrong one.
+_MOST_NOISE_ADDED = 1.1
 #: Heavily weighted rows are seldom in a tail, so the signs' sum of squares is usually too small. It is raised
 #: by at most this share of its own standard deviation.
 _MOST_LUCK = 1 / 3
@@ -42,8 +44,13 @@ def fit_without_features(
     if sample.n < _FEWEST_ROWS_PER_COEFFICIENT * len(projection.basis):
         return NullFit(quantile, "too few rows: the fit needs two for each control that it keeps")
     random = np.random.default_rng([options.seed, 5])
-    scale = _residual_deviation(sample, projection.basis) if offset else 0.0
-    centre, outcome = _without_ties(less_offset(sample, offset, scale), random)
+    scale = _residual_deviation(sample, sample.outcome, projection.basis) if offset else 0.0
+    outcome = less_offset(sample, offset, scale)
+    if offset and _residual_deviation(sample, outcome, projection.basis) > _MOST_NOISE_ADDED * scale:
+        return NullFit(
+            quantile, "no fit: loco's predictions add noise, so they are of another outcome or scale"
+        )
+    centre, outcome = _without_ties(outcome, random)
     weights = projection.score_weights
     try:
         fit = solve_quantile(projection.basis[1:].T, outcome, quantile, weights=weights)
@@ -71,9 +78,9 @@ def less_offset(sample: Sample, offset: str, scale: float) -> Floats:
     return sample.outcome - scale * sample.roles[offset] if offset else sample.outcome
 
 
-def _residual_deviation(sample: Sample, basis: Floats) -> float:
+def _residual_deviation(sample: Sample, outcome: Floats, basis: Floats) -> float:
     """regenie predicts the outcome's least-squares residual, in units of its standard deviation."""
-    residuals = sample.outcome - (basis @ (sample.weights * sample.outcome) / sample.n) @ basis
+    residuals = outcome - (basis @ (sample.weights * outcome) / sample.n) @ basis
     return float(np.sqrt(sample.weights @ residuals**2 / (sample.n - len(basis))))
 
 
