@@ -8,6 +8,7 @@ from rich.console import Console
 from orthoqr.commands.counts import print_preview, print_stages
 from orthoqr.commands.engine_flags import Callback, engine_flags
 from orthoqr.commands.study_flags import option_helps, with_flags
+from orthoqr.common.text import listed
 from orthoqr.flows.places import RUNS
 from orthoqr.study.spec.scan import OPTIONS, REFUSED, ScanStudy
 
@@ -59,7 +60,7 @@ def command(
     from orthoqr.report.scan.text import scan_lines
     from orthoqr.report.terminal import print_lines
     from orthoqr.study.run_folder.files import check_writable
-    from orthoqr.study.scan.gwas_ssf import check_can_be_written
+    from orthoqr.study.scan.gwas_ssf import check_can_be_written, other_files
 
     if not dry_run:
         check_writable(out)
@@ -73,6 +74,8 @@ def command(
     result = run_scan(design, engine, out)
     if gwas_ssf:
         result.to_gwas_ssf(out)
+    if earlier := other_files(out, result.run.quantiles if gwas_ssf else ()):
+        say(f"These files in {out} are from an earlier scan: {listed(earlier, 4)}.")
     print_lines(scan_lines(result, console.width), console)
     if cache is not None:
         print_stages(result.stages, cache)

@@ -1,6 +1,8 @@
 """A scan's estimates in the columns of GWAS-SSF, the GWAS Catalog's format for summary statistics."""
 
 import os
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -14,6 +16,7 @@ from orthoqr.study.run_folder.files import staged
 #: The format numbers the human chromosomes to 25, and PLINK to 26, with 25 for the ends that X and Y share.
 _NUMBERS = {"X": "23", "XY": "23", "PAR1": "23", "PAR2": "23", "25": "23", "Y": "24"}
 _NUMBERS |= {"M": "25", "MT": "25", "26": "25"}
+_NAME = "quantile_{}.tsv"
 _PLAIN = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
 
 
@@ -29,8 +32,14 @@ def check_can_be_written(has_alleles: bool, ranks: bool) -> None:
         )
 
 
+def other_files(folder: str | os.PathLike[str], quantiles: Sequence[float]) -> list[str]:
+    """Those in this format, but for these quantiles'."""
+    found = {file.name for file in Path(folder).expanduser().glob(_NAME.format("*"))}
+    return sorted(found.difference(map(_NAME.format, quantiles)))
+
+
 def write_gwas_ssf(scan: ScanFindings, folder: str | os.PathLike[str]) -> None:
-    names = [f"quantile_{quantile!r}.tsv" for quantile in scan.run.quantiles]
+    names = [*map(_NAME.format, scan.run.quantiles)]
     with staged(folder, names) as staging:
         for table, tests in both_tables(scan):
             has_alleles = "other_allele" in tests and bool(tests["other_allele"].notna().all())

@@ -165,6 +165,8 @@ def test_gwas_ssf_has_the_formats_columns(bed, in_small_pieces, tmp_path, monkey
     assert written.iloc[3, 1:4].tolist() == [1030, "A", "G"] and written.n[2:4].tolist() == [400, 389]
     assert written.effect_allele_frequency[3] == pytest.approx(CALLS[11:, 3].mean() / 2)
     assert written.rsid[1:3].tolist() == ["rs1", "#NA"]
+    again = CliRunner().invoke(main, [word.replace("0.2,", "") for word in words])
+    assert "from an earlier scan: quantile_0.2.tsv." in " ".join(again.output.split())
     refused = CliRunner().invoke(main, [*words, "--ranks"])
     assert refused.exit_code == 2 and "with ranks" in refused.output
     with pytest.raises(InputError, match="needs each variant's place"):
