@@ -84,8 +84,8 @@ def _over_pairs(
 ) -> tuple[Floats, Floats]:
     """For each feature, the sums over pairs of relatives of the products of r·summand.
 
-    And with e = w·r: Σe² and Σe⁴ over all the rows, and the sums over pairs of the products of e, times `hidden`,
-    and of e².
+    And with e = w·r: Σe² and Σe⁴ over all the rows, and the sums over pairs of the products of e, times
+    `hidden`, and of e².
     """
     products, moments = np.zeros((len(residuals), summands.shape[1])), np.zeros((len(residuals), 4))
     earlier, earlier_powers = np.zeros(products.shape), np.zeros((len(residuals), 2))
