@@ -51,6 +51,9 @@ class Result(ResultTables, ResultTests, ResultFigures):
             `weighting_p_value`, `other_weighting` and `periods`.
         profile: With instruments, the score test at each effect where it was read; otherwise None.
         mean_effects: With `mean_effect`, the effect on the mean for each method and target; otherwise None.
+            Least squares has HC2 errors or a one-step jackknife over the clusters, and Satterthwaite's
+            degrees of freedom. A treatment effect's interval is long where a few extreme outcomes have few
+            counterparts.
         descriptives: The mean, spread and range of the outcome, and of up to 20 targets and 20 controls. They
             use any sampling weights. Like `details`, it is None in a result of an earlier release.
         warnings: Reasons to doubt the intervals.
@@ -190,6 +193,11 @@ class Result(ResultTables, ResultTests, ResultFigures):
         self, data: Any, quantiles: Quantiles | None = None, *, method: str | None = None
     ) -> pd.DataFrame:
         """Give the fitted quantiles of new rows, from a plain fit on the targets and the selected controls.
+
+        With over 50 targets, the fit is on the columns selected for the outcome. Any fixed effects are added.
+        A row gets NaN if its absorbed level is new, or no chain of rows connects its levels; if censoring
+        hides its group's quantile; or, in one group's result, if it has a value of a target that the group
+        never had.
 
         Args:
             data: A table or a file. Its columns are found by name, and coded as the study's own were. After

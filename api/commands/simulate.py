@@ -62,6 +62,10 @@ def command(
     orthoqr simulate --data wages.csv --outcome wage --targets union --repetitions 200
 
     An interrupted run resumes from the cache, and more repetitions reuse the earlier ones.
+
+    A design runs only the methods, presets and options that its kind of effect has. The score test is run
+    with orthogonal_score, and with instruments. The figure rejection-PRESET.png is drawn where a whole grid
+    of the paper's designs was run.
     """
     from orthoqr.flows.engine import preview
     from orthoqr.flows.execution.progress import say

@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 class Balance:
     """The controls' differences between the treated and the untreated. Print it for a summary.
 
-    With an instrument, the two sides are the instrument's.
+    A difference is the treated's mean less the untreated's, over the root of their mean variance. With an
+    instrument, the two sides are the instrument's. The table keeps the 1,000 controls that differ most, and
+    with `missing_controls='indicator'` its means include the filled gaps.
 
     Attributes:
         target: The target's name.

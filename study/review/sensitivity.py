@@ -44,13 +44,16 @@ class Sensitivity:
     """One effect's sensitivity to a confounder that is not in the data. Print it for a summary.
 
     A confounder's strength is two partial R², given the controls: `r2_target`, its share of the target's
-    variance, and `r2_outcome`, its share of the variance in which rows lie below their quantile.
+    variance, and `r2_outcome`, its share of the variance in which rows lie below their quantile. With fixed
+    effects, both are within their levels.
 
     Attributes:
         target: The target's name.
         quantile: The quantile.
         null: The value that would undo the result.
         benchmarks: The strengths of observed controls, with the bounds for a confounder as strong as each.
+            A variable counts with all its selected terms, and one that was not selected is too weak to count.
+            They are measured on up to 50,000 rows, for the 40 strongest variables and up to 50 targets.
 
     Examples:
         The methods' examples all use this one.
@@ -80,6 +83,14 @@ class Sensitivity:
 
     def bounds(self, r2_target: float, r2_outcome: float | None = None) -> Bounds:
         """Say what a confounder of this strength could do, in either direction.
+
+        The bias is at most S·√(r2_outcome·r2_target / (1 − r2_target)), where S is `confounding_scale` in the
+        result's `details`. For a plain quantile regression, S is √n times the standard error for independent
+        rows, so clusters widen the interval and not the bias. Under density weights it is the larger of that
+        and √(τ(1 − τ)) over the mean density and the spread of the target's residual. For an effect on the
+        population's quantile θ, it is the spread of the residuals of 1{y ≤ θ}, over that of the target's and
+        the density at θ. The interval allows for the noise in S, and for 0.4·√r2_outcome of the bias in terms
+        of second order.
 
         Args:
             r2_target: Its share of the target, from 0 to below 1.

@@ -31,6 +31,17 @@ class Figures(Columns):
     ) -> "Figure":
         """Draw each effect against the quantile; or a forest plot, for one quantile or many targets.
 
+        Up to 12 targets are drawn against the quantile. A forest plot has up to 40 targets at up to 5
+        quantiles, and `along` up to 12 quantiles. A figure says so if it leaves any out, and always marks an
+        invalid method. Overlaid results may differ in their targets and quantiles, and have markers and
+        dashes that tell them apart in grey. Labels are never read as math.
+
+        With `along`, numbers and dates lie at their values, while other levels, and codes that all have
+        labels, keep the factor's order. The reference is marked at zero, unless it is far off, as -1000 for
+        the never-treated is. A product such as `sex:C(year)` has a series for each level of the other factor,
+        and targets without the factor are left out. The report takes this view where effects are absorbed and
+        the targets are all numeric or dated levels of one factor.
+
         Args:
             method: The methods to draw. By default all; of groups, the first.
             targets: By default all.
@@ -38,7 +49,7 @@ class Figures(Columns):
             along: A factor among the targets, such as an event study's time. Its levels make the axis, and
                 each quantile has a panel.
             ax: Your own matplotlib Axes, on which all panels are overlaid; or one for each panel. A later
-                call on the same Axes adds to it.
+                call on the same Axes adds to it, in the first one's view.
             zero: Keep zero in view.
             mean: Draw the effect on the mean. By default it is drawn if the study has it.
             title: Your own, or False for none.

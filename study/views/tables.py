@@ -39,6 +39,17 @@ class Tables(Columns):
     ) -> str:
         r"""Write the estimates as a table for a paper, with its notes.
 
+        In the journal's layout, several methods, results or groups get a panel each, or with only one
+        quantile a column each. Columns that would pass the page's width continue below. An instrumented
+        effect has its region too, and a reference level says "ref.". The closing rows give the outcome's own
+        quantile, the controls, fixed effects, clusters and observations; and where the effect has them, the
+        untreated quantile, the share of compliers, the first stage's F, the share censored and the rows kept.
+        The note gives the estimand, the method, the weights, the clusters, and each warning that touches the
+        part shown.
+
+        Names stay text in every format: markup is escaped, control characters are spelt out, and a very long
+        name loses its middle.
+
         Args:
             method: The methods to show. By default all; of groups, the first.
             targets: The targets to show: names, factors or patterns. By default all.
@@ -46,7 +57,7 @@ class Tables(Columns):
             layout: "long" has a row for each target and quantile. "journal" has quantiles as columns, and
                 errors under the estimates. The default is "long", unless one of the next three is given.
             stars: True for stars at p-values of 0.1, 0.05 and 0.01, or your own thresholds.
-            digits: The number of decimals. By default it follows the standard errors.
+            digits: The number of decimals, from 0 to 7. By default, three digits of a typical standard error.
             mean: False leaves out the mean effect, which is otherwise shown if the study has it.
 
         Returns:
