@@ -40,7 +40,8 @@ class Result(ResultTables, ResultTests, ResultFigures):
     Two results are equal if they hold the same study and the same numbers, with or without a cache.
 
     Attributes:
-        table: A row for each method, target and quantile.
+        table: A row for each method, target and quantile. Its `baseline` uses any sampling weights, is Kaplan
+            and Meier's for a duration, and is NaN where censoring hides it.
         tests: For each method and target, p-values of no effect at any quantile and of one effect at all.
         controls: A row for each control of each estimate, with the steps that chose it.
         densities: For each quantile, the bandwidth and the rows that crossed or were clipped. It is empty if
@@ -125,8 +126,10 @@ class Result(ResultTables, ResultTests, ResultFigures):
     ) -> pd.DataFrame:
         """The covariance between the targets' estimates at one quantile.
 
-        It is built when you ask. With over 256 targets and over 512 rows or clusters, the correlations are
-        simulated, to about ±0.04; contrasts and tests allow for that.
+        Two estimates are correlated as their scores are, over the rows or clusters. A matrix of all pairs
+        would grow with the square of the targets, so a result keeps at most 1 KB for each estimate, and
+        builds the part that you ask for. With over 256 targets and over 512 rows or clusters, the
+        correlations are simulated, to about ±0.04; contrasts and tests allow for that.
 
         Args:
             quantile: It can be left out if the study has only one.
