@@ -334,8 +334,8 @@ def fit_arrays(
         workers: As in `fit`.
         engine: As in `fit`.
         frequency_weights: How many observations each row stands for.
-        **options: `density` as an array, `labels`, `missing_controls`, `memory_limit`, `mean_effect`, or any
-            argument of `fit` from `draws` on.
+        **options: `density` as an array with one column or one for each quantile, `labels`,
+            `missing_controls`, `memory_limit`, `mean_effect`, or any argument of `fit` from `draws` on.
 
     Returns:
         The result. Columns without names of their own are called d (or d0, d1, ...) and x0, x1, and so on.

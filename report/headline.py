@@ -1,12 +1,15 @@
-"""The findings in plain sentences, with which a report opens.
+"""The findings in plain sentences, with which a report opens. The manual shows the rest of this text.
 
 An effect counts as found only where its simultaneous band excludes zero, so that the many targets and
-quantiles are allowed for. An instrumented one is judged by the score tests, adjusted by Holm's method.
+quantiles are allowed for. With instruments, its score test must reject after Holm's adjustment, and its
+region must not be empty. The findings are those of the first valid method; without one, there are none.
 
-It differs between quantiles where `p_same_effect` rejects after Bonferroni's adjustment for the targets,
-which is never said of an instrumented one; and between groups where their test rejects after Holm's. It is
-also given in percent, 100(exp(effect) − 1), if the outcome is a plain logarithm and the effect is at most 1
-in size. The findings are those of the first valid method.
+An effect differs between quantiles where `p_same_effect` rejects after Bonferroni's adjustment for the
+targets, which is never said of an instrumented one. It differs between groups where their test rejects after
+Holm's adjustment. An event study's earlier periods show an effect where `pretrend_test` rejects.
+
+An effect is also given in percent, 100(exp(effect) − 1), if the outcome is a plain logarithm and the effect
+is at most 1 in size.
 """
 
 import re

@@ -1,5 +1,6 @@
 """The manual's examples print what it shows, its links lead somewhere, and its reference is complete."""
 
+import inspect
 import json
 import os
 import re
@@ -14,7 +15,9 @@ from click.testing import CliRunner
 
 import orthoqr
 from orthoqr.cli import main
-from orthoqr.study.spec.options import RULES, resolve_options
+from orthoqr.study.spec.options import RULES, Rule, resolve_options
+from orthoqr.study.spec.scan import REFUSED, ScanStudy
+from orthoqr.study.spec.study import Study
 from support import manual
 
 ROOT = Path(__file__).parents[1]
@@ -156,11 +159,77 @@ def test_the_panels_study_file_runs(demo_folder):
     assert done.exit_code == 0, done.output
 
 
-def test_the_options_page_gives_every_option_with_its_presets_values():
-    page = read(DOCS / "options.md")
-    rows = re.findall(r"^\| `(\w+)` \| `(.*?)` \|(?: `(.*?)`)? \|", page, re.M)
-    robust, paper = resolve_options("robust"), resolve_options("paper")
-    stated = {name: (json.loads(first), json.loads(second or first)) for name, first, second in rows}
-    assert stated == {name: (getattr(robust, name), getattr(paper, name)) for name in RULES}
-    for rule in RULES.values():
-        assert all(f'"{choice}"' in page for choice in rule.choices if isinstance(choice, str))
+def as_built(name):
+    """The page with its generated references."""
+    return runpy.run_path(str(ROOT / "website" / "references.py"))["filled"](read(DOCS / name))
+
+
+def rows_by_name(text):
+    """The other cells of each row that starts with a name, which must be in no other row."""
+    rows = re.findall(r"^\| \[?`([\w-]+)[^`]*`\S* \| (.*) \|$", text, re.M)
+    assert len(dict(rows)) == len(rows)
+    return {name: cells.split(" | ") for name, cells in rows}
+
+
+def named_parameters(function):
+    parameters = inspect.signature(function).parameters
+    return {name for name, each in parameters.items() if each.kind is not each.VAR_KEYWORD}
+
+
+def test_the_reference_explains_every_argument_of_fit_and_scan():
+    of_fit, of_scan = as_built("study-file.md").split("## A scan's arguments")
+    rows = rows_by_name(of_fit)
+    assert set(rows) == {*Study.model_fields, *named_parameters(orthoqr.fit)} - set(RULES)
+    defaults = {"outcome": "required", "quantiles": "`[0.5]`", "mean_effect": "`false`", "always": ""}
+    assert {key: rows[key][0] for key in defaults} == defaults
+    assert all(meaning.endswith(".") for _, meaning in [*rows.values(), *rows_by_name(of_scan).values()])
+    shared = re.findall(r"`(\w+)`", of_scan.partition("of `fit`:")[2])
+    taken = {*named_parameters(orthoqr.scan), *ScanStudy.model_fields, *RULES} - set(REFUSED)
+    assert sorted([*rows_by_name(of_scan), *shared]) == sorted(taken)
+
+
+def test_the_reference_gives_every_option_with_both_presets_values():
+    rows = rows_by_name(as_built("options.md"))
+    assert set(rows) == set(RULES) and all(rule.help for rule in RULES.values())
+    for name, (*values, meaning) in rows.items():
+        presets = [getattr(resolve_options(preset), name) for preset in ("robust", "paper")]
+        assert [json.loads(value.strip("`")) for value in values] == presets
+        assert all(str(choice).lower() in meaning.replace("\\", "") for choice in RULES[name].choices)
+
+
+def test_the_reference_has_every_flag_that_a_commands_help_shows():
+    def flags_shown(*words):
+        usage, _, commands = CliRunner().invoke(main, [*words, "--help"]).stdout.partition("\nCommands:")
+        if not commands:
+            flags = re.findall(r"^  (--[\w-]+)", usage.partition("Options:")[2], re.M)
+            yield " ".join(words), set(flags) - {"--help"}
+        for name in re.findall(r"^  (\w+)", commands, re.M):
+            yield from flags_shown(*words, name)
+
+    sections = re.findall(r"^### orthoqr (.*?)\n(.*?)(?=^#|\Z)", as_built("commands.md"), re.M | re.S)
+    listed = {
+        name: {*rows_by_name(text), *re.findall(r"`(--[\w-]+)`", text.partition("It also takes")[2])}
+        for name, text in sections
+    }
+    assert listed == dict(flags_shown())
+    meanings = [cells[0] for _, text in sections for cells in rows_by_name(text).values()]
+    assert all(meaning[:1].isalpha() for meaning in meanings)  # more than Click's note of the default
+
+
+def test_a_reader_without_the_site_gets_the_presets_values_from_the_help():
+    shown = CliRunner().invoke(main, ["fit", "--help"]).stdout
+    helps = dict(re.findall(r"^  --([\w-]+) (.*?)(?=^  -)", shown, re.M | re.S))
+    assert " ".join(helps["qr-multiplier"].split()).endswith("[default: 0.85; paper preset: 1.1]")
+    assert " ".join(helps["jitter"].split()).endswith("[default: false]")
+
+
+def test_the_results_page_names_every_key_of_a_saved_run(tmp_path):
+    orthoqr.fit(orthoqr.example_data(), "log(wage)", "union", "age + sex").save(tmp_path)
+    run = json.loads(read(tmp_path / "run.json"))
+    named = set(re.findall(r"`(\w+)`", as_built("results.md").partition("### run.json")[2]))
+    assert {*run, *run["data"], *run["results"]} - named == set()
+
+
+def test_signs_in_a_help_text_are_not_taken_for_markup(monkeypatch):
+    monkeypatch.setitem(RULES, "level", Rule("Give --x, `a | b*` or t_*_u <v>.", (1,)))
+    assert r"| Give `--x`, `a \| b*` or t\_\*\_u \<v>. Takes 1. |" in as_built("options.md")

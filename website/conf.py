@@ -16,6 +16,7 @@ extensions = [
     "api_reference",
     "equations",
     "navigation",
+    "references",
 ]
 
 myst_enable_extensions = ["dollarmath"]

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from orthoqr.commands.engine_flags import Callback
-from orthoqr.study.spec.options import RULES
+from orthoqr.study.spec.options import RULES, resolve_options
 from orthoqr.study.spec.study import Study
 
 _FROM_ELSEWHERE = ("data", "cache")
@@ -15,7 +15,13 @@ _FROM_ELSEWHERE = ("data", "cache")
 def study_flags(without: Sequence[str] = ()) -> Callable[[Callback], Callback]:
     skipped = (*_FROM_ELSEWHERE, *without)
     helps = {key: field.description for key, field in Study.model_fields.items() if key not in skipped}
-    return lambda command: with_flags(command, helps | option_helps(RULES))
+    helps |= {key: f"{text}  {_presets_values(key)}" for key, text in option_helps(RULES).items()}
+    return lambda command: with_flags(command, helps)
+
+
+def _presets_values(key: str) -> str:
+    robust, paper = (str(getattr(resolve_options(preset), key)).lower() for preset in ("robust", "paper"))
+    return f"[default: {robust}]" if paper == robust else f"[default: {robust}; paper preset: {paper}]"
 
 
 def option_helps(keys: Iterable[str]) -> dict[str, str | None]:

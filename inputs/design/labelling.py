@@ -1,8 +1,4 @@
-"""Words for a study's names, from the user's `labels`, the file's own and the parts of each column.
-
-A key of `labels` may name any column of the table, even an unused one; one that matches nothing is an error.
-"training[short]" relabels only the level, and "training[T.short]" the whole column.
-"""
+"""Words for a study's names, from the user's `labels`, the file's own and the parts of each column."""
 
 import re
 from collections import Counter

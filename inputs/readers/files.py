@@ -1,9 +1,4 @@
-"""The one way in: open a DataFrame or a file, see what kind it is, and hand it to its reader.
-
-The format is recognised from the content, then from the name. Parquet and Feather skip the columns that a
-study does not use. In Stata, SPSS, SAS and text they are passed over, unless only they can settle a decimal
-mark. Excel, R and Feather 1 are read whole. A file that changes while it is being read is an error.
-"""
+"""The one way in: open a DataFrame or a file, see what kind it is, and hand it to its reader."""
 
 import os
 import re

@@ -7,7 +7,7 @@ from orthoqr.common.file_formats import FileFormat
 
 @dataclass(frozen=True)
 class ReadingOptions:
-    """None leaves a choice to the reader. docs/data.md explains each."""
+    """None leaves a choice to the reader. The fields of `Study` explain each."""
 
     key_column: str  # one that the table must have: it points to the header, the sheet or the R object
     expected_text: str = ""  # names and levels that the table should have: they point to its code page

@@ -1,26 +1,34 @@
-"""A `Result` as the text of `run.json`, and back. The format is described in docs/results.md.
+"""A `Result` as the text of `run.json`, and back. docs/results.md gives the keys, and then the rest of this.
 
 `checksum` is the SHA-256 of two texts joined: the object without `checksum` and `results`, then `results`.
 Each is as `json.dumps` writes it with no spaces. A packed file holds a `run.json` of version 1 or 2, whose
 checksum starts with the digest in the file's name.
 
-Besides the tables, `results` has these. Arrays are in row-major order. Only `correlation` and
-`degrees_of_freedom` are always there.
+`data` has `rows_read`, `rows_used`, `missing` by column, `zero_weight_rows`, `singleton_rows`, the `constant`
+columns and `duplicates` that were dropped, `remarks`, and `unmatched`, which only a scan fills. Each of
+`warnings` has a `name`, a `message`, `targets` and `quantiles`. The keys `second_clusters`, `absorbed`,
+`labels` and `parts` may be absent.
 
-correlation: a flat list (method, target, quantile, quantile).
-degrees_of_freedom, kernel_rows: flat lists (method, target, quantile).
-roots: a short vector for each method, target and quantile, in `base64` with their NumPy `dtype`. The
-    correlation of two targets' estimates is the cosine of their vectors. `draws` is 0 unless they were
-    simulated.
-common_fits: each has a `method`, a `quantile`, and its `targets` as places in that list. `estimates`,
-    `std_errors`, `degrees_of_freedom`, `kernel_rows` and `correlation` are of its directions, and `transform`
-    (target, direction) turns those into the targets' effects.
-kept_rows: with a limit, flags of the `shape` (quantile, row of the data), as packed bits in `base64`.
-slopes, level_effects, recipe: for `predict`. The two tables have a column for each method and quantile, and
-    the recipe says how new rows are coded.
+`results` has the tables `table`, `tests`, `controls` and `densities`. Its arrays are in row-major order.
+`correlation` is a flat list (method, target, quantile, quantile), and so is `degrees_of_freedom` (method,
+target, quantile). The tables `effects`, `details`, `profile`, `mean_effects`, `descriptives`, `benchmarks`,
+`balance` and `overlap` may be absent, like all that follows.
 
-A study by groups has only the keys `format_version`, `by`, `data`, `checksum` and `results`. There,
-`correlation` is a flat list (method, target, quantile, group, group), or null if the groups are independent.
+`kernel_rows` is laid out like `degrees_of_freedom`. `roots` has a short vector for each method, target and
+quantile, in `base64` with their NumPy `dtype`. The correlation of two targets' estimates is the cosine of
+their vectors. Their `draws` is 0 unless they were simulated.
+
+Each of `common_fits` has a `method`, a `quantile`, and its `targets` as places in that list. Its `estimates`,
+`std_errors`, `degrees_of_freedom`, `kernel_rows` and `correlation` are of its directions, and `transform`
+(target, direction) turns those into the targets' effects.
+
+With a limit, `kept_rows` has flags of the `shape` (quantile, row of the data), as packed bits in `base64`.
+For `predict`, the tables `slopes` and `level_effects` have a column for each method and quantile, and
+`recipe` says how new rows are coded.
+
+A study by groups has only the keys `format_version`, `by`, `data`, `checksum` and `results`. There, `groups`
+maps each group to what its own `run.json` would hold. `correlation` is a flat list (method, target, quantile,
+group, group), or null if the groups are independent.
 """
 
 import hashlib

@@ -86,8 +86,8 @@ _RULES = {
         "and double selection still weights its final fit."
     ),
     "lasso_penalty": Rule(
-        "The rule for the target's penalty. 'bandwidth' is the supplement's, which divides by h. It selects "
-        "far less, and ignores `lasso_multiplier`."
+        "The rule for the target's penalty. 'bandwidth' is the supplement's: sqrt(n)/h times the normal "
+        "quantile at 1 - gamma/2p. It selects far less, and ignores `lasso_multiplier`."
     ),
     "lasso_multiplier": Rule(
         "The constant c in the target's standard penalty. A larger one selects fewer controls.",

@@ -84,7 +84,11 @@ class ScanStudy(Study):
     transposed: bool = Field(False, description="The array has a row for each feature.")
     ranks: bool = Field(False, description="Test each feature's normal scores, as skewed features need.")
     saddlepoint: bool = Field(True, description="Correct p-values for the score's skew and tails.")
-    block_size: int | None = Field(None, ge=1, description="The features in a block. It changes no number.")
+    block_size: int | None = Field(
+        None,
+        ge=1,
+        description="The features in a block; by default up to 67 million cells. It changes no number.",
+    )
 
     def settings(self) -> dict[str, Any]:
         return {key: value for key, value in super().settings().items() if key not in REFUSED}

@@ -137,18 +137,20 @@ class Study(BaseModel):
     )
     reference: Annotated[dict[str, str | tuple[str, ...]], BeforeValidator(forms.as_references)] = Field(
         default_factory=dict,
-        description="Factors' reference levels, as `region=west`. A column that is named becomes a factor. "
-        "Relative time may have several: `rel=-1,missing`.",
+        description="Factors' reference levels, by name or code, as `region=west`. A column that is named "
+        "becomes a factor. Relative time may have several: `rel=-1,missing`.",
     )
     labels: Annotated[dict[str, str], BeforeValidator(forms.as_labels)] = Field(
         default_factory=dict,
-        description="Words for tables and figures, as `wage=Hourly wage`. As a flag, give it once for each "
-        "label.",
+        description="Words for tables and figures, as `wage=Hourly wage`. A key is any column of the table, "
+        "a term such as `log(wage)`, a level such as `training[short]`, or its whole dummy, "
+        "`training[T.short]`. One that matches nothing is an error. As a flag, give it once for each label.",
     )
     missing: Annotated[tuple[str, ...] | None, BeforeValidator(forms.as_missing_codes)] = Field(
         None,
         description="The values that mean missing: `-999,refused` in every column, or `smoke=7,smoke=9` in "
-        "one.",
+        "one, or a mix of both. A code matches by value or by label, and a date is written as `9999-12-31`. "
+        "One that matches no cell is noted.",
     )
     missing_controls: Literal["drop", "indicator"] = Field(
         "drop", description="For a gap in a control: 'drop' the row, or keep it and add an 'indicator'."
@@ -160,7 +162,8 @@ class Study(BaseModel):
         None,
         description="The largest design to build, in bytes or as 20GB. By default, a third of the job's "
         "memory. A design takes 8 bytes a cell or, if sparse, 12 an entry and 500 a column. A higher limit "
-        "also lets a larger file be unpacked. It does not limit Dask's workers.",
+        "also lets a larger file be unpacked. It does not limit the columns read from a file, or Dask's "
+        "workers.",
     )
 
     file_format: FileFormat | None = Field(
@@ -173,7 +176,9 @@ class Study(BaseModel):
         None, description="The character between cells, or 'tab' or 'space'."
     )
     decimal: Literal[".", ","] | None = Field(
-        None, description="The decimal mark: a point or a comma. The other then separates thousands."
+        None,
+        description="The decimal mark: a point or a comma. The other then separates thousands. Without it, "
+        "unused columns may have to be read to settle it.",
     )
     thousands: Literal[".", ","] | None = Field(
         None, description="The thousands separator: a point or a comma. The other is then the decimal mark."
@@ -198,7 +203,11 @@ class Study(BaseModel):
     sheet: Annotated[str, BeforeValidator(forms.as_sheet)] | None = Field(
         None, description="The sheet of a workbook: its name, or its number from 1."
     )
-    r_object: str | None = Field(None, description="The object to read from an R data file.")
+    r_object: str | None = Field(
+        None,
+        description="The object to read from an R data file. A matrix `x` without column names gives `x1`, "
+        "`x2` and so on.",
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -1,6 +1,5 @@
 import json
 import pickle
-import re
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +7,7 @@ import pytest
 
 from orthoqr.common.errors import InputError
 from orthoqr.flows.study_file import study_to_run
-from orthoqr.study.spec.study import Study, make_study, read_study
+from orthoqr.study.spec.study import make_study, read_study
 
 STUDY = 'data = "files/a.csv"\noutcome = "größe"\ntargets = ["d"]\n'
 
@@ -122,11 +121,6 @@ def test_a_bad_study_file_is_explained(tmp_path, content, message):
         (tmp_path / "s.toml").write_bytes(content)
     with pytest.raises(InputError, match=message):
         read_study(tmp_path / "s.toml")
-
-
-def test_the_docs_list_exactly_the_keys_of_a_study():
-    page = (Path(__file__).parents[2] / "docs" / "study-file.md").read_text(encoding="utf-8")
-    assert set(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE)) == set(Study.model_fields)
 
 
 def test_codes_by_column_are_the_same_in_python_toml_and_flags(tmp_path):
