@@ -133,6 +133,14 @@ def test_the_sites_check_finds_outside_loads_and_broken_links(tmp_path, name, te
     assert done.returncode == bool(fault) and (fault or "") in done.stderr
 
 
+def test_the_readme_quotes_its_examples_warnings_whole():
+    (example,) = manual.examples(read(README))
+    with pytest.warns(orthoqr.OrthoqrWarning) as caught:
+        manual.run(example, {"__file__": str(README)})
+    quoted = " ".join(re.findall(r"^> (.*)", read(README), re.M))
+    assert manual.agree(quoted, " ".join(f"{each.category.__name__}: {each.message}" for each in caught))
+
+
 def test_the_readme_lists_every_page():
     listed = set(re.findall(r"\]\(docs/([\w-]+\.md)\)", read(README)))
     assert listed == {page.name for page in PAGES[1:]}

@@ -129,7 +129,8 @@ class Scan(ScanFindings):
         Examples:
             >>> scan.to_gwas_ssf("catalog")
             Traceback (most recent call last):
-            orthoqr.common.errors.InputError: GWAS-SSF needs each variant's place and both its alleles, ...
+            orthoqr.common.errors.InputError: GWAS-SSF needs each variant's place and both its alleles, which
+            a scan has from .bed, .pgen and BGEN files. This one lacks them for some or all of its features.
         """
         check_writable(folder)
         write_gwas_ssf(self, folder)
