@@ -37,6 +37,15 @@ class Commands(click.Group):
         command: click.Command = import_module(f"orthoqr.commands.{cmd_name}").command
         return command
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] in ("run", "fit") and not ctx.resilient_parsing:  # which is the shell, completing a word
+            from orthoqr.commands.rerun import exit_if_unchanged
+
+            exit_if_unchanged(ctx, args)
+        return super().resolve_command(ctx, args)
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
             formatter.write_dl(list(COMMANDS.items()))

@@ -12,3 +12,8 @@ def summed_counts(each: Iterable[Counts]) -> Counts:
         for stage, units in counts.items():
             total[stage] = {kind: total.get(stage, {}).get(kind, 0) + count for kind, count in units.items()}
     return total
+
+
+def all_cached(counts: Counts) -> Counts:
+    """Those of the same run, made again."""
+    return {stage: {"computed": 0, "cached": sum(units.values())} for stage, units in counts.items()}

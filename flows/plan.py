@@ -19,3 +19,11 @@ class Plan:
 
     def has_work(self) -> bool:
         return any(units.missing() for stage in self.stages.values() for units in stage)
+
+
+def entries_behind(plans: Sequence[Plan]) -> list[str] | None:
+    """Their paths in the store, once the plans are run. None unless it holds every unit."""
+    every = [units for plan in plans for stage in plan.stages.values() for units in stage]
+    if any(len(units.entries) < len(units.members) for units in every):
+        return None
+    return sorted({path for units in every for path in units.entries.values()})

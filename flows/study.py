@@ -13,7 +13,8 @@ from orthoqr.flows.execution.observer import Observer
 from orthoqr.flows.finished import Finished
 from orthoqr.flows.graphs.study import StudyGraph, study_graph
 from orthoqr.flows.groups import correlation_between_groups
-from orthoqr.flows.plan import Plan
+from orthoqr.flows.plan import Plan, entries_behind
+from orthoqr.flows.receipt import Footprint
 from orthoqr.inputs.design.build import build_design
 from orthoqr.report.run_page import groups_markdown, result_markdown
 from orthoqr.stats.data.design import Design, GroupDesigns
@@ -22,6 +23,7 @@ from orthoqr.stats.review.variables import two_valued_targets, variables_of
 from orthoqr.study.groups import Groups
 from orthoqr.study.result import Result
 from orthoqr.study.results.assemble import assemble_result
+from orthoqr.study.run_folder.files import write_groups, write_run
 from orthoqr.study.spec.study import Study
 from orthoqr.tasks.keys import digest_of_sample
 from orthoqr.tasks.units import records_of
@@ -53,18 +55,19 @@ def preview_study(study: Study, design: Design | GroupDesigns) -> Counts:
 
 
 def run_on_table(
-    study: Study, data: Any, engine: Engine, out: Folder | None = None
+    study: Study, data: Any, engine: Engine, out: Folder | None = None, footprint: Footprint | None = None
 ) -> Result | Groups[Result]:
     """A large file is not read again if the cache holds this very study of it."""
-    finished = Finished.of(study)
-    if finished is None or (known := finished.recalled()) is None:
-        return run_study(study, build_design(data, study), engine, out, finished)
+    finished, footprint = Finished.of(study), footprint or Footprint()
+    if finished is None or (recalled := finished.recalled()) is None:
+        return run_study(study, build_design(data, study), engine, out, finished, footprint)
+    known, footprint.entries = recalled
 
     def walk(observer: Observer) -> Result | Groups[Result]:
         for stage, counts in known.stages.items():
             if counts["cached"]:
                 observer.stage(stage, counts.copy)
-        return _saved(known, out)
+        return _saved(known, out, footprint)
 
     return engine.follow(_name(study), walk, _page)
 
@@ -75,9 +78,10 @@ def run_study(
     engine: Engine,
     out: Folder | None = None,
     finished: Finished | None = None,
+    footprint: Footprint | None = None,
 ) -> Result | Groups[Result]:
     """With `out`, saving the result is part of the run."""
-    parts = _parts(design)
+    parts, footprint = _parts(design), footprint or Footprint()
     plans, graphs = zip(*(plan_study(study, part, suffix) for suffix, part in parts.items()), strict=True)
 
     def conclude(counts: Sequence[Counts]) -> Result | Groups[Result]:
@@ -88,9 +92,10 @@ def run_study(
             outcome = Groups(
                 design.by, dict(zip(design.designs, results, strict=True)), design.notes, between
             )
-        if finished is not None:
-            finished.remember(outcome, plans)
-        return _saved(outcome, out)
+        footprint.entries = entries_behind(plans)
+        if finished is not None and footprint.entries is not None:
+            finished.remember(outcome, footprint.entries)
+        return _saved(outcome, out, footprint)
 
     return engine.run_together(_name(study), plans, study.cache, conclude, _page)
 
@@ -111,9 +116,15 @@ def _assembled(study: Study, design: Design, plan: Plan, counts: Counts) -> Resu
     return assemble_result(study, design, records_of(needed), counts, plan.data)
 
 
-def _saved(outcome: Result | Groups[Result], out: Folder | None) -> Result | Groups[Result]:
-    if out is not None:
-        outcome.save(out)
+def _saved(
+    outcome: Result | Groups[Result], out: Folder | None, footprint: Footprint
+) -> Result | Groups[Result]:
+    if out is None:
+        return outcome
+    if isinstance(outcome, Groups):
+        footprint.saved = write_groups(outcome._findings, outcome._correlation, out)
+    else:
+        footprint.saved = write_run(outcome, out)
     return outcome
 
 

@@ -5,13 +5,34 @@ from contextlib import suppress
 from time import time
 from typing import Any
 
-import fsspec
 from xxhash import xxh3_128, xxh3_128_hexdigest
 
 #: What file systems say of a file. "created" is the inode's last change, which no program can set back.
 _MARKS = ("size", "mtime", "created", "ino", "ETag", "etag", "generation")
 #: File systems count time in steps of up to this size, so a change within one would leave no mark.
 SECONDS_TO_SETTLE = 2.0
+#: A smaller file is read in a moment, and its content is a better witness than its stamp.
+LARGE_FILE = 2**24
+#: Windows gives a file's birth in place of its last change, so an edit that restores the date leaves no mark.
+_STAMPS_SHOW_EVERY_EDIT = os.name != "nt"
+
+
+def mark_of(path: str) -> str | None:
+    """What any change to a local file or folder would alter. None where nothing would, as for a pipe."""
+    if (stamp := stamp_of(path)) is None:
+        return None
+    if is_large(path):
+        if not _is_settled(path):
+            return None
+        if _STAMPS_SHOW_EVERY_EDIT:
+            return stamp
+    with suppress(OSError):
+        return digest_of_content(path)
+    return None
+
+
+def is_large(path: str) -> bool:
+    return bool(sum(each["size"] for each in _listed(path).values()) >= LARGE_FILE)
 
 
 def stamp_of(location: str) -> str | None:
@@ -20,23 +41,27 @@ def stamp_of(location: str) -> str | None:
     return xxh3_128_hexdigest(ascii(marks).encode()) if marks else None
 
 
-def settled_size(path: str) -> int:
-    """Of local files whose stamp any further change would alter; otherwise 0."""
-    files = _listed(path).values()
-    is_settled = all(
-        abs(time() - each[mark]) > SECONDS_TO_SETTLE for each in files for mark in ("mtime", "created")
-    )
-    return sum(each["size"] for each in files) if is_settled else 0
-
-
 def digest_of_content(location: str) -> str:
-    system, digest = fsspec.url_to_fs(location)[0], xxh3_128()
+    opened, digest = _file_system(location)[0].open if "://" in location else open, xxh3_128()
     for name, about in _listed(location).items():
         digest.update(repr((name, about["size"])).encode())
-        with system.open(about["name"], "rb") as file:
+        with opened(about["name"], "rb") as file:
             while block := file.read(2**23):
                 digest.update(block)
     return digest.hexdigest()
+
+
+def _is_settled(path: str) -> bool:
+    """Whether any further change would alter the stamp."""
+    times = (each[mark] for each in _listed(path).values() for mark in ("mtime", "created"))
+    return all(abs(time() - each) > SECONDS_TO_SETTLE for each in times)
+
+
+def _file_system(url: str) -> tuple[Any, str]:
+    import fsspec  # which takes longer to load than a small file takes to digest
+
+    system, root = fsspec.url_to_fs(url, use_listings_cache=False)
+    return system, root
 
 
 def _listed(location: str) -> dict[str, dict[str, Any]]:
@@ -44,7 +69,7 @@ def _listed(location: str) -> dict[str, dict[str, Any]]:
     if "://" not in location:
         return _listed_here(location)
     try:
-        system, root = fsspec.url_to_fs(location, use_listings_cache=False)
+        system, root = _file_system(location)
         found = system.find(root, detail=True)
     except Exception:  # each file system has its own ways to fail, and some cannot list
         return {}
@@ -56,7 +81,7 @@ def _listed_here(root: str) -> dict[str, dict[str, Any]]:
         os.path.join(folder, name) for folder, _, names in os.walk(root, followlinks=True) for name in names
     )
     found = {}
-    for path in [root] if os.path.isfile(root) else sorted(below):
+    for path in [root] if os.path.isfile(root) else sorted(filter(os.path.isfile, below)):
         with suppress(OSError):
             own = os.stat(path)
             marks = {"size": own.st_size, "mtime": own.st_mtime, "created": own.st_ctime, "ino": own.st_ino}

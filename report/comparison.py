@@ -12,8 +12,9 @@ from orthoqr.report.context import baseline_note, baselines, quantile_words, wit
 from orthoqr.report.doubts import doubts
 from orthoqr.report.findings import Compared, Run
 from orthoqr.report.grids import Grid, side_by_side
+from orthoqr.report.lines import Line
 from orthoqr.report.numbers import last_places, number_text
-from orthoqr.report.terminal import Line, prose, table_lines
+from orthoqr.report.terminal import prose, table_lines
 from orthoqr.report.words import in_words, shared_labels, words_for
 from orthoqr.stats.records import OK
 

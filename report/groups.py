@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import pandas as pd
-from rich.console import Console
 
 from orthoqr.common.counts import Counts
 from orthoqr.common.notes import DataNotes
@@ -16,13 +15,12 @@ from orthoqr.report.context import with_means
 from orthoqr.report.data_notes import dropped_columns, full_notes, notes_but_columns
 from orthoqr.report.findings import Compared, Findings, Run
 from orthoqr.report.grids import Grid, GridColumn, details_grid
+from orthoqr.report.lines import Line
 from orthoqr.report.numbers import p_value_text
 from orthoqr.report.shortlist import shortlist_lines
 from orthoqr.report.terminal import (
     MOST_LINES,
-    Line,
     note_lines,
-    print_lines,
     prose,
     table_lines,
     warning_lines,
@@ -135,7 +133,3 @@ def groups_lines(
         if details := details_grid(groups.results[str(level)], part):
             yield from table_lines(details, width, where_group(groups.run, groups.by, str(level)))
     yield from note_lines(groups.notes(), width)
-
-
-def print_groups(groups: GroupFindings, console: Console) -> None:
-    print_lines(groups_lines(groups, groups.table, console.width, "estimates.csv"), console)

@@ -1,13 +1,11 @@
 """A result as text: for the terminal, `summary()` and `repr`."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from textwrap import wrap
 
 import pandas as pd
 from rich.cells import cell_len, chop_cells
-from rich.console import Console
-from rich.text import Text
 
 from orthoqr.common.warnings import OrthoqrWarning
 from orthoqr.report import captions
@@ -15,6 +13,7 @@ from orthoqr.report.context import baseline_note, with_means, without_baselines
 from orthoqr.report.data_notes import brief_notes
 from orthoqr.report.findings import Findings
 from orthoqr.report.grids import Grid, GridColumn, details_grid, main_grid, method_grid, tests_grid
+from orthoqr.report.lines import Line
 from orthoqr.report.shortlist import matching_tests, shortlist_lines
 from orthoqr.report.words import warnings_in_words
 
@@ -27,12 +26,6 @@ _GAP = 2
 _USUAL_NAME = 24
 
 
-@dataclass(frozen=True)
-class Line:
-    text: str = ""
-    style: str = ""
-
-
 class _Shown(str):
     """Text that a prompt or a notebook shows as it is, without quotes and escapes."""
 
@@ -40,21 +33,8 @@ class _Shown(str):
         return str(self)
 
 
-def print_result(result: Findings, console: Console) -> None:
-    """Print the warnings, the estimates (a shortlist, if they are many), the tests and the notes."""
-    print_lines(_lines(result, result.table, console.width, rest_is_in="estimates.csv"), console)
-
-
-def print_lines(lines: Iterable[Line], console: Console) -> None:
-    text = Text()
-    for line in lines:
-        printable = line.text.encode(console.encoding, "backslashreplace").decode(console.encoding)
-        text.append(printable + "\n", line.style)
-    console.print(text, soft_wrap=True, end="")
-
-
 def summary(result: Findings, rows: pd.DataFrame) -> str:
-    return as_text(_lines(result, rows, SUMMARY_WIDTH))
+    return as_text(result_lines(result, rows, SUMMARY_WIDTH))
 
 
 def as_text(lines: Iterable[Line]) -> str:
@@ -62,12 +42,14 @@ def as_text(lines: Iterable[Line]) -> str:
 
 
 def short_summary(result: Findings) -> str:
-    lines = _lines(result, result.table, REPR_WIDTH, rest_is_in="result.table")
+    lines = result_lines(result, result.table, REPR_WIDTH, rest_is_in="result.table")
     return "\n".join(line.text for line in lines)
 
 
-def _lines(result: Findings, rows: pd.DataFrame, width: int, rest_is_in: str | None = None) -> Iterator[Line]:
-    """Long tables are cut short only if there is a place to point to for the rest."""
+def result_lines(
+    result: Findings, rows: pd.DataFrame, width: int, rest_is_in: str | None = None
+) -> Iterator[Line]:
+    """The warnings, estimates, tests and notes. Long tables are cut only if the rest has a place."""
     run = result.run
     rows, cut = shortlist_lines(rows, MOST_LINES) if rest_is_in else (rows, "")
     in_context = with_means(result, rows)

@@ -1,5 +1,6 @@
 """`orthoqr run`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
@@ -8,6 +9,7 @@ from orthoqr.commands.engine_flags import engine_flags
 from orthoqr.commands.studies import carry_out
 from orthoqr.commands.study_flags import study_flags
 from orthoqr.flows.places import DEFAULT_CACHE
+from orthoqr.flows.receipt import Receipt
 from orthoqr.flows.study_file import default_out, study_to_run
 
 if TYPE_CHECKING:
@@ -29,4 +31,6 @@ def command(study: str, out: str | None, engine: "Engine", dry_run: bool, **keys
 
     A flag such as --level 0.9 overrides the key of that name in the file.
     """
+    if receipt := click.get_current_context().find_object(Receipt):
+        receipt.watch(Path(study))
     carry_out(study_to_run(study, **keys), engine, out or default_out(study), dry_run)

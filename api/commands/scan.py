@@ -57,8 +57,8 @@ def command(
     from orthoqr.flows.execution.progress import say
     from orthoqr.flows.scan import plan_scan, run_scan
     from orthoqr.inputs.design.for_scan import design_of_scan
+    from orthoqr.report.lines import print_lines
     from orthoqr.report.scan.text import scan_lines
-    from orthoqr.report.terminal import print_lines
     from orthoqr.study.run_folder.files import check_writable
     from orthoqr.study.scan.gwas_ssf import check_can_be_written, other_files
 

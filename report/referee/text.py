@@ -7,9 +7,10 @@ import pandas as pd
 from orthoqr.common.text import counted, label, level_label, quantile_label
 from orthoqr.report.findings import Run
 from orthoqr.report.grids import Grid, GridColumn
+from orthoqr.report.lines import Line
 from orthoqr.report.numbers import last_places, number_text
 from orthoqr.report.referee.records import Balanced, Confounded
-from orthoqr.report.terminal import REPR_WIDTH, Line, as_text, prose, table_lines
+from orthoqr.report.terminal import REPR_WIDTH, as_text, prose, table_lines
 
 _MOST_ROWS = 12
 #: In standard deviations: the usual mark of a difference that matters.

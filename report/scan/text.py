@@ -8,10 +8,11 @@ from orthoqr.common.text import counted, label, level_label, listed_names, quant
 from orthoqr.report.captions import ADJUSTMENTS
 from orthoqr.report.data_notes import brief_notes
 from orthoqr.report.grids import Grid, GridColumn
+from orthoqr.report.lines import Line
 from orthoqr.report.markdown import markdown_grid
 from orthoqr.report.numbers import ABSENT, last_places, number_text
 from orthoqr.report.scan.findings import ScanFindings, risk, rows_of, strongest
-from orthoqr.report.terminal import Line, note_lines, prose, table_lines, warning_lines
+from orthoqr.report.terminal import note_lines, prose, table_lines, warning_lines
 
 _LINES, _MARKDOWN_LINES = 10, 50
 

@@ -36,36 +36,42 @@ SCAN_ESTIMATES = "estimates.parquet"
 LARGEST_RUN_JSON = 2_000_000
 
 
-def write_run(result: Findings, folder: str | os.PathLike[str]) -> None:
-    """Write the three files."""
+def write_run(result: Findings, folder: str | os.PathLike[str]) -> dict[Path, bytes]:
+    """Write the three files, and return what went into each."""
     from orthoqr.report.page import report_page
 
     check_writable(folder)
     valid = [method for method in result.run.methods if not result.run.marks.flaw(method)]
     pretrend = pretrend_if_any(result, valid[0]) if valid else None
     page = report_page(result, None if pretrend is None else pretrend.p_value)
-    _write_run_files(folder, _csv(result.table), page, to_json(result))
+    return _write_run_files(folder, _csv(result.table), page, to_json(result))
 
 
-def write_groups(groups: "GroupFindings", correlation: Floats | None, folder: str | os.PathLike[str]) -> None:
+def write_groups(
+    groups: "GroupFindings", correlation: Floats | None, folder: str | os.PathLike[str]
+) -> dict[Path, bytes]:
     from orthoqr.report.page import groups_page
 
     check_writable(folder)
     stored = StoredGroups(groups.by, groups.results, groups.data, correlation)
-    _write_run_files(folder, _csv(groups.table), groups_page(groups), groups_to_json(stored))
+    return _write_run_files(folder, _csv(groups.table), groups_page(groups), groups_to_json(stored))
 
 
-def _write_run_files(folder: str | os.PathLike[str], estimates: str, report: str, run: str) -> None:
+def _write_run_files(
+    folder: str | os.PathLike[str], estimates: str, report: str, run: str
+) -> dict[Path, bytes]:
     """A packed run has a new name each time, so the earlier run.json stays whole until it is replaced."""
     contents = {ESTIMATES: estimates.encode(), REPORT: report.encode()}
     if len(run) > LARGEST_RUN_JSON:
         name, head = head_alone(run)
         contents[name], run = gzip.compress(run.encode(), compresslevel=1, mtime=0), head
-    write_files(folder, contents | {RUN: run.encode()})
+    contents[RUN] = run.encode()
+    write_files(folder, contents)
     for earlier in Path(folder).expanduser().iterdir():
         if PACKED_RUN.fullmatch(earlier.name) and earlier.name not in contents:
             with suppress(OSError):
                 earlier.unlink()
+    return {Path(folder, name).expanduser(): content for name, content in contents.items()}
 
 
 def write_files(folder: str | os.PathLike[str], contents: Mapping[str, bytes]) -> None:

@@ -1,7 +1,6 @@
 """A study: the arguments of `fit`, which are also the keys of a study file."""
 
 import os
-import tomllib
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, get_args
@@ -18,6 +17,7 @@ from orthoqr.stats.options import Options
 from orthoqr.study.spec import arguments as forms
 from orthoqr.study.spec.options import RULES, resolve_options
 from orthoqr.study.spec.support import changed_keys, check_supported, effect_chosen_by
+from orthoqr.study.spec.toml_file import keys_in
 
 Name = Annotated[str, BeforeValidator(forms.as_name)]
 Names = Annotated[str | tuple[str, ...], BeforeValidator(forms.as_names)]
@@ -302,10 +302,7 @@ def _explain(problem: Any) -> str:
 def read_study(path: str | os.PathLike[str], **overrides: Any) -> Study:
     """Read a TOML study file, whose paths are relative to it. Overrides other than None replace keys."""
     file = Path(path)
-    keys = _read_toml(file)
-    for key in ("data", "cache"):
-        if isinstance(place := keys.get(key), str) and "://" not in place:
-            keys[key] = file.absolute().parent / os.path.expanduser(place)
+    keys = keys_in(file)
     try:
         study = make_study(**keys)
     except InputError as error:
@@ -315,17 +312,3 @@ def read_study(path: str | os.PathLike[str], **overrides: Any) -> Study:
     if study.density and not forms.is_one_density(keys["density"]):
         keys["density"] = study.density  # a list follows the file's quantiles, whichever are run
     return make_study(**keys | {key: value for key, value in overrides.items() if value is not None})
-
-
-def _read_toml(file: Path) -> dict[str, Any]:
-    try:
-        content = file.read_bytes()
-        # Windows editors add a byte-order mark, and PowerShell writes UTF-16.
-        is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-        return tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"The study file {file} cannot be read: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"The study file {file} is not UTF-8 text. Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"The study file {file} is not valid TOML: {error}.") from None

@@ -5,6 +5,7 @@ data-<digest>/zarr.json                    what the data set is called, and its 
 data-<digest>/<stage>/zarr.json
 data-<digest>/<stage>/<key>-<content>/     an entry
 data-<digest>/design/<role>-<content>/     an array of the design, for workers to load
+command-<digest>/zarr.json                 the receipt of a command
 """
 
 import json
@@ -21,6 +22,7 @@ from orthoqr.tasks.store.files import Files, open_files
 
 FORMAT = 1
 DATA = re.compile(r"data-[0-9a-f]{32}")
+RECEIPT = re.compile(r"command-[0-9a-f]{32}")
 ENTRY = re.compile(r"[0-9a-f]{32}-[0-9a-f]{16}")
 DESIGN = "design"
 ARRAY = re.compile(r"[\w.]+-[0-9a-f]{32}")

@@ -83,11 +83,14 @@ def damaged_groups(files: Files) -> dict[str, bytes]:
 
 
 def prune(files: Files, entries: Iterable[Stored]) -> None:
-    """Remove these entries, what killed runs left half written, and the groups that are then empty."""
+    """Remove these entries, all receipts, what killed runs left half written, and groups left empty."""
     for path, content in damaged_groups(files).items():
         files.write_file(path, content)
     for entry in entries:
         files.remove(entry.path, entry.names[::-1])
+    for receipt in filter(layout.RECEIPT.fullmatch, files.names()):  # which hold results too
+        _remove_leftovers(files, receipt)
+        files.remove(receipt, [METADATA])
     _remove_leftovers(files, "")
     for data_folder in layout.data_folders(files):
         in_use = _stages_in_use(files, data_folder)

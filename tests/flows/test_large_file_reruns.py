@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import orthoqr
-from orthoqr.flows import finished, study
+from orthoqr.flows import study
 from orthoqr.inputs import stamps
 from support.pipeline import SMALL, SMALL_UNITS, assert_same_numbers, computed, entries, fit, frame
 
@@ -20,7 +20,7 @@ SETTLED = 0.05
 @pytest.fixture
 def readings(monkeypatch):
     seen, real = [], study.build_design
-    monkeypatch.setattr(finished, "LARGE_FILE", 1)
+    monkeypatch.setattr(stamps, "LARGE_FILE", 1)
     monkeypatch.setattr(stamps, "SECONDS_TO_SETTLE", SETTLED)
     monkeypatch.setattr(study, "build_design", lambda *given: seen.append(given) or real(*given))
     return seen
@@ -68,6 +68,16 @@ def test_an_edit_that_keeps_the_size_and_the_date_is_noticed(file, readings, tmp
     time.sleep(2 * SETTLED)
     assert file.stat().st_size == before.st_size
     assert_same_numbers(fit(file, cache=tmp_path / "cache"), fit(edited))
+
+
+def test_where_stamps_miss_an_edit_as_on_windows_the_content_tells(file, readings, tmp_path, monkeypatch):
+    monkeypatch.setattr(stamps, "_STAMPS_SHOW_EVERY_EDIT", False)
+    monkeypatch.setattr(stamps, "_MARKS", ("size",))
+    for _ in range(2):
+        fit(file, cache=tmp_path / "cache")
+    assert len(readings) == 1
+    edited = frame().assign(y=lambda data: data.y + data.x0)
+    assert_same_numbers(fit(written(file, edited), cache=tmp_path / "cache"), fit(edited))
 
 
 def test_a_file_that_was_just_written_is_read_each_time(file, readings, tmp_path, monkeypatch):

@@ -14,8 +14,9 @@ from rich.console import Console
 from orthoqr.common.errors import InputError
 from orthoqr.common.notes import DataNotes
 from orthoqr.common.text import label
+from orthoqr.report.lines import print_lines
 from orthoqr.report.numbers import last_places, number_text, p_value_text
-from orthoqr.report.terminal import print_result
+from orthoqr.report.terminal import result_lines
 from orthoqr.stats.estimands.conditional.estimators.registry import ESTIMATORS
 from support.results import HOSTILE_NAMES, hostile_result, large_result, make_design, make_result
 
@@ -24,7 +25,8 @@ NUMBER = re.compile(r"-?\d+\.?\d*(?:e[+-]\d+)?")
 
 def printed(result, width=80, encoding="utf-8"):
     stream = io.TextIOWrapper(io.BytesIO(), encoding=encoding)
-    print_result(result, Console(file=stream, width=width, force_terminal=False))
+    console = Console(file=stream, width=width, force_terminal=False)
+    print_lines(result_lines(result, result.table, width, "estimates.csv"), console)
     stream.seek(0)
     return stream.read()
 
