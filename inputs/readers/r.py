@@ -7,6 +7,7 @@ from orthoqr.common.spelling import did_you_mean
 from orthoqr.common.text import listed_names
 from orthoqr.inputs.readers.content import Content
 from orthoqr.inputs.readers.options import ReadingOptions
+from orthoqr.inputs.readers.packed import unpacked
 from orthoqr.inputs.readers.r_file import RValue, load_objects
 from orthoqr.inputs.readers.r_objects import RTable, as_table, is_data_frame, side_by_side
 from orthoqr.inputs.readers.source import LazySource
@@ -14,6 +15,7 @@ from orthoqr.inputs.readers.table import Table
 
 
 def read_r(content: Content, options: ReadingOptions) -> Table:
+    content = unpacked(content, options.memory_limit)  # R compresses its files, even those in an archive
     objects = load_objects(content.read(), options.encoding)
     remarks: list[str] = []
     if options.r_object is not None:
