@@ -1,6 +1,7 @@
 """The cache's files, in a folder or behind an fsspec URL. Paths are relative to the cache."""
 
 import os
+import re
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -18,6 +19,8 @@ from orthoqr.common.passwords import hiding_password, without_password
 
 #: Starts the name of a file or folder that is still being written.
 PARTIAL = ".orthoqr-partial-"
+#: fsspec's local copies are passed by. They would hide a file that was since pruned, mended or damaged.
+_COPYING_LAYERS = re.compile(r"^((simple|file|block)cache(://)?::)+")
 _ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 
 
@@ -34,9 +37,9 @@ class Files:
 
     def _opened(self, location: str) -> tuple[Any, str]:
         try:
-            return url_to_fs(location) if "://" in location else _local(location)
+            return url_to_fs(_COPYING_LAYERS.sub("", location)) if "://" in location else _local(location)
         except ImportError as error:
-            extra = " Install orthoqr with its s3 extra." if location.startswith("s3") else ""
+            extra = " Install orthoqr with its s3 extra." if re.search(r"\bs3a?://", location) else ""
             raise InputError(f"The cache {self.location} needs a missing package: {error}.{extra}") from error
         except (ValueError, OSError) as error:
             raise InputError(f"The cache {self.location} cannot be used: {error}") from error

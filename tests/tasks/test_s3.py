@@ -1,5 +1,7 @@
 """The cache and a scan's features on S3, against moto's server on loopback."""
 
+from unittest.mock import Mock
+
 import boto3
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ from moto.server import ThreadedMotoServer
 from s3fs import S3FileSystem
 
 import orthoqr
+from orthoqr.tasks.store import files
 from support.genotype_files import opened, values_of
 from support.pipeline import SMALL_UNITS, assert_same_numbers, command, computed, fit
 from support.processes import free_port
@@ -57,6 +60,32 @@ def test_a_cache_on_s3_through_its_life(endpoint):
     assert "weighted_lasso" in command("cache", "list", "--cache", CACHE).output
     command("cache", "prune", "--all", "--cache", CACHE)
     assert {item.key for item in bucket.objects.all()} == {"some/cache/mine.txt", "some/cache/zarr.json"}
+
+
+def test_simplecache_before_the_url_names_the_same_cache(endpoint):
+    boto3.resource("s3", endpoint_url=endpoint).create_bucket(Bucket="chained")
+    study = {"targets": "x0", "quantiles": 0.5, "cache": "simplecache::s3://chained/cache"}
+    cold, cached = fit(**study), fit(**study)
+    assert sum(computed(cold)) > sum(computed(cached)) == 0
+    assert_same_numbers(cached, cold)
+    assert orthoqr.read_stage("s3://chained/cache", "estimate").estimate.tolist() == [*cold.table.estimate]
+
+
+@pytest.mark.parametrize("layer", ["simplecache::", "filecache::", "blockcache::", "simplecache://::"])
+def test_no_local_copy_hides_a_change_on_s3(endpoint, layer):
+    bucket = boto3.resource("s3", endpoint_url=endpoint).create_bucket(Bucket="layers")
+    stored = files.open_files(f"{layer}s3://layers/cache")
+    stored.write_file("file", b"first")
+    assert stored.read(["file", "absent"]) == [b"first", None]
+    bucket.put_object(Key="cache/file", Body=b"other")
+    assert stored.read(["file"]) == [b"other"]
+
+
+def test_without_s3fs_the_message_names_the_extra(monkeypatch):
+    monkeypatch.setattr(files, "url_to_fs", Mock(side_effect=ImportError("Install s3fs to access S3")))
+    for cache in (CACHE, f"simplecache::{CACHE}"):
+        with pytest.raises(orthoqr.InputError, match="its s3 extra"):
+            fit(cache=cache)
 
 
 def test_a_misspelt_bucket_is_an_error_and_is_not_created(endpoint):
