@@ -3,24 +3,26 @@
 import os
 import sys
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
-from orthoqr.common.source import digest_of_files
+from xxhash import xxh3_128
 
 _SOURCE = (".py", ".html", ".css")
 
 
-@cache
 def software() -> list[str]:
-    """orthoqr's source and templates, Python, and the release of every package that is installed."""
-    return [digest_of_files(_own_files()), sys.version, *_releases()]
+    """orthoqr's source and templates, Python, and the release of every package, as they are installed now."""
+    return [_own_source(), sys.version, *_releases()]
 
 
-def _own_files() -> list[Path]:
-    below = os.walk(Path(__file__).parents[1], followlinks=True)  # an editable install is made of links
+def _own_source() -> str:
+    root, digest = Path(__file__).parents[1], xxh3_128()
+    below = os.walk(root, followlinks=True)  # an editable install is made of links
     files = (Path(folder, name) for folder, _, names in below for name in names if name.endswith(_SOURCE))
-    return [file for file in files if file.stem.isidentifier()]  # editors leave files such as .#name.py
+    for file in sorted(files):
+        with suppress(OSError):  # editors leave links to nowhere, such as .#name.py
+            digest.update(bytes(file.relative_to(root)) + file.read_bytes())
+    return digest.hexdigest()
 
 
 def _releases() -> list[str]:

@@ -8,13 +8,14 @@ import json
 import os
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import TYPE_CHECKING
 
 from orthoqr.common.counts import all_cached
 from orthoqr.common.errors import CacheError
 from orthoqr.common.software import software
 from orthoqr.common.source import digest_of_module
-from orthoqr.inputs.stamps import is_large, mark_of
+from orthoqr.inputs.stamps import mark_of, size_of
 from orthoqr.report.findings import Findings
 from orthoqr.stats.options import Options
 from orthoqr.study.groups import Groups
@@ -27,6 +28,11 @@ from orthoqr.tasks.version import VERSION
 
 if TYPE_CHECKING:
     from orthoqr.tasks.store.store import Store
+
+#: A smaller file is read in a moment.
+LARGE_FILE = 2**24
+#: Read once, so that a process which outlives an upgrade is still known by the code that it loaded.
+_software = cache(software)
 
 
 @dataclass(frozen=True)
@@ -53,10 +59,10 @@ class Finished:
         from orthoqr.tasks.store.store import Store
 
         path = os.path.abspath(os.path.expanduser(study.data))
-        if not is_large(path) or (mark := mark_of(path)) is None:
+        if size_of(path) < LARGE_FILE or (mark := mark_of(path)) is None:
             return None
         estimand = digest_of_module(type(study.estimand.load()).__module__)  # which may be a user's own
-        key = STAGE.key(Options(), path, mark, study.settings(), estimand, software())
+        key = STAGE.key(Options(), path, mark, study.settings(), estimand, _software())
         store = Store(study.cache, digest_of(STAGE.name), {"name": "results of studies of large files"})
         return cls(path, mark, Units(STAGE, key, lambda _: Work([], list)), store)
 

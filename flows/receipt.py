@@ -43,7 +43,8 @@ class Receipt:
         self._path = f"command-{_digest(os.getcwd(), arguments)}/{_GROUP}"
         variables = sorted(pair for pair in os.environ.items() if pair[0].startswith(_VARIABLES))
         # The memory decides whether a design is stored dense, stored sparse or refused.
-        self._setting = [software(), sys.prefix, variables, os.path.expanduser("~"), process_memory()]
+        self._setting = [sys.prefix, variables, os.path.expanduser("~"), process_memory()]
+        self._software = software()
         self._inputs: dict[str, str | None] = {}
 
     def watch(self, path: Path) -> None:
@@ -56,6 +57,8 @@ class Receipt:
         from orthoqr.tasks.store.layout import group
 
         if footprint.entries is None or not _are_unchanged(self._inputs):
+            return
+        if not set(self._software) <= set(software()):  # a library may put folders of its own on the path
             return
         with suppress(OSError):
             body = {
@@ -87,7 +90,7 @@ class Receipt:
 
     def _seal(self, body: object) -> str:
         """It breaks if the receipt is damaged, or is of another command or other software."""
-        return _digest(self._path, self._setting, body)
+        return _digest(self._path, self._software, self._setting, body)
 
     def _digest_of_cache(self, entries: Sequence[str]) -> str:
         """Of the entries' files, and those of the groups above them. It fails if one is gone."""

@@ -11,8 +11,8 @@ from xxhash import xxh3_128, xxh3_128_hexdigest
 _MARKS = ("size", "mtime", "created", "ino", "ETag", "etag", "generation")
 #: File systems count time in steps of up to this size, so a change within one would leave no mark.
 SECONDS_TO_SETTLE = 2.0
-#: A smaller file is read in a moment, and its content is a better witness than its stamp.
-LARGE_FILE = 2**24
+#: Less is digested in a moment, and content is a better witness than a stamp.
+TOO_LARGE_TO_DIGEST = 2**28
 #: Windows gives a file's birth in place of its last change, so an edit that restores the date leaves no mark.
 _STAMPS_SHOW_EVERY_EDIT = os.name != "nt"
 
@@ -21,18 +21,15 @@ def mark_of(path: str) -> str | None:
     """What any change to a local file or folder would alter. None where nothing would, as for a pipe."""
     if (stamp := stamp_of(path)) is None:
         return None
-    if is_large(path):
-        if not _is_settled(path):
-            return None
-        if _STAMPS_SHOW_EVERY_EDIT:
-            return stamp
+    if _STAMPS_SHOW_EVERY_EDIT and size_of(path) >= TOO_LARGE_TO_DIGEST:
+        return stamp if _is_settled(path) else None
     with suppress(OSError):
         return digest_of_content(path)
     return None
 
 
-def is_large(path: str) -> bool:
-    return bool(sum(each["size"] for each in _listed(path).values()) >= LARGE_FILE)
+def size_of(path: str) -> int:
+    return sum(int(each["size"]) for each in _listed(path).values())
 
 
 def stamp_of(location: str) -> str | None:

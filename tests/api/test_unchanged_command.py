@@ -1,6 +1,7 @@
 """A command with nothing to do answers before the heavy libraries load, and any change makes it run."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -14,7 +15,7 @@ import zarr
 import orthoqr
 from orthoqr.commands import studies
 from orthoqr.commands.rerun import _likely_cache
-from orthoqr.flows import study
+from orthoqr.flows import finished, study
 from orthoqr.flows.engine import Engine
 from orthoqr.flows.receipt import Footprint, Receipt
 from orthoqr.flows.study_file import study_to_run
@@ -104,6 +105,11 @@ def edit(path, old=None, new=None):
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
+def relink(path, target):
+    os.remove(path)
+    os.symlink(target, path)
+
+
 def entry():
     return entries(Path("runs/cache"), "refit")[0]
 
@@ -122,6 +128,7 @@ CHANGES = {
     "one more file of data": lambda: shutil.copy(PART, "data.parquet/part=1/more.parquet"),
     "one file less": lambda: os.remove(PART),
     "a folder that is a column": lambda: os.rename("data.parquet/part=1", "data.parquet/part=2"),
+    "the data are a link to others": lambda: relink(PART, "../part=0/rows.parquet"),
     "the data are gone": lambda: shutil.rmtree("data.parquet"),
     "our source": lambda: edit("site/orthoqr/report/numbers.py"),
     "our template": lambda: edit("site/orthoqr/report/templates/frame.html"),
@@ -136,6 +143,7 @@ CHANGES = {
     "an entry is gone": lambda: shutil.rmtree(entry()),
     "a stage's group": lambda: edit(entry().parent / "zarr.json"),
     "the cache's format": lambda: edit("runs/cache/zarr.json", b'"format": 1', b'"format": 2'),
+    "the cache is pruned": lambda: command("cache", "prune", "--all"),
     "the cache is gone": lambda: shutil.rmtree("runs/cache"),
     "the receipt's text": lambda: edit(receipt(), b"x3", b"x4"),
     "the receipt is cut short": lambda: os.truncate(receipt(), 500),
@@ -148,7 +156,9 @@ def test_a_changed_file_is_noticed(home, change):
     assert launch(home, *RUN).returncode == WOULD_RUN
 
 
-@pytest.mark.parametrize("flags", ["--level 0.9", "--out other", "--dry-run", "--engine prefect", "--help"])
+@pytest.mark.parametrize(
+    "flags", ["--level 0.9", "--out other", "--cache memory://own", "--dry-run", "--engine prefect", "--help"]
+)
 def test_other_flags_are_noticed(home, flags):
     assert launch(home, *RUN, *flags.split()).returncode == WOULD_RUN
 
@@ -223,12 +233,28 @@ def test_data_that_changed_during_the_run_get_no_receipt(home):
     assert own.recalled() is None
 
 
+def test_a_run_during_an_upgrade_gets_no_receipt(home, monkeypatch):
+    monkeypatch.syspath_prepend(home / "site")
+    assert receipt_of_run().recalled()
+    shutil.rmtree("runs")
+    assert receipt_of_run(CHANGES["a library"]).recalled() is None
+
+
+@pytest.mark.parametrize("data", ["data.parquet/*/rows.parquet", "memory://data.parquet"])
+def test_a_glob_or_a_url_is_refused_as_data_and_so_needs_no_watching(home, data):
+    """Whoever lets `fit` read one must have the receipt watch every file that it stands for."""
+    frame().to_parquet("memory://data.parquet")
+    refused = command("fit", data, "--outcome", "y", "--targets", "x0", "--cache", "own")
+    assert refused.exit_code == 2 and re.search("does not exist|not a URL", refused.stderr)
+
+
 def test_outputs_that_another_run_replaced_at_once_are_noticed(home):
     assert receipt_of_run(lambda: edit("runs/study/estimates.csv")).recalled() is None
 
 
 def test_a_large_file_is_told_by_its_stamp(home, monkeypatch):
-    monkeypatch.setattr(stamps, "LARGE_FILE", 1)
+    monkeypatch.setattr(finished, "LARGE_FILE", 1)
+    monkeypatch.setattr(stamps, "TOO_LARGE_TO_DIGEST", 1)
     monkeypatch.setattr(stamps, "SECONDS_TO_SETTLE", 0)
     receipt_of_run()
     monkeypatch.setattr(study, "build_design", None)  # the result is recalled, and its entries with it

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import orthoqr
-from orthoqr.flows import study
+from orthoqr.flows import finished, study
 from orthoqr.inputs import stamps
 from support.pipeline import SMALL, SMALL_UNITS, assert_same_numbers, computed, entries, fit, frame
 
@@ -20,7 +20,8 @@ SETTLED = 0.05
 @pytest.fixture
 def readings(monkeypatch):
     seen, real = [], study.build_design
-    monkeypatch.setattr(stamps, "LARGE_FILE", 1)
+    monkeypatch.setattr(finished, "LARGE_FILE", 1)
+    monkeypatch.setattr(stamps, "TOO_LARGE_TO_DIGEST", 1)
     monkeypatch.setattr(stamps, "SECONDS_TO_SETTLE", SETTLED)
     monkeypatch.setattr(study, "build_design", lambda *given: seen.append(given) or real(*given))
     return seen
@@ -70,8 +71,9 @@ def test_an_edit_that_keeps_the_size_and_the_date_is_noticed(file, readings, tmp
     assert_same_numbers(fit(file, cache=tmp_path / "cache"), fit(edited))
 
 
-def test_where_stamps_miss_an_edit_as_on_windows_the_content_tells(file, readings, tmp_path, monkeypatch):
-    monkeypatch.setattr(stamps, "_STAMPS_SHOW_EVERY_EDIT", False)
+@pytest.mark.parametrize("case", [("_STAMPS_SHOW_EVERY_EDIT", False), ("TOO_LARGE_TO_DIGEST", 2**28)])
+def test_on_windows_and_at_a_moderate_size_the_content_tells(file, readings, tmp_path, monkeypatch, case):
+    monkeypatch.setattr(stamps, *case)
     monkeypatch.setattr(stamps, "_MARKS", ("size",))
     for _ in range(2):
         fit(file, cache=tmp_path / "cache")
