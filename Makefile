@@ -1,8 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := .venv-oldest
+NEWEST := .venv-newest
+# The newest that the dependencies support. NEWEST_PYTHON may name the interpreter.
+NEWEST_VERSION := 3.15
+TESTS ?= -n 2 --dist loadfile
+QUICK_TESTS := tests/api/test_fitting.py
 
-.PHONY: demo docs docs-outputs test test-oldest lint
+# Some images set it, and each process that a test starts would then compile all of the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo docs docs-outputs test test-oldest test-newest test-newest-quick lint
 
 demo: .venv/.examples
 	$(BIN)/python data/fetch_401k.py
@@ -20,11 +28,19 @@ docs-outputs: .venv/.test
 	ORTHOQR_REWRITE_DOCS=1 $(BIN)/pytest --quiet tests/test_docs.py -k "examples_print$(if $(PAGE), and $(PAGE).md)"
 
 test: .venv/.test
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest $(TESTS)
 
 # Two releases of Numba would keep overwriting each other's kernels in one folder.
 test-oldest: $(OLDEST)/.test
-	NUMBA_CACHE_DIR="$(CURDIR)/$(OLDEST)/numba" $(OLDEST)/bin/pytest -n 2 --dist loadfile
+	NUMBA_CACHE_DIR="$(CURDIR)/$(OLDEST)/numba" $(OLDEST)/bin/pytest $(TESTS)
+
+# Installed anew each time. An editable install would remake the links under tests that run in .venv.
+test-newest: $(NEWEST)/without-wheels
+	$(BIN)/uv pip install --quiet --reinstall-package orthoqr --excludes $< --python $(NEWEST)/bin/python ".[test]"
+	NUMBA_CACHE_DIR="$(CURDIR)/$(NEWEST)/numba" $(NEWEST)/bin/pytest $(TESTS)
+
+test-newest-quick:
+	$(MAKE) test-newest TESTS="$(QUICK_TESTS)"
 
 # Pyright follows the imports of the tests and the site too. The variable keeps it from asking the network for a newer release.
 lint: .venv/.lint .venv/.test .venv/.docs
@@ -49,3 +65,12 @@ $(OLDEST)/.test: pyproject.toml hatch_build.py api | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --compile-bytecode --resolution lowest-direct --python $(OLDEST)/bin/python \
 		--editable ".[test]" "pyparsing==3.1.*"
 	touch $@
+
+# Lists the compiled extras that have no wheel for this Python. Their tests are skipped.
+$(NEWEST)/without-wheels: pyproject.toml Makefile | $(BIN)/uv
+	python="$(NEWEST_PYTHON)"; [ -n "$$python" ] || python=$$(.ci/find-python $(NEWEST_VERSION)) && \
+		$(BIN)/uv venv --quiet --clear --python "$$python" $(NEWEST)
+	for name in bed-reader bgen pgenlib; do \
+		$(BIN)/uv pip install --quiet --dry-run --no-deps --only-binary :all: --python $(NEWEST)/bin/python $$name \
+			2>/dev/null || echo $$name; \
+	done > $@

@@ -9,15 +9,18 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from bed_reader import open_bed
-from bgen import BgenWriter
 from numpy.testing import assert_allclose, assert_array_equal
 
 from orthoqr import InputError
-from orthoqr.inputs.features import bgen_file, companions, pgen
+from orthoqr.inputs.features import companions
 from orthoqr.inputs.features.opening import open_features
 from support.genotype_files import labels, opened, plink2, values_of, write_vcf
 from support.scans import assert_same, genotypes, people, scan, write_bed
+
+# The newest Python may have no wheels of these yet.
+open_bed, BgenWriter = pytest.importorskip("bed_reader").open_bed, pytest.importorskip("bgen").BgenWriter
+pytest.importorskip("pgenlib")
+from orthoqr.inputs.features import bgen_file, pgen  # noqa: E402
 
 TABLE = people(203)
 IDS = [f"p{i}" for i in range(len(TABLE))]
