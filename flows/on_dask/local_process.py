@@ -9,11 +9,14 @@ from threading import Event, Lock, Thread
 
 import dask.config
 
+from orthoqr.flows.execution.children import APART
 from orthoqr.flows.on_dask import local_worker
 
 #: Replacements that may fail to start, one after another.
 MOST_TRIES = 3
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 
 class LocalProcess:
@@ -47,7 +50,7 @@ class LocalProcess:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             errors="replace",
-            start_new_session=True,  # the driver alone hears Ctrl-C, and stops the workers
+            **APART,  # the driver alone hears Ctrl-C, and stops the workers
         )
 
     def _keep(self) -> None:

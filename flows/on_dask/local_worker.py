@@ -10,12 +10,15 @@ import os
 import shutil
 import sys
 from threading import Thread
+from typing import BinaryIO
+
+from orthoqr.flows.execution.children import take_input
 
 JOINED = "joined"
 
 
 def main(address: str, scratch: str) -> None:
-    Thread(target=_end_with_driver, args=[scratch], daemon=True).start()
+    Thread(target=_end_with_driver, args=[take_input(), scratch], daemon=True).start()
     # The collector is spared what will live to the end.
     gc.disable()
     from distributed import Worker
@@ -42,9 +45,9 @@ def main(address: str, scratch: str) -> None:
     asyncio.run(serve())
 
 
-def _end_with_driver(scratch: str) -> None:
+def _end_with_driver(pipe: BinaryIO, scratch: str) -> None:
     """The input ends when the driver dies. The folder may hold a copy of the data."""
-    os.read(sys.stdin.fileno(), 1)
+    pipe.read(1)
     shutil.rmtree(scratch, ignore_errors=True)
     os._exit(0)
 

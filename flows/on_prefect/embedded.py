@@ -9,14 +9,15 @@ import gc
 import os
 import socket
 import sqlite3
-import sys
 import time
 from contextlib import closing, suppress
 from pathlib import Path
 from threading import Event, Thread
-from typing import Any
+from typing import Any, BinaryIO
 
 from filelock import FileLock
+
+from orthoqr.flows.execution.children import take_input
 
 SECONDS_TO_STOP = 5
 #: A claim that was not renewed for so long is of a server that was killed.
@@ -35,7 +36,7 @@ _SETTINGS = {
 
 def main() -> None:
     wanted, unwanted = Event(), Event()
-    Thread(target=_follow_driver, args=(wanted, unwanted), daemon=True).start()
+    Thread(target=_follow_driver, args=(take_input(), wanted, unwanted), daemon=True).start()
     home, claim = own_home(Path(os.environ["PREFECT_HOME"]), socket.gethostname())
     Thread(target=_renew, args=[claim], daemon=True).start()
     os.environ["PREFECT_HOME"] = str(home)
@@ -84,10 +85,10 @@ def _renew(claim: Path) -> None:
             claim.touch()
 
 
-def _follow_driver(wanted: Event, unwanted: Event) -> None:
-    if sys.stdin.readline():
+def _follow_driver(pipe: BinaryIO, wanted: Event, unwanted: Event) -> None:
+    if pipe.readline():
         wanted.set()
-        sys.stdin.read()
+        pipe.read()
         unwanted.set()
         time.sleep(SECONDS_TO_STOP)
     os._exit(0)

@@ -18,6 +18,7 @@ from typing import IO, Any, cast
 
 from orthoqr.common.errors import ClusterError
 from orthoqr.common.passwords import hiding_password
+from orthoqr.flows.execution.children import APART
 from orthoqr.flows.execution.progress import say
 from orthoqr.flows.execution.threads import in_thread
 
@@ -102,7 +103,7 @@ class _Embedded:
             stdout=subprocess.PIPE,
             stderr=self._errors,
             bufsize=0,
-            start_new_session=True,  # so that it outlasts Ctrl-C long enough to record it
+            **APART,  # so that it outlasts Ctrl-C long enough to record it
         )
         self._input, self._output = (
             cast(IO[bytes], self._process.stdin),
@@ -113,7 +114,7 @@ class _Embedded:
     def url(self) -> str:
         """It starts to serve when this is first asked for, and serves every run until it is closed."""
         say("Starting a Prefect server, which takes longer the first time.")
-        with suppress(BrokenPipeError):
+        with suppress(OSError):  # it has died, which on Windows is no BrokenPipeError
             self._input.write(b"start\n")
         if not wait([line := in_thread(self._output.readline)], SECONDS_TO_START).done:
             raise ClusterError(
@@ -128,7 +129,7 @@ class _Embedded:
     def close(self) -> None:
         """One that has served has runs to record first; any other is killed at once."""
         with self._errors, self._process:
-            with suppress(BrokenPipeError):
+            with suppress(OSError):
                 self._input.close()
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(SECONDS_TO_STOP if "url" in vars(self) else 0)
