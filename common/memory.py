@@ -1,5 +1,6 @@
 """How much memory this job may use. On a cluster's node or in a container, that is not the machine's."""
 
+import os
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -13,9 +14,8 @@ _CGROUPS = Path("/sys/fs/cgroup")
 def job_memory() -> int:
     """For this process and its children together."""
     with suppress(OSError):
-        return min(
-            [psutil.virtual_memory().total, *cgroup_limits(Path("/proc/self/cgroup").read_text(), _CGROUPS)]
-        )
+        memberships = os.fsdecode(Path("/proc/self/cgroup").read_bytes())
+        return min([psutil.virtual_memory().total, *cgroup_limits(memberships, _CGROUPS)])
     return int(psutil.virtual_memory().total)
 
 
@@ -38,7 +38,7 @@ def cgroup_limits(memberships: str, root: Path) -> list[int]:
         top, name = (root / "memory", "memory.limit_in_bytes") if controllers else (root, "memory.max")
         for folder in (Path(group), *Path(group).parents):
             with suppress(OSError, ValueError):  # absent, or "max"
-                limits.append(int((top / folder.relative_to("/") / name).read_text()))
+                limits.append(int((top / folder.relative_to("/") / name).read_bytes()))
     return limits
 
 

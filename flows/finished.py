@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from orthoqr.common.counts import all_cached
 from orthoqr.common.errors import CacheError
+from orthoqr.common.locations import is_url
 from orthoqr.common.software import software
 from orthoqr.common.source import digest_of_module
 from orthoqr.inputs.stamps import mark_of, size_of
@@ -54,7 +55,7 @@ class Finished:
     @classmethod
     def of(cls, study: Study) -> "Finished | None":
         """Call it before the file is read."""
-        if study.cache is None or study.data is None or "://" in study.data:
+        if study.cache is None or study.data is None or is_url(study.data):
             return None
         from orthoqr.tasks.store.store import Store
 

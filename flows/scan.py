@@ -19,6 +19,7 @@ from orthoqr.report.run_page import scan_page_markdown
 from orthoqr.stats.estimands.scan.scanner import Testing
 from orthoqr.study.run_folder.files import scratch_in
 from orthoqr.study.scan.assemble import Assembly, ScanRecords
+from orthoqr.study.scan.folder import FILES
 from orthoqr.study.scan.result import Scan, scan_of
 from orthoqr.tasks.keys import digest_of_sample
 from orthoqr.tasks.stages import fingerprint
@@ -74,7 +75,7 @@ def _fingerprints(scan: ScanDesign, name: str, run: str, engine: Engine) -> list
 
 def run_scan(scan: ScanDesign, engine: Engine, out: str | os.PathLike[str] | None = None) -> Scan:
     """With `out`, the results go to that folder as part of the run, and are never all in memory."""
-    with BytesIO() if out is None else scratch_in(out) as scratch:
+    with BytesIO() if out is None else scratch_in(out, FILES) as scratch:
         plan, graph = plan_scan(scan, engine, None if out is None else scratch)
 
         def conclude(counts: Counts) -> Scan:

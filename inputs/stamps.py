@@ -7,6 +7,8 @@ from typing import Any
 
 from xxhash import xxh3_128, xxh3_128_hexdigest
 
+from orthoqr.common.locations import is_url
+
 #: What file systems say of a file. "created" is the inode's last change, which no program can set back.
 _MARKS = ("size", "mtime", "created", "ino", "ETag", "etag", "generation")
 #: File systems count time in steps of up to this size, so a change within one would leave no mark.
@@ -39,7 +41,7 @@ def stamp_of(location: str) -> str | None:
 
 
 def digest_of_content(location: str) -> str:
-    opened, digest = _file_system(location)[0].open if "://" in location else open, xxh3_128()
+    opened, digest = _file_system(location)[0].open if is_url(location) else open, xxh3_128()
     for name, about in _listed(location).items():
         digest.update(repr((name, about["size"])).encode())
         with opened(about["name"], "rb") as file:
@@ -63,7 +65,7 @@ def _file_system(url: str) -> tuple[Any, str]:
 
 def _listed(location: str) -> dict[str, dict[str, Any]]:
     """By their paths below the location. Links are followed."""
-    if "://" not in location:
+    if not is_url(location):
         return _listed_here(location)
     try:
         system, root = _file_system(location)

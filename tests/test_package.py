@@ -120,7 +120,9 @@ def test_every_package_that_the_source_imports_is_declared():
     packages = {name.partition(".")[0] for layer in LAYERS for _, name in imports(layer)}
     foreign = packages - sys.stdlib_module_names - {"orthoqr"}
     assert {"numpy", "uvicorn"} < foreign  # the second is imported inside a function
-    assert {name for name in foreign if declared.isdisjoint(map(distribution, providers[name]))} == set()
+    # An extra that has no wheel for this Python is not installed, and goes by its own name.
+    sources = {name: map(distribution, providers.get(name, [name])) for name in foreign}
+    assert {name for name in foreign if declared.isdisjoint(sources[name])} == set()
 
 
 def test_whatever_the_tests_install_has_a_lower_bound():

@@ -11,6 +11,7 @@ from rich.console import Console
 
 from orthoqr.commands.printout import Printout
 from orthoqr.common.errors import InputError
+from orthoqr.common.locations import is_url
 from orthoqr.flows.places import DEFAULT_CACHE
 from orthoqr.flows.receipt import Receipt
 from orthoqr.study.spec.toml_file import keys_in
@@ -21,7 +22,7 @@ def exit_if_unchanged(context: click.Context, arguments: Sequence[str]) -> None:
     if "orthoqr.stats" in sys.modules:  # a program that calls us may have added an estimand of its own
         return
     with suppress(InputError, OSError, RuntimeError):  # the command itself will say what is wrong
-        if (cache := _likely_cache(arguments)) is not None and "://" not in cache:
+        if (cache := _likely_cache(arguments)) is not None and not is_url(cache):
             context.obj = Receipt(Path(cache).expanduser(), arguments)
     if (receipt := context.find_object(Receipt)) and (earlier := receipt.recalled()):
         printout = Printout.of_rerun(earlier)

@@ -60,10 +60,11 @@ def command(
     from orthoqr.report.lines import print_lines
     from orthoqr.report.scan.text import scan_lines
     from orthoqr.study.run_folder.files import check_writable
+    from orthoqr.study.scan.folder import FILES
     from orthoqr.study.scan.gwas_ssf import check_can_be_written, other_files
 
     if not dry_run:
-        check_writable(out)
+        check_writable(out, FILES)
     design = design_of_scan(file, features, **keys)
     cache, console = design.study.cache, Console()
     if gwas_ssf:

@@ -105,7 +105,8 @@ def local_cluster(
     count = _workers_that_fit(workers, design_size)
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(LOCAL_SETTINGS))
-        scratch = stack.enter_context(TemporaryDirectory(prefix="orthoqr-"))
+        # On Windows a killed worker may still hold a file, which must not cost the run its result.
+        scratch = stack.enter_context(TemporaryDirectory(prefix="orthoqr-", ignore_cleanup_errors=True))
         stack.enter_context(dask.config.set(_own_certificate(scratch)))
         cluster = stack.enter_context(_empty_cluster(scratch))
         client = stack.enter_context(Client(cluster, set_as_default=False))
@@ -148,7 +149,7 @@ def _workers_that_fit(asked: int | None, design_size: int) -> int:
 def _own_certificate(scratch: str) -> dict[str, object]:
     """Dask's settings for one that is made for this run, in a folder that only this user can read."""
     made, file = Security.temporary(), Path(scratch, "certificate.pem")
-    file.write_text(made.tls_client_key + made.tls_client_cert)
+    file.write_text(made.tls_client_key + made.tls_client_cert, "ascii")
     own = {role: {"cert": str(file), "key": None} for role in ("scheduler", "worker", "client")}
     tls = dask.config.get("distributed.comm.tls") | own | {"ca-file": str(file)}
     return {"distributed.comm.tls": tls, "distributed.comm.require-encryption": True}

@@ -14,6 +14,7 @@ from filelock import FileLock
 from numpy.typing import NDArray
 
 from orthoqr.common.errors import CacheError
+from orthoqr.common.held_files import when_free
 from orthoqr.flows.on_dask.bundle import Bundle
 
 Pieces = Callable[[], Iterable[bytes | memoryview]]
@@ -66,6 +67,7 @@ def release(digests: Iterable[str], patience: float = 1) -> None:
             held = _residents.pop(digest)
             if held.timer is not None:
                 held.timer.cancel()
+            held.value = None  # Windows removes no file that is still mapped
             if held.file is not None:
                 with suppress(OSError):
                     held.file.unlink()
@@ -105,7 +107,7 @@ def _machines_copy(bundle: Bundle, pieces: Pieces) -> Path:
             try:
                 with partial.open("wb") as output:
                     output.writelines(pieces())
-                partial.replace(file)
+                when_free(os.replace, partial, file)
             finally:
                 partial.unlink(missing_ok=True)
     return file

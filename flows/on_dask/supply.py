@@ -10,6 +10,7 @@ from uuid import uuid4
 from distributed import Future
 
 from orthoqr.common.errors import CacheError, ClusterError
+from orthoqr.common.locations import is_url
 from orthoqr.common.memory import readable
 from orthoqr.flows.execution.jobs import Job
 from orthoqr.flows.execution.observer import Observer, despite_outage
@@ -130,7 +131,7 @@ class Supply:
         is_far = (
             self._scratch is not None
             and self._worker_store is not None
-            and "://" in self._worker_store.address
+            and is_url(self._worker_store.address)
         )
         before, self._design_store = self._design_store, None
         for store in filter(None, (None if is_far else self._worker_store, self._scratch)):

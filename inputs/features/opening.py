@@ -14,6 +14,7 @@ import fsspec
 import pandas as pd
 
 from orthoqr.common.errors import InputError
+from orthoqr.common.locations import is_url
 from orthoqr.common.passwords import without_password
 from orthoqr.inputs.features.in_memory import open_array, open_table
 from orthoqr.inputs.features.paths import locations_of
@@ -101,7 +102,7 @@ def _open(given: Any, id_columns: Sequence[str], transposed: bool) -> Features:
 
 
 def _is_zarr(location: str) -> bool:
-    if "://" not in location:
+    if not is_url(location):
         return any(os.path.isfile(os.path.join(location, name)) for name in _ZARR_FILES)
     with reading(location):
         system, root = fsspec.url_to_fs(location)
@@ -112,7 +113,7 @@ def _open_file(location: str, id_columns: Sequence[str]) -> Features:
     suffixes = [suffix.lower() for suffix in Path(location).suffixes[-2:]] or [""]
     if suffixes[-1] in (".bed", ".pgen", ".bgen"):
         return _open_genotypes(location, suffixes[-1])
-    if "://" in location or os.path.isdir(location) or _is_parquet(location, suffixes[-1]):
+    if is_url(location) or os.path.isdir(location) or _is_parquet(location, suffixes[-1]):
         from orthoqr.inputs.features.parquet import open_parquet
 
         return open_parquet(location, id_columns)
@@ -129,13 +130,15 @@ def _is_parquet(path: str, suffix: str) -> bool:
 
 
 def _open_genotypes(path: str, suffix: str) -> Features:
-    if "://" in path:
+    if is_url(path):
         raise InputError(f"Only zarr and Parquet are read from a URL. Download {without_password(path)}.")
     if suffix == ".bed":
         from orthoqr.inputs.features.plink import open_bed
 
         return open_bed(path)
     if find_spec(library := "pgenlib" if suffix == ".pgen" else "bgen") is None:
+        if library == "pgenlib" and sys.platform == "win32":
+            raise InputError(f"Reading {path} needs pgenlib, which Windows lacks. Use `plink2 --make-bed`.")
         raise InputError(f"Reading {path} needs {library}. Install it with pip install 'orthoqr[genotypes]'.")
     if suffix == ".pgen":
         from orthoqr.inputs.features.pgen import open_pgen

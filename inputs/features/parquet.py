@@ -12,6 +12,7 @@ import pyarrow as pa
 from pyarrow.parquet import ParquetFile
 
 from orthoqr.common.errors import InputError
+from orthoqr.common.locations import is_url
 from orthoqr.common.passwords import without_password
 from orthoqr.common.text import listed_names
 from orthoqr.inputs.features.in_memory import not_numbers
@@ -50,14 +51,14 @@ class ParquetSource:
 @contextmanager
 def _opened(location: str, part: str) -> Iterator[Any]:
     with reading(location + part):
-        if "://" in location:
+        if is_url(location):
             system, root = fsspec.url_to_fs(location)
             # Only a block's columns are fetched, and their bytes at once.
             stream = system.open(root.rstrip("/") + part, cache_type="none")
         else:
             stream = pa.OSFile(location + part)
         with stream:
-            yield ParquetFile(stream, pre_buffer="://" in location)
+            yield ParquetFile(stream, pre_buffer=is_url(location))
 
 
 def _numbers(column: pa.ChunkedArray) -> Values:

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from orthoqr.common.errors import InputError
+from orthoqr.common.locations import is_url
 from orthoqr.common.spelling import did_you_mean
 
 #: A file that stands beside genotypes may be named in their place, and so may their stem, as in PLINK.
@@ -21,7 +22,7 @@ _GENOTYPES_OF = {
 
 def locations_of(given: str | os.PathLike[str]) -> list[str]:
     """A URL, or absolute paths that exist."""
-    if "://" in str(given):
+    if is_url(given):
         return [str(given)]
     path = Path(os.path.abspath(written := os.path.expanduser(given)))
     meant = [

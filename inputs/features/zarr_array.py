@@ -16,6 +16,7 @@ import zarr
 from xxhash import xxh3_128
 from zarr.storage import LocalStore
 
+from orthoqr.common.locations import is_url
 from orthoqr.common.passwords import without_password
 from orthoqr.inputs.features.coordinates import only_matrix, with_coordinates
 from orthoqr.inputs.features.decoding import Decoding, decoding_of
@@ -134,7 +135,7 @@ def _neighbour(array: Any, location: str | None, name: str, dimension: str) -> A
 
 def _above(location: str) -> str:
     """Of chained URLs, as in zip://array::s3://bucket/store.zip, the first has the array's path."""
-    if "://" not in location:
+    if not is_url(location):
         return os.path.dirname(location)
     own, *outer = location.split("::")
     protocol, mark, path = own.partition("://")

@@ -63,7 +63,7 @@ def read_parquet_folder(folder: Path) -> Table:
             files,
             pa.unify_schemas([own, shared]),
             partitioning=dataset.partitioning(shared, flavor="hive"),
-            partition_base_dir=str(folder),
+            partition_base_dir=folder.as_posix(),  # as Arrow writes the files' paths, on Windows too
         )
         table = _table(whole.schema, whole.to_table, whole.count_rows())
     table.remarks.append(f"The rows of the {len(files):,} files in the folder were read together.")

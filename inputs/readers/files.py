@@ -10,6 +10,7 @@ import pandas as pd
 
 from orthoqr.common.errors import InputError
 from orthoqr.common.file_formats import FileFormat
+from orthoqr.common.locations import is_url
 from orthoqr.inputs.readers.arrow import as_pandas
 from orthoqr.inputs.readers.content import Content, file_content
 from orthoqr.inputs.readers.options import ReadingOptions
@@ -56,7 +57,7 @@ def _as_stored(data: Any, options: ReadingOptions) -> Table:
             "The data must be a pandas or polars DataFrame, an Arrow table or the path of a file, "
             f"not a {type(data).__name__}. For arrays there is fit_arrays."
         )
-    if "://" in str(data):
+    if is_url(data):
         raise InputError("The data must be a local file, not a URL. Download it, or pass a DataFrame.")
     if (path := Path(os.path.expanduser(data))).is_dir():
         from orthoqr.inputs.readers.columnar import read_parquet_folder

@@ -3,16 +3,20 @@
 import errno
 import gzip
 import os
+import shutil
 import tempfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
+from uuid import uuid4
 
 import pandas as pd
 
 from orthoqr.common.errors import InputError
+from orthoqr.common.held_files import when_free
+from orthoqr.common.locations import is_url
 from orthoqr.common.text import spreadsheet_text
 from orthoqr.report.findings import Findings
 from orthoqr.stats.arrays import Floats
@@ -83,19 +87,42 @@ def write_files(folder: str | os.PathLike[str], contents: Mapping[str, bytes]) -
 @contextmanager
 def staged(folder: str | os.PathLike[str], names: Sequence[str]) -> Iterator[Path]:
     """A place to write these files. Earlier ones stay whole until all the new ones are on the disk."""
-    with _writing_to(folder) as place, tempfile.TemporaryDirectory(prefix=".saving-", dir=place) as staging:
-        yield Path(staging)
+    with _writing_to(folder) as place, _passing_folder_in(place) as staging:
+        yield staging
         for name in names:
-            with Path(staging, name).open("ab") as file:
+            with (staging / name).open("ab") as file:
                 os.fsync(file.fileno())
+        _check_replaceable(place, names)
         for name in names:
-            Path(staging, name).replace(place / name)
+            when_free(os.replace, staging / name, place / name)
 
 
 @contextmanager
-def scratch_in(folder: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
-    """A file beside the results, which goes however the process ends."""
-    check_writable(folder)
+def _passing_folder_in(place: Path) -> Iterator[Path]:
+    """On Windows, `tempfile` may try for ever where it is refused, and what leaves its folders is private."""
+    (folder := place / f".saving-{uuid4().hex[:12]}").mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _check_replaceable(place: Path, names: Sequence[str]) -> None:
+    """Moving a file onto itself changes nothing, but Windows refuses it if the file is open."""
+    for name in names:
+        if (file := place / name).is_dir():
+            raise _unwritable(place, f"{name} is a folder")
+        try:
+            with suppress(FileNotFoundError):
+                when_free(os.replace, file, file)
+        except PermissionError as error:
+            raise _unwritable(place, f"{name} is open in another program, or protected") from error
+
+
+@contextmanager
+def scratch_in(folder: str | os.PathLike[str], names: Sequence[str]) -> Iterator[IO[bytes]]:
+    """A file beside the results of these names, which goes however the process ends."""
+    check_writable(folder, names)
     with _writing_to(folder) as place:
         scratch = tempfile.TemporaryFile(dir=place)  # noqa: SIM115
     try:
@@ -139,20 +166,19 @@ def _unpacked(file: Path) -> str:
         raise ValueError(f"{file.name} has changed since it was written") from None
 
 
-def check_writable(folder: str | os.PathLike[str]) -> None:
+def check_writable(folder: str | os.PathLike[str], names: Sequence[str] = (ESTIMATES, REPORT, RUN)) -> None:
     """Raise `InputError` if results could not be saved there. It leaves nothing behind."""
-    if "://" in str(folder):
+    if is_url(folder):
         raise InputError("The results need a local folder, not a URL. Only the cache can be one.")
     place = Path(folder).expanduser()
     try:
-        nearest = next(path for path in (place, *place.absolute().parents) if _is_taken(path))
+        if (nearest := next(filter(_is_taken, (place, *place.absolute().parents)), None)) is None:
+            raise _unwritable(place, "there is no such drive")
         if not nearest.is_dir():
             raise _unwritable(place, f"{nearest} is not a folder")
-        for name in (ESTIMATES, REPORT, RUN):
-            if (place / name).is_dir():
-                raise _unwritable(place, f"{name} is a folder")
-        with tempfile.TemporaryFile(dir=nearest, buffering=0) as trial:
-            trial.write(b"\n")
+        with _passing_folder_in(nearest) as trial:
+            (trial / RUN).write_bytes(b"\n")
+        _check_replaceable(place, names)
     except OSError as error:
         raise _unwritable(place, error.strerror) from error
 

@@ -113,7 +113,7 @@ class Scan(ScanFindings):
             >>> orthoqr.load("scan") == scan
             True
         """
-        check_writable(folder)
+        check_writable(folder, FILES)
         with staged(folder, FILES) as staging:
             write_tables(staging, both_tables(self))
             write_the_rest(staging, self)
@@ -132,7 +132,7 @@ class Scan(ScanFindings):
             orthoqr.common.errors.InputError: GWAS-SSF needs each variant's place and both its alleles, which
             a scan has from .bed, .pgen and BGEN files. This one lacks them for some or all of its features.
         """
-        check_writable(folder)
+        check_writable(folder, ())
         write_gwas_ssf(self, folder)
 
     def __eq__(self, other: object) -> bool:

@@ -301,7 +301,7 @@ def _explain(problem: Any) -> str:
 
 def read_study(path: str | os.PathLike[str], **overrides: Any) -> Study:
     """Read a TOML study file, whose paths are relative to it. Overrides other than None replace keys."""
-    file = Path(path)
+    file = Path(os.path.expanduser(path))
     keys = keys_in(file)
     try:
         study = make_study(**keys)

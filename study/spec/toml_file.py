@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from orthoqr.common.errors import InputError
+from orthoqr.common.locations import is_url
 
 
 def keys_in(file: Path) -> dict[str, Any]:
     """Its paths are relative to the file."""
     keys = _read_toml(file)
     for key in ("data", "cache"):
-        if isinstance(place := keys.get(key), str) and "://" not in place:
+        if isinstance(place := keys.get(key), str) and not is_url(place):
             keys[key] = file.absolute().parent / os.path.expanduser(place)
     return keys
 
@@ -28,4 +29,5 @@ def _read_toml(file: Path) -> dict[str, Any]:
     except UnicodeDecodeError:
         raise InputError(f"The study file {file} is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"The study file {file} is not valid TOML: {error}.") from None
+        advice = " Write a path with / and not \\." if b"\\" in content else ""
+        raise InputError(f"The study file {file} is not valid TOML: {error}.{advice}") from None

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
@@ -15,6 +16,8 @@ from fsspec.core import url_to_fs
 from fsspec.implementations.local import LocalFileSystem
 
 from orthoqr.common.errors import CacheError, InputError
+from orthoqr.common.held_files import when_free
+from orthoqr.common.locations import is_url
 from orthoqr.common.passwords import hiding_password, without_password
 
 #: Starts the name of a file or folder that is still being written.
@@ -22,6 +25,8 @@ PARTIAL = ".orthoqr-partial-"
 #: fsspec's local copies are passed by. They would hide a file that was since pruned, mended or damaged.
 _COPYING_LAYERS = re.compile(r"^((simple|file|block)cache(://)?::)+")
 _ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
+#: Unless long paths are turned on, no folder there can have such a path.
+_LONG_ON_WINDOWS = 248
 
 
 class Files:
@@ -37,7 +42,7 @@ class Files:
 
     def _opened(self, location: str) -> tuple[Any, str]:
         try:
-            return url_to_fs(_COPYING_LAYERS.sub("", location)) if "://" in location else _local(location)
+            return url_to_fs(_COPYING_LAYERS.sub("", location)) if is_url(location) else _local(location)
         except ImportError as error:
             extra = " Install orthoqr with its s3 extra." if re.search(r"\bs3a?://", location) else ""
             raise InputError(f"The cache {self.location} needs a missing package: {error}.{extra}") from error
@@ -102,8 +107,15 @@ class Files:
             try:
                 yield
             except Exception as error:  # each fsspec backend has its own classes
-                reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
-                raise CacheError(f"The cache {self.location} cannot be {verb}: {reason}") from error
+                raise CacheError(f"The cache {self.location} cannot be {verb}: {_reason(error)}") from error
+
+
+def _reason(error: Exception) -> str:
+    paths = [str(getattr(error, name, None)) for name in ("filename", "filename2")]
+    reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    if sys.platform == "win32" and max(map(len, paths)) >= _LONG_ON_WINDOWS:
+        return f"{reason}. Its paths may be too long for Windows, so choose a folder with a shorter one."
+    return reason
 
 
 class Folder(Files):
@@ -112,7 +124,7 @@ class Folder(Files):
     def write_file(self, path: str, content: bytes) -> None:
         with self._errors("written"), self._beside(path) as partial:
             partial.write_bytes(content)
-            partial.replace(self._full(path))
+            when_free(os.replace, partial, self._full(path))
 
     def write_folder(self, folder: str, contents: Mapping[str, bytes]) -> None:
         with self._errors("written"):
@@ -121,16 +133,20 @@ class Folder(Files):
             except FileNotFoundError:  # a prune took the temporary folder for a leftover
                 self._write_and_rename(folder, contents)
 
+    def remove(self, folder: str, names: Sequence[str]) -> None:
+        """Asked to remove a folder as a file, only Linux says that it is a folder."""
+        super().remove(folder, [name for name in names if not os.path.isdir(self._full(f"{folder}/{name}"))])
+
     def _write_and_rename(self, folder: str, contents: Mapping[str, bytes]) -> None:
         with self._beside(folder) as partial:
             partial.mkdir()
             for name, content in contents.items():
                 (partial / name).write_bytes(content)
             try:
-                partial.rename(self._full(folder))
+                when_free(os.rename, partial, self._full(folder))
             except OSError:  # it exists: another run wrote the same bytes, or it is damaged
                 for name in contents:
-                    (partial / name).replace(Path(self._full(folder), name))
+                    when_free(os.replace, partial / name, Path(self._full(folder), name))
 
     @contextmanager
     def _beside(self, path: str) -> Iterator[Path]:
@@ -147,8 +163,8 @@ class Folder(Files):
 def open_files(location: str | os.PathLike[str]) -> Files:
     location = os.fspath(location)
     if location.startswith("file://"):
-        location = unquote(location.removeprefix("file://"))
-    if "://" in location:
+        location = unquote(re.sub(r"^file://(/(?=[A-Za-z]:))?", "", location))  # file:///C:/ names C:/
+    if is_url(location):
         return Files(location)
     if Path(location).expanduser().is_file():
         raise InputError(f"The cache {location} is a file. It must be a folder or an fsspec URL.")
