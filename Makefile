@@ -10,11 +10,22 @@ QUICK_TESTS := tests/api/test_fitting.py
 # Some images set it, and each process that a test starts would then compile all of the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo docs docs-outputs test test-oldest test-newest test-newest-quick lint
+.PHONY: demo wheel docs docs-outputs test test-oldest test-newest test-newest-quick lint
 
 demo: .venv/.examples
 	$(BIN)/python data/fetch_401k.py
 	$(BIN)/orthoqr run data/401k.toml --out runs/401k --cache runs/cache
+
+# Compiled code fits one release of Python and of Numba. So each of PYTHONS compiles, in a new environment.
+PYTHONS ?= $(BIN)/python
+wheel: | $(BIN)/uv
+	rm -rf build/compilers
+	set -e; n=0; for python in $(PYTHONS); do \
+		n=$$((n + 1)); \
+		$(BIN)/uv venv --quiet --python $$python build/compilers/$$n; \
+		$(BIN)/uv pip install --quiet --python build/compilers/$$n --requirement pyproject.toml; \
+	done
+	ORTHOQR_COMPILE_WITH="$$(printf '%s:' build/compilers/*/bin/python)" $(BIN)/uv build --wheel
 
 # Built afresh, so that no page of an earlier build can satisfy a link. Any warning is a failure.
 docs: .venv/.docs
@@ -30,9 +41,8 @@ docs-outputs: .venv/.test
 test: .venv/.test
 	$(BIN)/pytest $(TESTS)
 
-# Two releases of Numba would keep overwriting each other's kernels in one folder.
 test-oldest: $(OLDEST)/.test
-	NUMBA_CACHE_DIR="$(CURDIR)/$(OLDEST)/numba" $(OLDEST)/bin/pytest $(TESTS)
+	$(OLDEST)/bin/pytest $(TESTS)
 
 # Installed anew each time. An editable install would remake the links under tests that run in .venv.
 test-newest: $(NEWEST)/without-wheels

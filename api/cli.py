@@ -21,6 +21,7 @@ COMMANDS = {
     "scan": "Test each of many features, such as genotypes, at each quantile.",
     "simulate": "Measure how often the intervals miss a known effect.",
     "cache": "List, verify or prune a cache.",
+    "compile": "Compile everything now, for an image or a shared install.",
 }
 
 

@@ -1,6 +1,5 @@
 """Whole studies against their yardsticks: `python -m benchmarks.studies` prints a Markdown table."""
 
-import os
 import subprocess
 import sys
 import time
@@ -10,7 +9,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -147,23 +145,11 @@ def start_up() -> Iterator[Row]:
     yield row("`orthoqr --help`", duration(ours), f"`import pandas`: {duration(pandas)}", ours / pandas)
 
 
-def first_fit() -> Iterator[Row]:
-    """A whole process that fits a small study, with Numba's cache empty and then filled."""
-    script = ("-c", "from benchmarks.studies import study; study(1000, 50, 1)()")
-    with TemporaryDirectory() as cache:
-        first, later = (_least_wall_time(script, repeats, NUMBA_CACHE_DIR=cache) for repeats in (1, 3))
-    yield row(
-        "the first fit on a machine", duration(first), f"a later process: {duration(later)}", first / later
-    )
-
-
-def _least_wall_time(arguments: tuple[str, ...], repeats: int = 7, **settings: str) -> float:
+def _least_wall_time(arguments: tuple[str, ...]) -> float:
     times = []
-    for _ in range(repeats):
+    for _ in range(7):
         start = time.perf_counter()
-        subprocess.run(
-            [sys.executable, *arguments], env=os.environ | settings, check=True, capture_output=True
-        )
+        subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
         times.append(time.perf_counter() - start)
     return min(times)
 
@@ -171,7 +157,7 @@ def _least_wall_time(arguments: tuple[str, ...], repeats: int = 7, **settings: s
 def main() -> None:
     warnings.simplefilter("ignore", orthoqr.OrthoqrWarning)
     study(100, 10, 2)()  # compiles
-    parts = (india_study, all_genes, repetition, chance, large_study, scaling, start_up, first_fit)
+    parts = (india_study, all_genes, repetition, chance, large_study, scaling, start_up)
     chosen = [part for part in parts if part.__name__ in sys.argv[1:]] or parts
     rows = [each for part in chosen for each in part()]
     print(markdown_table(("work", "orthoqr", "yardstick", "ratio"), rows))

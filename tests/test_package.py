@@ -15,6 +15,7 @@ from pathlib import Path
 import pytest
 
 import orthoqr
+from orthoqr.stats.compiler.targets import portable_target
 from support.pipeline import fit, frame
 
 ROOT = Path(__file__).parents[1]
@@ -202,3 +203,24 @@ def test_installed_from_a_wheel_or_a_git_url_it_runs_outside_the_checkout(reposi
     assert orthoqr.load(tmp_path / "out").table.estimate.tolist() == pytest.approx(
         fit().table.estimate.tolist()
     )
+
+
+REHEARSAL = """
+import numpy as np
+from orthoqr.stats.solvers.simplex.centred import spaced
+def rehearse(say):
+    spaced(np.arange(9), 3)
+    say(f"loaded {len(spaced.stats.cache_hits)}")
+"""
+
+
+@pytest.mark.skipif(not shutil.which("git") or not portable_target(), reason="it needs git and portable code")
+def test_a_wheel_brings_compiled_code_that_its_install_loads(repository, tmp_path):
+    source = shutil.copytree(repository, tmp_path / "source")
+    (source / "api/commands/rehearsal.py").write_text(REHEARSAL, "utf-8")  # one kernel stands for all
+    build = (sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, source)
+    assert "loaded 0" in run(*build, env=os.environ | {"ORTHOQR_COMPILE_WITH": sys.executable})
+    files = install(*tmp_path.glob("*.whl"), tmp_path / "site")
+    assert [file.parent.name for file in files if file.suffix == ".nbc"] == ["portable"]
+    outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    assert "loaded 1" in run(sys.executable, "-m", "orthoqr", "compile", **outside)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.compiled import kernel
+from orthoqr.stats.compiled import in_place, kernel
 from orthoqr.stats.data.dense import DenseMatrix, by_column
 from orthoqr.stats.data.matrix import Matrix
 from orthoqr.stats.data.sparse import SparseMatrix, entries_of
@@ -94,13 +94,13 @@ def _break_ties(rows: Indices, keys: Fingerprints, outcome: Floats, groupings: S
     return np.lexsort((*groupings, outcome, keys))
 
 
-@kernel
+@in_place
 def _cell(value: Any) -> Any:
     """The grid is coarse, and off round numbers, so that rounding error does not move a value across it."""
     return np.floor(value * 251.3 + 0.377)
 
 
-@kernel
+@in_place
 def _mix(salt: np.uint64, value: float) -> np.uint64:
     bits = (salt + np.uint64(np.int64(_cell(value)))) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)

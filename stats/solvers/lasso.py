@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from orthoqr.common.errors import SolverError
 from orthoqr.stats.arrays import Floats, Indices
-from orthoqr.stats.compiled import kernel
+from orthoqr.stats.compiled import in_place, kernel
 from orthoqr.stats.solvers.gram import Gram
 
 #: A column that leaves less than this share of its variance unexplained is a combination of the others.
@@ -108,7 +108,7 @@ def active_set(gram: Floats, cross: Floats, penalty: Floats) -> Floats:
     return coef
 
 
-@kernel
+@in_place
 def _worst_column(gram: Floats, cross: Floats, penalty: Floats, coef: Floats) -> tuple[int, float, float]:
     """The idle column whose slope most exceeds its penalty, with that slope and excess; -1 if none does."""
     worst, worst_slope, worst_excess = -1, 0.0, 0.0
@@ -125,7 +125,7 @@ def _worst_column(gram: Floats, cross: Floats, penalty: Floats, coef: Floats) ->
     return worst, worst_slope, worst_excess
 
 
-@kernel
+@in_place
 def _extend_factor(gram: Floats, active: Indices, count: int, column: int, factor: Floats) -> float:
     """Write row `count` of the active columns' Cholesky factor; return the variance that they leave."""
     left = gram[column, column]

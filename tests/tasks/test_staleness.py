@@ -61,7 +61,7 @@ def python(folder, *arguments, says=None):
 def copied(tmp_path):
     """A folder where `import orthoqr` finds a copy. It comes with the compiled kernels."""
     fit()
-    shutil.copytree(PACKAGE, tmp_path / "orthoqr", ignore=shutil.ignore_patterns("*.pyc", "*.tmp.*"))
+    shutil.copytree(PACKAGE, tmp_path / "orthoqr", ignore=shutil.ignore_patterns("*.pyc", "*.tmp"))
     return tmp_path
 
 
@@ -165,7 +165,7 @@ def test_a_kernel_is_compiled_again_when_its_callee_changes(compiled):
     old_code = code.read_bytes()
     (compiled.parent / "callee.py").write_text(CALLEE.format(5))
     assert python(compiled.parent, "caller.py") == [15, 0]
-    code.write_bytes(old_code)  # as if the disk had filled after the new index was written
+    code.write_bytes(old_code)  # as if the disk had filled before the new code was written
     assert python(compiled.parent, "caller.py") == [15, 0]
 
 
@@ -174,11 +174,9 @@ def flip_a_bit(content):
     return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
 
 
-@pytest.mark.parametrize(
-    ("suffix", "damage"), [("nbi", lambda _: b""), ("nbc", lambda content: content[:99]), ("nbc", flip_a_bit)]
-)
-def test_a_damaged_kernel_costs_one_compilation(compiled, suffix, damage):
-    (file,) = compiled.glob(f"*.{suffix}")
+@pytest.mark.parametrize("damage", [lambda _: b"", lambda content: content[:99], flip_a_bit])
+def test_a_damaged_kernel_costs_one_compilation(compiled, damage):
+    (file,) = compiled.glob("*.nbc")
     file.write_bytes(damage(file.read_bytes()))
     assert [python(compiled.parent, "caller.py") for _ in range(2)] == [[6, 0], [6, 1]]
 

@@ -149,7 +149,8 @@ def _usual_pair(line: Bytes) -> int:
     """The commonest among some 250 people. A wrong choice costs only time."""
     tallies = 0  # 16 bits for each pair
     for k in range(0, len(line), len(line) // 128 + 1):
-        tallies += (1 << 16 * (line[k] & 3)) + (1 << 16 * (line[k] >> 6))
+        byte = int(line[k])
+        tallies += (1 << 16 * (byte & 3)) + (1 << 16 * (byte >> 6))
     usual = 3
     for pair in range(3):
         if tallies >> 16 * pair & 0xFFFF > tallies >> 16 * usual & 0xFFFF:

@@ -7,33 +7,42 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
+from orthoqr.stats.compiler.targets import IS_COMPILING
+
 #: A row of so many singles is two lines of the cache, and is added in two to eight instructions.
 LANES = 32
 #: So many rows are added at once, each to a sum of its own, so that none waits for another.
 AT_ONCE = 4
-#: It hides a function's first argument from its callers, which no annotation can say.
-intrinsic: Callable[[Any], Any] = extending.intrinsic
+
+
+def _intrinsic_for(plain: Callable[..., object]) -> Callable[[Any], Any]:
+    """The decorated function writes the instructions that do what `plain` does without the compiler."""
+    return extending.intrinsic if IS_COMPILING else lambda _: plain
 
 
 def _start_of(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     return context.make_array(kind)(context, builder, array).data
 
 
-@intrinsic
+@_intrinsic_for(lambda word: int(word).bit_count())
 def count_bits(_: Any, word: Any) -> Any:
     return types.int64(types.uint64), lambda context, builder, signature, given: builder.ctpop(given[0])
 
 
-@intrinsic
+@_intrinsic_for(lambda word: (int(word) & -int(word)).bit_length() - 1 if word else 64)
 def lowest_bit(_: Any, word: Any) -> Any:
     """Its place; 64 if there is none."""
     is_defined_at_zero = ir.IntType(1)(0)
     return types.int64(types.uint64), lambda _, builder, __, given: builder.cttz(given[0], is_defined_at_zero)
 
 
-@intrinsic
+def _write_eight(out: Any, at: int, table: Any, row: int, origin: int) -> None:
+    out[at : at + 8] = origin + table[row]
+
+
+@_intrinsic_for(_write_eight)
 def write_eight(_: Any, out: Any, at: Any, table: Any, row: Any, origin: Any) -> Any:
-    """out[at : at + 8] = origin + table[row], all of type uint16."""
+    """The arrays and the origin are of type uint16."""
 
     def code(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         eight, place = ir.VectorType(ir.IntType(16), 8), ir.IntType(32)
@@ -48,9 +57,13 @@ def write_eight(_: Any, out: Any, at: Any, table: Any, row: Any, origin: Any) ->
     return types.void(out, types.int64, table, types.uint64, types.uint16), code
 
 
-@intrinsic
+def _sum_rows(table: Any, rows: Any, count: int, out: Any) -> None:
+    out[:] = table[rows[:count]].sum(axis=0)
+
+
+@_intrinsic_for(_sum_rows)
 def sum_rows(_: Any, table: Any, rows: Any, count: Any, out: Any) -> Any:
-    """out[:] = table[rows[:count]].sum(axis=0), for rows of `LANES`. It rounds the count up to `AT_ONCE`."""
+    """For rows of `LANES`. It rounds the count up to `AT_ONCE`."""
 
     def code(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         row, whole = ir.VectorType(ir.FloatType(), LANES), given[2].type

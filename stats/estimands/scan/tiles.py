@@ -1,7 +1,7 @@
 """A few features' stored values, made ready for the sums: each in one line, and standardised."""
 
 from collections.abc import Iterator
-from math import isnan, nan, sqrt
+from math import isnan, nan
 from typing import Any
 
 import numpy as np
@@ -82,14 +82,14 @@ def standardize(values: Any, code: float, weights: Floats, out: Any) -> tuple[fl
         if not (isnan(values[i]) or values[i] == code):
             origin = np.float64(values[i])
             break
-    total = first = second = missing = 0.0
+    total = first = second = missing = np.float64(0)  # a float would refuse to divide by zero
     for i in range(len(values)):
         value = np.float64(values[i])
         is_missing = isnan(value) | (value == code)
         weight, gap = (0.0 if is_missing else weights[i]), (0.0 if is_missing else value - origin)
         total, first, second = total + weight, first + weight * gap, second + weight * gap * gap
         missing += 1.0 if is_missing else 0.0
-    mean, deviation = origin + first / total, sqrt(abs(second - first * (first / total)) / len(values))
+    mean, deviation = origin + first / total, np.sqrt(abs(second - first * (first / total)) / len(values))
     unit = 1 / deviation
     for i in range(len(values)):
         value = np.float64(values[i])
