@@ -23,7 +23,7 @@ wheel: | $(BIN)/uv
 	set -e; n=0; for python in $(PYTHONS); do \
 		n=$$((n + 1)); \
 		$(BIN)/uv venv --quiet --python $$python build/compilers/$$n; \
-		$(BIN)/uv pip install --quiet --python build/compilers/$$n --requirement pyproject.toml; \
+		$(BIN)/uv pip install --quiet --python build/compilers/$$n .; \
 	done
 	ORTHOQR_COMPILE_WITH="$$(printf '%s:' build/compilers/*/bin/python)" $(BIN)/uv build --wheel
 
