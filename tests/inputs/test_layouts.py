@@ -122,7 +122,8 @@ def zipped(content, path):
 @pytest.mark.parametrize(
     ("pack", "size"),
     [
-        (lambda piece, _: gzip.compress(piece[:1000]) * 400_000, r"about (3[5-9]\d|400)\.\d MB"),
+        # It is little compressed, since gzip reads up to 128 KB ahead of what it has unpacked.
+        (lambda piece, _: gzip.compress(piece[:100]) * 800_000, r"about (7\d|80)\.\d MB"),
         (lambda piece, _: bz2.compress(piece) * 400, "MB"),
         (lambda piece, _: lzma.compress(piece) * 400, "MB"),
         (lambda piece, _: pa.compress(piece, "zstd", asbytes=True) * 400, "MB"),
