@@ -81,7 +81,8 @@ def earlier(tmp_path, monkeypatch):
 
 
 def run_under(limit, *flags):
-    arguments = [sys.executable, "-m", "orthoqr", *RUN, *flags]
+    """With -B, since at a limit on size Python 3.11 leaves half a .pyc, which breaks every later import."""
+    arguments = [sys.executable, "-B", "-m", "orthoqr", *RUN, *flags]
     return subprocess.run(arguments, preexec_fn=limit, capture_output=True, text=True, timeout=300)
 
 
