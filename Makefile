@@ -5,7 +5,7 @@ NEWEST := .venv-newest
 # The newest that the dependencies support. NEWEST_PYTHON may name the interpreter.
 NEWEST_VERSION := 3.15
 TESTS ?= -n 2 --dist loadfile
-QUICK_TESTS := tests/api/test_fitting.py
+QUICK_TESTS := tests/api/test_fitting.py tests/api/test_commands.py tests/inputs tests/flows/test_reruns.py
 
 # Some images set it, and each process that a test starts would then compile all of the source again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -47,7 +47,7 @@ test-oldest: $(OLDEST)/.test
 # Installed anew each time. An editable install would remake the links under tests that run in .venv.
 test-newest: $(NEWEST)/without-wheels
 	$(BIN)/uv pip install --quiet --reinstall-package orthoqr --excludes $< --python $(NEWEST)/bin/python ".[test]"
-	NUMBA_CACHE_DIR="$(CURDIR)/$(NEWEST)/numba" $(NEWEST)/bin/pytest $(TESTS)
+	$(NEWEST)/bin/pytest $(TESTS)
 
 test-newest-quick:
 	$(MAKE) test-newest TESTS="$(QUICK_TESTS)"

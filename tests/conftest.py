@@ -11,6 +11,30 @@ for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_",
 os.environ.update(
     DO_NOT_TRACK="1", PREFECT_SERVER_ANALYTICS_ENABLED="false", AWS_EC2_METADATA_DISABLED="true"
 )
+# Idle BLAS threads then sleep at once. They would spin on the core that the other tests need.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+
+#: These start first, so that at the end no worker is left alone with a long file.
+SLOW_FILES = (
+    "test_prefect.py",
+    "test_docs.py",
+    "test_cluster_faults.py",
+    "test_dask.py",
+    "test_package.py",
+    "test_staleness.py",
+    "test_driver_faults.py",
+    "test_local_workers.py",
+)
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # xdist would start with the files that have the most tests
+
+
+def pytest_collection_modifyitems(config, items):
+    if hasattr(config, "workerinput"):
+        places = {name: place for place, name in enumerate(SLOW_FILES)}
+        items.sort(key=lambda item: places.get(item.path.name, len(places)))
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -20,8 +44,16 @@ def prefect_home(tmp_path_factory):
     return Path(os.environ["PREFECT_HOME"])
 
 
+@pytest.fixture(scope="session")
+def kernels():
+    """Compiled here, once, so that no process compiles while a test's patience runs out."""
+    from support.pipeline import fit
+
+    fit()
+
+
 @pytest.fixture
-def processes(tmp_path):
+def processes(tmp_path, kernels):
     with Processes(tmp_path) as started:
         yield started
 

@@ -20,6 +20,7 @@ from orthoqr.flows.engine import Engine
 from orthoqr.flows.receipt import Footprint, Receipt
 from orthoqr.flows.study_file import study_to_run
 from orthoqr.inputs import stamps
+from support.package_copy import copy_package
 from support.pipeline import command, entries, frame, snapshot, write_study
 
 RUN = ("run", "study.toml", "--engine", "direct")
@@ -38,7 +39,7 @@ def first(tmp_path_factory):
     home, kept = tmp_path_factory.mktemp("home"), tmp_path_factory.mktemp("kept") / "home"
     package = home / "site" / "orthoqr"
     (home / "site" / "numpy-2.0.0.dist-info").mkdir(parents=True)
-    shutil.copytree(Path(orthoqr.__file__).parent / "report", package / "report")
+    copy_package(package, "report")
     for part in Path(orthoqr.__file__).parent.iterdir():
         if part.name not in ("report", "__pycache__"):
             (package / part.name).symlink_to(part, target_is_directory=part.is_dir())

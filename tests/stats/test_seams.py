@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -24,6 +23,7 @@ from orthoqr.stats.records import SparseFit
 from orthoqr.stats.selected_model.full import FullModel
 from orthoqr.stats.selected_model.identification import identified_model
 from orthoqr.stats.selected_model.model import SelectedModel
+from support.package_copy import copy_package
 from support.pipeline import fit, frame
 
 ROOT = Path(__file__).parents[2]
@@ -78,6 +78,7 @@ def test_a_registered_flaw_is_shown_with_the_intervals(register):
 
 BELOW = """
 import numpy as np, orthoqr
+from support.package_copy import copy_package
 from support.pipeline import command, frame
 
 data = frame(600).assign(w=1.0 + np.arange(600) % 3, site=np.arange(600) // 2 % 75, half=np.arange(600) % 2)
@@ -105,7 +106,7 @@ assert command("fit", "data.csv", "--outcome=y", "--targets=x0", "--effect=below
 def test_the_manuals_estimand_needs_only_its_file_and_its_entry(tmp_path):
     assert len((ROOM + ENTRY).splitlines()) < 60
     fit()  # so that the copy comes with compiled kernels
-    copy = shutil.copytree(Path(orthoqr.__file__).parent, tmp_path / "orthoqr") / "stats" / "estimands"
+    copy = copy_package(tmp_path / "orthoqr") / "stats" / "estimands"
     (copy / "below.py").write_text(ROOM, "utf-8")
     with (copy / "registry.py").open("a", encoding="utf-8") as registry:
         registry.write(ENTRY)

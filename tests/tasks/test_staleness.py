@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import chdir
 from importlib import import_module
 from pathlib import Path
 from pkgutil import walk_packages
@@ -16,9 +17,8 @@ import pytest
 
 import orthoqr
 from orthoqr.tasks.version import current_versions
-from support.pipeline import command, fit
-
-PACKAGE = Path(orthoqr.__file__).parent
+from support.package_copy import copy_package
+from support.pipeline import command
 
 STUDY = """
 import json, numpy as np, orthoqr
@@ -57,11 +57,18 @@ def python(folder, *arguments, says=None):
     return json.loads(done.stdout)
 
 
+@pytest.fixture(scope="module")
+def scripts_kernels(tmp_path_factory):
+    """Compiled here, so that no copy of the package has to."""
+    for script in (STUDY, SCAN):
+        with chdir(tmp_path_factory.mktemp("compiling")):
+            exec(script, {})
+
+
 @pytest.fixture
-def copied(tmp_path):
-    """A folder where `import orthoqr` finds a copy. It comes with the compiled kernels."""
-    fit()
-    shutil.copytree(PACKAGE, tmp_path / "orthoqr", ignore=shutil.ignore_patterns("*.pyc", "*.tmp"))
+def copied(tmp_path, scripts_kernels):
+    """A folder where `import orthoqr` finds a copy."""
+    copy_package(tmp_path / "orthoqr")
     return tmp_path
 
 
