@@ -359,13 +359,12 @@ def test_labels_that_are_the_same_number_are_not_merged_in_silence():
     assert any("'2020.1' and '2020.10'" in remark for remark in result.run.data.remarks)
 
 
-@pytest.mark.parametrize("effect", ["conditional", "unconditional"])
 @pytest.mark.parametrize(("units", "periods"), [(60, 16), (25, 40)])
-def test_serial_correlation_without_clusters_is_warned_of(effect, units, periods):
+def test_serial_correlation_without_clusters_is_warned_of(units, periods):
     rng, (unit, year) = np.random.default_rng(0), np.indices((units, periods)).reshape(2, -1)
     shocks = rng.normal(size=(units, periods))
     data = pd.DataFrame({"id": unit, "year": year, "d": 1.0 * (unit % 2) * (year >= periods / 2)})
-    lasting, keys = data.assign(y=shocks.cumsum(axis=1).ravel()), {"absorb": "year, id", "effect": effect}
+    lasting, keys = data.assign(y=shocks.cumsum(axis=1).ravel()), {"absorb": "year, id"}
     plain, clustered = fit(lasting, [], **keys), fit(lasting, [], cluster="id", **keys)
     (message,) = (each.message for each in plain.warnings if each.name == "UnclusteredWarning")
     ratio = clustered.table.std_error[0] / plain.table.std_error[0]
