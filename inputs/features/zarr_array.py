@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from math import ceil
+from pathlib import Path
 from typing import Any
 
 import fsspec
@@ -67,7 +68,7 @@ class ZarrSource:
         return digest.hexdigest()
 
     def _open(self) -> Any:
-        array = self.array if self.location is None else zarr.open_array(self.location, mode="r")
+        array = self.array if self.location is None else zarr.open_array(_store(self.location), mode="r")
         if array.shape != self.shape:
             raise changed(self.place)
         return array
@@ -82,7 +83,7 @@ def open_zarr(given: Any, id_columns: Sequence[str], transposed: bool) -> Featur
     location = given if isinstance(given, str) else _folder_of(given)
     title = "The features" if location is None else f"The features in {without_password(location)}"
     with reading(location or "the zarr array"):
-        array = given if location is None else zarr.open(location, mode="r")
+        array = given if location is None else zarr.open(_store(location), mode="r")
         if isinstance(array, zarr.Group):
             name = only_matrix(dict(array.arrays()), f"{title} are a zarr group")
             inner = array[name] if location is None else f"{location.rstrip('/')}/{name}"
@@ -124,13 +125,18 @@ def _decoding(array: Any, title: str) -> Decoding:
 def _neighbour(array: Any, location: str | None, name: str, dimension: str) -> Any:
     """The values of an array in the same group, if it lies along that dimension alone."""
     store, group = (
-        (array.store, posixpath.dirname(array.path)) if location is None else (_above(location), "")
+        (array.store, posixpath.dirname(array.path)) if location is None else (_store(_above(location)), "")
     )
     try:
         found = zarr.open_array(store, path=posixpath.join(group, name), mode="r")
     except (FileNotFoundError, PermissionError, zarr.errors.NodeTypeValidationError):
         return None
     return found[:] if _dimensions(found) == [dimension] else None
+
+
+def _store(location: str) -> str | Path:
+    """Recent releases of zarr parse any text as a URL, and so cut a path short at # or ?."""
+    return location if is_url(location) else Path(location)
 
 
 def _above(location: str) -> str:
