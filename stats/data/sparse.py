@@ -48,7 +48,8 @@ class SparseMatrix:
 
     def moments(self, weights: Floats) -> tuple[Floats, Floats]:
         means = self.mean_products(weights[None], np.zeros(self.shape[1]))[0] / weights.mean()
-        return means, self.mean_products(weights[None], means, squared=True)[0]
+        # Where the weights leave a column constant, rounding can take its variance below zero.
+        return means, np.maximum(self.mean_products(weights[None], means, squared=True)[0], 0.0)
 
     def cluster_spread(self, scores: Floats, means: Floats, clusters: Indices) -> Floats:
         n, centres, totals = len(scores), self.offsets + means, np.bincount(clusters, scores)

@@ -79,6 +79,7 @@ def test_where_the_propensity_is_clipped(effect):
 
 
 @EFFECTS
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_on_a_sparse_matrix(effect, monkeypatch):
     monkeypatch.setattr(memory, "FEWEST_SPARSE_CELLS", 0)
     monkeypatch.setattr(memory, "_MOST_FILLED", 1)
