@@ -12,6 +12,7 @@ from orthoqr.common.errors import InputError
 from orthoqr.inputs.formulas.terms import Atom, Term, plain_term
 from orthoqr.inputs.formulas.transforms import Expression
 from orthoqr.inputs.formulas.tree import check_expansion, leaves, operations
+from orthoqr.inputs.readers.stata_habits import hint_on_stata
 from orthoqr.inputs.readers.table import Table
 from orthoqr.study.spec.study import Study
 
@@ -57,7 +58,7 @@ class FormulaReader:
             raise
         except Exception as error:  # formulaic and ast have many ways to fail on a malformed formula
             cause = self._restore(str(error).strip().partition("\n")[0])
-            hint = self._hint_on_backticks(formula)
+            hint = self._hint_on_backticks(formula) or hint_on_stata(formula)
             raise InputError(f"The formula {formula[:200]!r} cannot be read: {cause}{hint}") from None
         terms = [tuple(atom for factor in product if (atom := atoms[factor])) for product in products]
         return [term for term in terms if term]

@@ -18,6 +18,7 @@ from orthoqr.common.text import listed_names
 from orthoqr.inputs.readers.codebook import Codebook
 from orthoqr.inputs.readers.numbers import marks_shown, read_numeral
 from orthoqr.inputs.readers.source import Cells, Source
+from orthoqr.inputs.readers.stata_habits import TERMS, hint_on_stata
 from orthoqr.stats.arrays import Indices
 
 #: What pandas, R and Arrow call a saved index.
@@ -157,9 +158,9 @@ class Table:
             )
         words = [word for word in re.split(r"#+|[\s;]+", name) if word]
         if not words or not all(self.find(re.sub(r"^[ic]\.", "", word)) for word in words):
-            return ""
+            return hint_on_stata(name)
         if "#" in name or not all(map(self.find, words)):
-            return " For Stata's i.g, c.a#c.b and c.a##c.b, write C(g), a:b and a*b, joined by +."
+            return TERMS
         return " Put commas between the names."
 
     def load(self, names: Iterable[str], codes: Iterable[str] = ()) -> None:

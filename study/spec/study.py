@@ -42,6 +42,7 @@ _KEYS_ELSEWHERE = {
     **dict.fromkeys(["status", "failure", "event_col"], "event"),
     **dict.fromkeys(["dict", "rename", "coef_map", "variable_labels"], "labels"),
     **dict.fromkeys(["na_action", "impute"], "missing_controls"),
+    **dict.fromkeys(["vce", "vcov", "clusters"], "cluster"),
     "treatment": "targets",
     "sep": "delimiter",
     "skiprows": "header_row",

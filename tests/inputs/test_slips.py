@@ -41,6 +41,12 @@ def names(data, **arguments):
         ("x1 x2 age", "commas between the names"),
         ("i.k x1", r"For Stata's i.g.*C\(g\)"),
         ("c.age##c.x1", "For Stata's"),
+        ("c.age##c.age + x1", r"For Stata's.*I\(a\*\*2\)"),
+        ("x1 + i.k##c.age", "For Stata's"),
+        ("x1 + (d = x2 x3)", r"targets='d' and instrument='x2 \+ x3'"),
+        ("(d=x2)", "targets='d' and instrument='x2'"),
+        ("L.age", "lags.*compute that column first"),
+        ("x1 + L2.age", "lags.*compute that column first"),
     ],
 )
 def test_a_formula_that_would_fit_another_model_is_refused(data, controls, message):

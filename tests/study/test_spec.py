@@ -66,6 +66,7 @@ def test_settings_rebuild_the_study():
     ("arguments", "message"),
     [
         ({"quantile": 0.5}, "Did you mean 'quantiles'"),
+        ({"vce": "cluster firm"}, "Did you mean 'cluster'"),
         ({"bandwith": 0.1}, "Did you mean 'bandwidth'"),
         ({"method": "double-selection"}, "Did you mean 'double_selection'"),
         ({"method": []}, "method must be one of"),
