@@ -65,9 +65,16 @@ def table_notes(run: Run, rows: pd.DataFrame) -> list[str]:
         notes.append(
             f"Intervals are pointwise; bands and adjusted p-values ({adjustment}) allow for {family}."
         )
+        if _passes_only_by_stepping_down(run, rows):
+            notes.append("The adjustment steps down, so it can find an effect whose band holds zero.")
     if has_regions(rows) and len(methods) == 1:
         notes.append("The region and its score p hold with weak instruments too. The rest need strong ones.")
     return [*notes, *filter(None, [jackknife_note(rows)]), *flaws(run, methods)]
+
+
+def _passes_only_by_stepping_down(run: Run, rows: pd.DataFrame) -> bool:
+    holds_zero = (rows["band_low"] < 0) & (rows["band_high"] > 0)
+    return bool((holds_zero & (rows["p_adjusted"] < 1 - run.options["level"])).any())
 
 
 def jackknife_note(rows: pd.DataFrame) -> str:

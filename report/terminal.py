@@ -106,6 +106,9 @@ def table_lines(grid: Grid, width: int, heading: str = "") -> Iterator[Line]:
         if heading and position == 0:
             yield Line(heading, "bold")
         yield from _aligned(replace(grid, numbers=numbers), width)
+    shown = {column.title for numbers in groups for column in numbers}
+    if absent := [each.title for each in grid.numbers if each.spare == 1 and each.title not in shown]:
+        yield from prose(f"Left out for want of room: {', '.join(absent)}.", width, "dim")
     for footnote in grid.footnotes:
         yield from prose(footnote, width)
 

@@ -203,3 +203,16 @@ def test_latex_has_true_minus_signs_and_powers_of_ten():
 def test_a_latex_table_longer_than_a_page_can_break():
     assert "longtable" not in make_result().to_latex()
     assert r"\begin{longtable}" in large_result(5).to_latex()
+
+
+def test_a_narrow_table_names_what_it_leaves_out():
+    assert "Left out for want of room: 95% band." in printed(make_result(), 70)
+    assert "Left out" not in printed(make_result(), 140)
+
+
+@pytest.mark.parametrize(("p_adjusted", "is_explained"), [(0.047, True), (0.053, False)])
+def test_a_finding_whose_band_holds_zero_is_explained(p_adjusted, is_explained):
+    result = make_result()
+    result.table.loc[0, ["band_low", "band_high", "p_adjusted"]] = -1.0, 9.0, p_adjusted
+    result.table.loc[1:, "p_adjusted"] = 0.5
+    assert ("steps down" in result.to_latex()) == is_explained
