@@ -206,21 +206,28 @@ def test_installed_from_a_wheel_or_a_git_url_it_runs_outside_the_checkout(reposi
 
 
 REHEARSAL = """
-import numpy as np
+import pathlib, sys, numpy as np
 from orthoqr.stats.solvers.simplex.centred import spaced
 def rehearse(say):
+    opened = []
+    sys.addaudithook(lambda event, given: event == "open" and opened.append(str(given[0])))
     spaced(np.arange(9), 3)
-    say(f"loaded {len(spaced.stats.cache_hits)}")
+    last = pathlib.Path([file for file in opened if file.endswith(".nbc")][-1])
+    say(f"loaded from {last.parent.name}" if spaced.stats.cache_hits else "compiled anew")
 """
 
 
 @pytest.mark.skipif(not shutil.which("git") or not portable_target(), reason="it needs git and portable code")
-def test_a_wheel_brings_compiled_code_that_its_install_loads(repository, tmp_path):
+def test_a_wheels_code_serves_until_the_machines_own_is_compiled(repository, tmp_path):
     source = shutil.copytree(repository, tmp_path / "source")
     (source / "api/commands/rehearsal.py").write_text(REHEARSAL, "utf-8")  # one kernel stands for all
     build = (sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, source)
-    assert "loaded 0" in run(*build, env=os.environ | {"ORTHOQR_COMPILE_WITH": sys.executable})
+    assert "compiled anew" in run(*build, env=os.environ | {"ORTHOQR_COMPILE_WITH": sys.executable})
     files = install(*tmp_path.glob("*.whl"), tmp_path / "site")
     assert [file.parent.name for file in files if file.suffix == ".nbc"] == ["portable"]
-    outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
-    assert "loaded 1" in run(sys.executable, "-m", "orthoqr", "compile", **outside)
+    settings = {"PYTHONPATH": str(tmp_path / "site"), "NUMBA_CACHE_DIR": ""}
+    outside = {"cwd": tmp_path, "env": os.environ | settings}
+    use = (sys.executable, "-c", "from orthoqr.commands.rehearsal import rehearse; rehearse(print)")
+    assert "loaded from portable" in run(*use, **outside)
+    assert "compiled anew" in run(sys.executable, "-m", "orthoqr", "compile", **outside)
+    assert "loaded from __pycache__" in run(*use, **outside)

@@ -36,6 +36,7 @@ def command(portable: bool) -> None:
     if portable and not shelf.can_write(shelf.PORTABLE_FOLDER):
         raise CacheError(f"Portable code is kept in {shelf.PORTABLE_FOLDER}, which cannot be written.")
     logging.getLogger("orthoqr").setLevel(logging.ERROR)  # that it compiles is no news here
+    shelf.Shelf.portable_serves = False
     rehearse(click.echo)
     if shelf.unkept:
         raise CacheError(

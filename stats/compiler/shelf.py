@@ -32,6 +32,9 @@ unkept: set[str] = set()
 class Shelf:
     """It takes the place of a dispatcher's cache."""
 
+    #: `orthoqr compile` turns it off, to get code for this processor where a wheel brought the other.
+    portable_serves = True
+
     def __init__(self, function: Callable[..., object]) -> None:
         self._name, self._module = function.__name__, function.__module__
         self._source = Path(function.__code__.co_filename).parent
@@ -68,14 +71,17 @@ class Shelf:
                 draft.unlink()
 
     def _places(self) -> Iterator[tuple[Path, str]]:
-        """Portable code comes first, so that which code a process runs never depends on what ran before."""
-        if portable := portable_target():
-            yield PORTABLE_FOLDER, portable
+        """Code for this very processor is a little faster than portable code, and so comes first."""
+        portable = portable_target()
+        if portable == own_target():
+            yield PORTABLE_FOLDER, own_target()
         own = f"orthoqr-{_digest(str(self._source))}"  # or two installs would overwrite each other's
         if chosen := vars(config)["CACHE_DIR"]:
             yield Path(chosen, own), own_target()
         yield self._source / "__pycache__", own_target()
         yield Path(AppDirs("numba", appauthor=False).user_cache_dir, own), own_target()
+        if portable and self.portable_serves:
+            yield PORTABLE_FOLDER, portable
 
     def _contents(self, signature: Any) -> Iterator[bytes]:
         for folder, target in self._places():
