@@ -5,12 +5,14 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import numba
 import numpy as np
 import pytest
 from numba.core.base import BaseContext
 
+from orthoqr.common.locks import in_turn
 from orthoqr.stats.compiled import kernel
 from orthoqr.stats.compiler.shelf import Shelf
 from orthoqr.stats.compiler.targets import PORTABLE, portable_target
@@ -74,6 +76,15 @@ def test_processes_that_start_together_compile_once(folder):
     for process in processes:
         print(file=process.stdin, flush=True)
     assert sorted(map(outcome, processes)) == ["compiled", "loaded", "loaded"]
+
+
+def test_a_kernel_that_calls_another_does_not_wait_for_its_own_lock(tmp_path, monkeypatch):
+    asked = []
+    monkeypatch.setattr("filelock.FileLock", lambda lock, **_: nullcontext(asked.append(lock)))
+    for _ in range(2):
+        with in_turn(tmp_path), in_turn(tmp_path):
+            pass
+    assert asked == [tmp_path] * 2
 
 
 @pytest.fixture(scope="module")
