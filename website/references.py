@@ -170,7 +170,7 @@ def _section(context: click.Context) -> Iterator[str]:
 
 
 def flags() -> str:
-    contexts = _commands(click.Context(main, info_name="orthoqr"))
+    contexts = _commands(click.Context(main, info_name="orthoqr", **main.context_settings))
     return "\n\n".join(part for context in contexts for part in _section(context))
 
 
