@@ -48,7 +48,8 @@ class Supply:
         observer: Observer,
     ) -> None:
         self._design, self._size, self._store, self._observer = design, size, store, observer
-        self._roster, self._futures, self._mended = roster, list[Future[Any]](), monotonic()
+        self._roster, self._mended = roster, monotonic()
+        self._futures: list[Future[Any]] = []
         self._files = {location: DriversFile.of(location) for location in files}
         self._scratch = None if scratch is None else Store(scratch, design.bundle.digest, {}).share()
         self._worker_store = None if store is None else despite_outage(store.share, observer)

@@ -104,7 +104,8 @@ def _parsed(content: Content) -> tuple[list[str], dict[int, Floats]]:
         people, rows = next(lines).decode().split()[1:], dict[int, Floats]()
         for line in lines:
             cells = pc.ascii_split_whitespace(pa.array([line.strip()], pa.large_string())).values
-            name, cells = cells[0].as_py(), cells[1:]
+            # A copy, since older releases of Arrow garble a slice of strings in `if_else`.
+            name, cells = cells[0].as_py(), pa.concat_arrays([cells[1:]])
             if len(cells) != len(people):
                 raise InputError(f"Its row {name} has {len(cells):,} predictions for {len(people):,} people.")
             if (number := _number_of(name, 0)) == 0:
