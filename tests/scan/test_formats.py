@@ -156,9 +156,13 @@ class TestXarray:
         features = opened(store if isinstance(store, str) else zarr.open_group(store))
         assert (features.ids, features.names) == (IDS, NAMES)
 
-    def test_coordinates_are_found_in_an_archive_and_on_a_web_server(self, tmp_path):
+    def test_coordinates_are_found_in_an_archive(self, tmp_path):
+        pytest.importorskip("fsspec", "2026.9")  # before it, zarr cannot tell that a member is absent
         archive = shutil.make_archive(tmp_path / "g", "zip", stored(tmp_path / "g"))
         assert opened(f"zip://dosage::file://{archive}").ids == IDS
+
+    def test_coordinates_are_found_on_a_web_server(self, tmp_path):
+        stored(tmp_path / "g")
         handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
         with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
             threading.Thread(target=server.serve_forever, daemon=True).start()
