@@ -56,9 +56,14 @@ def test_true_copies_of_the_features_serve(cluster, give, capsys):
 @pytest.mark.parametrize("calls, finding", [(CALLS[::-1], "has other content in"), (None, "cannot find")])
 def test_a_worker_without_them_is_named_and_left_out(cluster, give, tmp_path, capsys, calls, finding, cached):
     stale, _ = give(calls, CALLS)
-    cache = tmp_path / "cache" if cached else None
-    assert_same(scan(TABLE, FEATURES, client=cluster.client, block_size=4, cache=cache), scan(TABLE, CALLS))
-    assert f"The worker {stale} {finding} {FEATURES}" in capsys.readouterr().err
+    # A worker is examined with its first batch, and Dask may give all of so short a scan to the other.
+    for attempt in range(10):
+        cache = tmp_path / f"cache{attempt}" if cached else None
+        found = scan(TABLE, FEATURES, client=cluster.client, block_size=4, cache=cache)
+        assert_same(found, scan(TABLE, CALLS))
+        if "left out" in (said := capsys.readouterr().err):
+            break
+    assert f"The worker {stale} {finding} {FEATURES}" in said
 
 
 def test_stale_features_on_every_worker_are_an_error(cluster, give):
