@@ -15,12 +15,13 @@ _FROM_ELSEWHERE = ("data", "cache")
 def study_flags(without: Sequence[str] = ()) -> Callable[[Callback], Callback]:
     skipped = (*_FROM_ELSEWHERE, *without)
     helps = {key: field.description for key, field in Study.model_fields.items() if key not in skipped}
-    helps |= {key: f"{text}  {_presets_values(key)}" for key, text in option_helps(RULES).items()}
+    presets = resolve_options("robust"), resolve_options("paper")
+    helps |= {key: f"{text}  {_presets_values(key, presets)}" for key, text in option_helps(RULES).items()}
     return lambda command: with_flags(command, helps)
 
 
-def _presets_values(key: str) -> str:
-    robust, paper = (str(getattr(resolve_options(preset), key)).lower() for preset in ("robust", "paper"))
+def _presets_values(key: str, presets: Iterable[object]) -> str:
+    robust, paper = (str(getattr(preset, key)).lower() for preset in presets)
     return f"[default: {robust}]" if paper == robust else f"[default: {robust}; paper preset: {paper}]"
 
 
